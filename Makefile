@@ -1,0 +1,82 @@
+# Tools are built from their modules under hack/tools, once, into a cache outside the checkout.
+VERSION ?= $(shell sed -n 's/^appVersion: //p' charts/certsts/Chart.yaml)
+IMAGE ?= certsts
+ARCH ?= $(shell go env GOARCH)
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/arm64
+FUZZTIME ?= 1m
+
+# The race detector needs a C compiler; without one the tests run all the same.
+RACE := $(if $(filter 1,$(shell go env CGO_ENABLED)),-race)
+STAMP := -X github.com/certsts/certsts/internal/version.release=$(VERSION)
+RELEASE := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w $(STAMP)'
+# Tests that need more than Go are behind build tags.
+TAGS := cluster,clients,release
+
+export AWS_EC2_METADATA_DISABLED := true
+
+.PHONY: help demo run build test test-cluster test-clients test-release cluster lint generate check-generated fuzz bench dist image
+
+help: ## List the targets
+	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "%-16s %s\n", $$1, $$2}'
+
+demo: ## Trade a certificate for credentials, and use them on a real S3 store
+	@go run ./hack/demo
+
+run: ## Leave the demo's set-up running
+	@go run ./hack/demo -stay
+
+build: ## Build both binaries into bin/
+	go build -ldflags '$(STAMP)' -o bin/ ./cmd/...
+
+test: ## Run the unit tests, and the black-box tests of the binaries
+	@hack/tool versitygw >/dev/null
+	go test $(RACE) -count=1 -timeout 20m ./...
+
+test-cluster: ## Test on a real etcd, kube-apiserver, cert-manager and Helm
+	@for tool in versitygw etcd kube-apiserver kubectl helm cert-manager; do hack/tool $$tool >/dev/null || exit; done
+	go test $(RACE) -count=1 -timeout 20m -tags cluster ./test/cluster
+
+test-clients: ## Test with the AWS CLI, boto3, rclone, s3cmd and Chromium, and with mc if MC_BIN names it
+	@hack/tool versitygw >/dev/null
+	go test -count=1 -timeout 20m -v -tags clients ./test/clients
+
+test-release: ## Test what make dist, make image and go install give
+	go test -count=1 -timeout 20m -tags release ./test/release
+
+cluster: ## Run that control plane in the foreground, and write bin/kubeconfig
+	@go run ./hack/cluster
+
+lint: ## Run go vet and golangci-lint
+	go vet -tags $(TAGS) ./...
+	lint=$$(hack/tool golangci-lint) && "$$lint" run --build-tags $(TAGS) && \
+		for module in certmanager mkimage; do (cd hack/tools/$$module && "$$lint" run) || exit; done
+
+generate: ## Regenerate deep copies, CRDs, RBAC, the kustomize base and the reference tables
+	hack/generate
+
+check-generated: ## Fail if make generate or go mod tidy would change anything
+	hack/generate --check
+	go mod tidy -diff
+
+fuzz: ## Fuzz each parser for FUZZTIME
+	@grep -r --include='*_test.go' -o '^func Fuzz[A-Za-z]*' internal | sed 's|/[^/]*:func | |' | while read -r package name; do \
+		echo "$$package $$name"; go test -run '^$$' -fuzz "^$$name$$" -fuzztime $(FUZZTIME) ./$$package || exit; done
+
+bench: ## Measure against the baselines; PEER_MINIO adds a MinIO server
+	go test -run '^$$' -bench . -benchmem ./internal/...
+	go run ./hack/bench $(BENCHFLAGS)
+
+dist: ## Build binaries, the packaged chart and install.yaml into dist/
+	mkdir -p dist
+	for platform in $(PLATFORMS); do \
+		name=certsts_$(VERSION)_$${platform%/*}_$${platform#*/}; \
+		GOOS=$${platform%/*} GOARCH=$${platform#*/} $(RELEASE) -o dist/$$name/ ./cmd/... && \
+		cp LICENSE dist/$$name/ && tar -czf dist/$$name.tar.gz -C dist/$$name . && rm -r dist/$$name || exit; done
+	"$$(hack/tool helm)" package charts/certsts --app-version $(VERSION) --destination dist
+	"$$(hack/tool kubectl)" kustomize config/default >dist/install.yaml
+	sed 's|image: certsts:.*|image: $(IMAGE):$(VERSION)|' dist/install.yaml >dist/install.tmp && mv dist/install.tmp dist/install.yaml
+
+image: ## Build the image as an OCI archive in dist/, with no daemon
+	mkdir -p dist
+	GOOS=linux GOARCH=$(ARCH) $(RELEASE) -o bin/linux_$(ARCH)/ ./cmd/...
+	"$$(hack/tool mkimage)" dist/certsts_$(VERSION)_$(ARCH).oci.tar $(IMAGE):$(VERSION) $(ARCH) bin/linux_$(ARCH)/*

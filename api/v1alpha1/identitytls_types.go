@@ -1,0 +1,176 @@
+package v1alpha1
+
+import metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+// IdentityTLSSpec says which certificates are trusted, and for which policies.
+type IdentityTLSSpec struct {
+	// Enabled lets these CAs vouch for clients. Left out, it follows the switch
+	// MINIO_IDENTITY_TLS_ENABLE, and is off without that.
+	// +optional
+	Enabled *bool `json:"enabled,omitempty"`
+
+	// SkipVerify drops the chain check, so that anybody can claim an allowed policy.
+	// Left out, it follows the switch MINIO_IDENTITY_TLS_SKIP_VERIFY, and is off without that.
+	// +optional
+	SkipVerify *bool `json:"skipVerify,omitempty"`
+
+	// AllowedPolicies lists, as globs, the common names that these CAs may vouch for.
+	// A built-in policy is allowed only by its literal name or by a bare "*".
+	// +listType=atomic
+	// +kubebuilder:validation:MinItems=1
+	// +kubebuilder:validation:MaxItems=1024
+	// +kubebuilder:validation:items:MinLength=1
+	// +kubebuilder:validation:items:MaxLength=253
+	AllowedPolicies []string `json:"allowedPolicies"`
+
+	// MaxDuration shortens requests for credentials that would last longer.
+	// +optional
+	MaxDuration Duration `json:"maxDuration,omitempty"`
+
+	// Trust lists the anchors: roots, intermediates, or self-signed client
+	// certificates, which stand for themselves alone.
+	// +optional
+	// +listType=atomic
+	// +kubebuilder:validation:MaxItems=2048
+	Trust []TrustSource `json:"trust,omitempty"`
+
+	// CRLs lists certificate revocation lists. While one cannot be read, this
+	// resource accepts nobody.
+	// +optional
+	// +listType=atomic
+	// +kubebuilder:validation:MaxItems=2048
+	CRLs []CRLSource `json:"crls,omitempty"`
+
+	// DeniedKeys lists public keys that are refused anywhere in a chain, each as the
+	// SHA-256 of its SubjectPublicKeyInfo in hex, with or without colons.
+	// +optional
+	// +listType=atomic
+	// +kubebuilder:validation:MaxItems=10000
+	// +kubebuilder:validation:items:Pattern=`^([0-9a-fA-F]{2}:?){31}[0-9a-fA-F]{2}$`
+	DeniedKeys []string `json:"deniedKeys,omitempty"`
+}
+
+// Source is PEM text, or says where to find some.
+type Source struct {
+	// PEM is the text itself.
+	// +optional
+	PEM string `json:"pem,omitempty"`
+
+	// ConfigMapRef names a ConfigMap in this namespace.
+	// +optional
+	ConfigMapRef *KeyRef `json:"configMapRef,omitempty"`
+
+	// SecretRef names a Secret in this namespace.
+	// +optional
+	SecretRef *KeyRef `json:"secretRef,omitempty"`
+}
+
+// TrustSource is one source of anchors.
+//
+// +kubebuilder:validation:XValidation:rule="[has(self.pem), has(self.configMapRef), has(self.secretRef), has(self.issuerRef)].exists_one(x, x)",message="set exactly one of pem, configMapRef, secretRef and issuerRef"
+type TrustSource struct {
+	Source `json:",inline"`
+
+	// IssuerRef names a cert-manager CA issuer. Its own signing certificate is
+	// trusted, not the root above it.
+	// +optional
+	IssuerRef *IssuerRef `json:"issuerRef,omitempty"`
+}
+
+// CRLSource is one source of revocation lists, in PEM or DER.
+//
+// +kubebuilder:validation:XValidation:rule="[has(self.pem), has(self.configMapRef), has(self.secretRef)].exists_one(x, x)",message="set exactly one of pem, configMapRef and secretRef"
+type CRLSource struct {
+	Source `json:",inline"`
+}
+
+// KeyRef names one entry of a ConfigMap or a Secret.
+type KeyRef struct {
+	// Name is the object's name.
+	// +kubebuilder:validation:MinLength=1
+	// +kubebuilder:validation:MaxLength=253
+	Name string `json:"name"`
+
+	// Key defaults to ca.crt under trust, and to ca.crl under crls.
+	// +optional
+	// +kubebuilder:validation:MaxLength=253
+	Key string `json:"key,omitempty"`
+}
+
+// IssuerKind is a kind of cert-manager issuer.
+//
+// +kubebuilder:validation:Enum=Issuer;ClusterIssuer
+type IssuerKind string
+
+// The kinds of issuer.
+const (
+	KindIssuer        IssuerKind = "Issuer"
+	KindClusterIssuer IssuerKind = "ClusterIssuer"
+)
+
+// IssuerRef names a ClusterIssuer, or an Issuer in this namespace.
+type IssuerRef struct {
+	// Kind defaults to Issuer, as in cert-manager.
+	// +optional
+	Kind IssuerKind `json:"kind,omitempty"`
+
+	// Name is the issuer's name.
+	// +kubebuilder:validation:MinLength=1
+	// +kubebuilder:validation:MaxLength=253
+	Name string `json:"name"`
+
+	// Group may be given, so that a Certificate's issuerRef can be pasted here.
+	// +optional
+	// +kubebuilder:validation:Enum=cert-manager.io
+	Group string `json:"group,omitempty"`
+}
+
+// IdentityTLSStatus says what is in force.
+type IdentityTLSStatus struct {
+	Status `json:",inline"`
+
+	// Enabled is the value in force, after the switches.
+	// +optional
+	Enabled bool `json:"enabled"`
+
+	// SkipVerify is the value in force, after the switches.
+	// +optional
+	SkipVerify bool `json:"skipVerify"`
+
+	// CAs counts the anchors that have not expired.
+	// +optional
+	CAs int32 `json:"cas"`
+
+	// EarliestExpiry is when the first of those anchors expires.
+	// +optional
+	EarliestExpiry *metav1.Time `json:"earliestExpiry,omitempty"`
+}
+
+// IdentityTLS trusts a set of CAs to vouch for a set of policies.
+//
+// +kubebuilder:object:root=true
+// +kubebuilder:subresource:status
+// +kubebuilder:resource:path=identitytlses,singular=identitytls,categories=certsts
+// +kubebuilder:printcolumn:name="Enabled",type=boolean,JSONPath=`.status.enabled`
+// +kubebuilder:printcolumn:name="Ready",type=string,JSONPath=`.status.conditions[?(@.type=="Ready")].status`
+// +kubebuilder:printcolumn:name="CAs",type=integer,JSONPath=`.status.cas`
+// +kubebuilder:printcolumn:name="Earliest-Expiry",type=string,JSONPath=`.status.earliestExpiry`
+// +kubebuilder:printcolumn:name="Status",type=string,JSONPath=`.status.conditions[?(@.type=="Ready")].message`
+// +kubebuilder:printcolumn:name="Age",type=date,JSONPath=`.metadata.creationTimestamp`
+type IdentityTLS struct {
+	metav1.TypeMeta   `json:",inline"`
+	metav1.ObjectMeta `json:"metadata,omitempty"`
+
+	Spec IdentityTLSSpec `json:"spec"`
+	// +optional
+	Status IdentityTLSStatus `json:"status,omitzero"`
+}
+
+// IdentityTLSList is a list of IdentityTLS.
+//
+// +kubebuilder:object:root=true
+type IdentityTLSList struct {
+	metav1.TypeMeta `json:",inline"`
+	metav1.ListMeta `json:"metadata,omitempty"`
+	Items           []IdentityTLS `json:"items"`
+}
