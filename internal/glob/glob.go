@@ -1,0 +1,78 @@
+// Package glob matches text against patterns with * and ?, in time bounded by the
+// pattern's length times the text's.
+package glob
+
+import (
+	"slices"
+	"strings"
+	"unicode/utf8"
+)
+
+// A Pattern is UTF-8 in which two bytes that UTF-8 never uses stand for the
+// wildcards. So patterns can be joined with +, and a literal * stays literal.
+type Pattern string
+
+const (
+	anyRun  = "\xff"
+	anyRune = "\xfe"
+)
+
+var wildcards = strings.NewReplacer("*", anyRun, "?", anyRune)
+
+// Compile reads * as any run of characters, and ? as any one.
+func Compile(text string) Pattern { return Pattern(wildcards.Replace(string(Literal(text)))) }
+
+// Literal returns the pattern that matches only text.
+func Literal(text string) Pattern { return Pattern(strings.ToValidUTF8(text, "\ufffd")) }
+
+// Match reports whether the whole of text matches.
+func (p Pattern) Match(text string) bool {
+	pi, ti := 0, 0
+	// Only the latest * ever needs to take more text: these say where to resume.
+	resumePattern, resumeText := -1, 0
+	for ti < len(text) {
+		switch {
+		case pi < len(p) && p[pi] == anyRun[0]:
+			pi++
+			if pi == len(p) {
+				return true
+			}
+			resumePattern, resumeText = pi, ti
+		case pi < len(p) && p[pi] == anyRune[0]:
+			pi, ti = pi+1, ti+runeSize(text[ti:])
+		case pi < len(p) && p[pi] == text[ti]:
+			pi, ti = pi+1, ti+1
+		case resumePattern >= 0:
+			resumeText += runeSize(text[resumeText:])
+			pi, ti = resumePattern, resumeText
+		default:
+			return false
+		}
+	}
+	for pi < len(p) && p[pi] == anyRun[0] {
+		pi++
+	}
+	return pi == len(p)
+}
+
+func runeSize(text string) int {
+	_, size := utf8.DecodeRuneInString(text)
+	return size
+}
+
+// A Set matches what any of its patterns matches.
+type Set []Pattern
+
+// CompileSet compiles each text.
+func CompileSet(texts []string) Set {
+	set := make(Set, len(texts))
+	for i, text := range texts {
+		set[i] = Compile(text)
+	}
+	return set
+}
+
+// Match reports whether any pattern matches the whole of text.
+func (s Set) Match(text string) bool {
+	return slices.ContainsFunc(s, func(p Pattern) bool { return p.Match(text) })
+}

@@ -1,0 +1,168 @@
+package manifests
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strings"
+
+	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	kjson "sigs.k8s.io/json"
+
+	"github.com/certsts/certsts/api/v1alpha1"
+	"github.com/certsts/certsts/internal/snapshot"
+)
+
+const maxListDepth = 8
+
+// Content is what some documents hold, in order.
+type Content struct {
+	Policies   []*v1alpha1.StsPolicy
+	Identities []*v1alpha1.IdentityTLS
+	Objects    []Object
+	// Bare holds the JSON of the documents that are no Kubernetes objects, such as IAM policies.
+	Bare [][]byte
+	// Notes says what was skipped that its author may have expected to work.
+	Notes []string
+}
+
+// An Object is a Secret or a ConfigMap.
+type Object struct {
+	snapshot.Ref
+	snapshot.Object
+	Namespace string
+}
+
+func (c *Content) append(other *Content) {
+	c.Policies = append(c.Policies, other.Policies...)
+	c.Identities = append(c.Identities, other.Identities...)
+	c.Objects = append(c.Objects, other.Objects...)
+	c.Bare = append(c.Bare, other.Bare...)
+	c.Notes = append(c.Notes, other.Notes...)
+}
+
+// envelope is what all objects share. The rest of their metadata and their status
+// are not read: in a folder nothing is older than anything else.
+type envelope struct {
+	metav1.TypeMeta
+	Metadata json.RawMessage `json:"metadata"`
+	Spec     json.RawMessage `json:"spec"`
+	Status   json.RawMessage `json:"status"`
+	Items    json.RawMessage `json:"items"`
+}
+
+func (e *envelope) meta() (metav1.ObjectMeta, error) {
+	var names struct {
+		Name      string `json:"name"`
+		Namespace string `json:"namespace"`
+	}
+	if kjson.UnmarshalCaseSensitivePreserveInts(e.Metadata, &names) != nil || names.Name == "" {
+		return metav1.ObjectMeta{}, fmt.Errorf("a %s needs a metadata.name that is text", e.Kind)
+	}
+	return metav1.ObjectMeta{Name: names.Name, Namespace: names.Namespace}, nil
+}
+
+func (c *Content) decode(data []byte, depth int) error {
+	if string(data) == "null" {
+		return nil
+	}
+	if !bytes.HasPrefix(data, []byte("{")) {
+		return errors.New("is not an object with apiVersion and kind")
+	}
+	var e envelope
+	unknown, err := kjson.UnmarshalStrict(data, &e)
+	if err != nil {
+		return err
+	}
+	group, _, _ := strings.Cut(e.APIVersion, "/")
+	ours := group == v1alpha1.GroupVersion.Group || e.Kind == "StsPolicy" || e.Kind == "IdentityTLS"
+	switch {
+	case e.APIVersion == "" && e.Kind == "" && e.Metadata == nil && e.Spec == nil:
+		c.Bare = append(c.Bare, data)
+		c.Notes = append(c.Notes, "skipped a document that is no Kubernetes object; `certsts policy import` turns an IAM policy into one")
+	case e.APIVersion == "" || e.Kind == "":
+		return errors.New("needs both apiVersion and kind")
+	case strings.HasSuffix(e.Kind, "List") && e.Items != nil:
+		return c.decodeList(e.Items, depth+1)
+	case ours:
+		return c.decodeResource(&e, errors.Join(unknown...))
+	case e.APIVersion == "v1" && (e.Kind == "Secret" || e.Kind == "ConfigMap"):
+		return c.decodeObject(&e, data)
+	}
+	return nil
+}
+
+func (c *Content) decodeList(data []byte, depth int) error {
+	var items []json.RawMessage
+	if json.Unmarshal(data, &items) != nil || depth > maxListDepth {
+		return fmt.Errorf("items must be a list, nested at most %d deep", maxListDepth)
+	}
+	for i, item := range items {
+		if err := c.decode(item, depth); err != nil {
+			return fmt.Errorf("items[%d]: %w", i, err)
+		}
+	}
+	return nil
+}
+
+func (c *Content) decodeResource(e *envelope, unknownFields error) error {
+	if e.APIVersion != v1alpha1.GroupVersion.String() {
+		return fmt.Errorf("the apiVersion %.64q is unknown; use %s", e.APIVersion, v1alpha1.GroupVersion)
+	}
+	meta, err := e.meta()
+	if err != nil {
+		return err
+	}
+	switch e.Kind {
+	case "StsPolicy":
+		resource := &v1alpha1.StsPolicy{ObjectMeta: meta}
+		c.Policies, err = append(c.Policies, resource), decodeSpec(e.Spec, &resource.Spec)
+	case "IdentityTLS":
+		resource := &v1alpha1.IdentityTLS{ObjectMeta: meta}
+		c.Identities, err = append(c.Identities, resource), decodeSpec(e.Spec, &resource.Spec)
+	case "TokenRevocation":
+		c.Notes = append(c.Notes, fmt.Sprintf("skipped TokenRevocation %q: it works only in a cluster; use `certsts revoke`", meta.Name))
+	default:
+		return fmt.Errorf("the kind %.64q is unknown; use StsPolicy or IdentityTLS", e.Kind)
+	}
+	// A field that slipped out of spec, such as deniedKeys, must not go unnoticed.
+	if err = errors.Join(err, unknownFields); err != nil {
+		return fmt.Errorf("%s %q: %s", e.Kind, meta.Name, strings.ReplaceAll(err.Error(), "\n", "; "))
+	}
+	return nil
+}
+
+func decodeSpec[T v1alpha1.StsPolicySpec | v1alpha1.IdentityTLSSpec](data []byte, spec *T) error {
+	if data == nil {
+		return errors.New("has no spec")
+	}
+	unknown, err := kjson.UnmarshalStrict(data, spec)
+	if err = errors.Join(append(unknown, err)...); err != nil {
+		return fmt.Errorf("spec: %w", err)
+	}
+	return nil
+}
+
+func (c *Content) decodeObject(e *envelope, data []byte) error {
+	meta, err := e.meta()
+	if err != nil {
+		return err
+	}
+	object := Object{Ref: snapshot.Ref{Kind: snapshot.Kind(e.Kind), Name: meta.Name}, Namespace: meta.Namespace}
+	if object.Kind == snapshot.KindSecret {
+		var secret corev1.Secret
+		err = kjson.UnmarshalCaseSensitivePreserveInts(data, &secret)
+		object.Object = snapshot.FromSecret(&secret)
+	} else {
+		var configMap corev1.ConfigMap
+		err = kjson.UnmarshalCaseSensitivePreserveInts(data, &configMap)
+		object.Object = snapshot.FromConfigMap(&configMap)
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", object.Ref, err)
+	}
+	c.Objects = append(c.Objects, object)
+	return nil
+}

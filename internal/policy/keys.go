@@ -1,0 +1,76 @@
+package policy
+
+import "strings"
+
+// A Key is a condition key, in lower case.
+type Key string
+
+// The keys that certsts supplies, beside those that start with a prefix below.
+const (
+	KeyCurrentTime     Key = "aws:currenttime"
+	KeyEpochTime       Key = "aws:epochtime"
+	KeyReferer         Key = "aws:referer"
+	KeySecureTransport Key = "aws:securetransport"
+	KeySourceIP        Key = "aws:sourceip"
+	KeyTokenIssueTime  Key = "aws:tokenissuetime"
+	KeyUserAgent       Key = "aws:useragent"
+	KeyUserID          Key = "aws:userid"
+	KeyUsername        Key = "aws:username"
+
+	KeyAuthType           Key = "s3:authtype"
+	KeyDelimiter          Key = "s3:delimiter"
+	KeyIfMatch            Key = "s3:if-match"
+	KeyIfNoneMatch        Key = "s3:if-none-match"
+	KeyLegalHold          Key = "s3:object-lock-legal-hold"
+	KeyLocationConstraint Key = "s3:locationconstraint"
+	KeyLockMode           Key = "s3:object-lock-mode"
+	KeyMaxKeys            Key = "s3:max-keys"
+	KeyPrefix             Key = "s3:prefix"
+	KeyRetainUntil        Key = "s3:object-lock-retain-until-date"
+	KeyRetentionDays      Key = "s3:object-lock-remaining-retention-days"
+	KeySignatureAge       Key = "s3:signatureage"
+	KeySignatureVersion   Key = "s3:signatureversion"
+	KeyTLSVersion         Key = "s3:tlsversion"
+	KeyTagKeys            Key = "s3:requestobjecttagkeys"
+	KeyVersionID          Key = "s3:versionid"
+)
+
+const (
+	tagPrefix    = "s3:requestobjecttag/"
+	headerPrefix = "s3:x-amz-"
+)
+
+// ParseKey folds a key's letter case, and reports whether certsts supplies it.
+func ParseKey(name string) (key Key, supplied bool) {
+	key = Key(strings.ToLower(name))
+	switch key {
+	case KeyCurrentTime, KeyEpochTime, KeyReferer, KeySecureTransport, KeySourceIP, KeyTokenIssueTime,
+		KeyUserAgent, KeyUserID, KeyUsername, KeyAuthType, KeyDelimiter, KeyIfMatch, KeyIfNoneMatch,
+		KeyLegalHold, KeyLocationConstraint, KeyLockMode, KeyMaxKeys, KeyPrefix, KeyRetainUntil,
+		KeyRetentionDays, KeySignatureAge, KeySignatureVersion, KeyTLSVersion, KeyTagKeys, KeyVersionID:
+		return key, true
+	}
+	_, isTag := key.Tag()
+	_, isHeader := key.Header()
+	return key, isTag || isHeader
+}
+
+// Tag returns the name of the tag that the key asks for, in lower case.
+func (k Key) Tag() (string, bool) { return strings.CutPrefix(string(k), tagPrefix) }
+
+// Header returns the name of the x-amz- header that the key asks for.
+func (k Key) Header() (string, bool) {
+	return strings.TrimPrefix(string(k), "s3:"), strings.HasPrefix(string(k), headerPrefix)
+}
+
+// A Context supplies the values of condition keys.
+type Context interface {
+	// Values returns nothing for a key that the request does not have.
+	Values(Key) []string
+}
+
+// Values is a Context that is written out.
+type Values map[Key][]string
+
+// Values implements Context.
+func (v Values) Values(key Key) []string { return v[key] }

@@ -1,0 +1,139 @@
+package snapshot
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"reflect"
+	"time"
+
+	"github.com/certsts/certsts/api/v1alpha1"
+	"github.com/certsts/certsts/internal/glob"
+	"github.com/certsts/certsts/internal/policy"
+)
+
+// maxCNLength is the longest CN that X.509 allows, and that cert-manager issues.
+const maxCNLength = 64
+
+// A PolicyResult is an StsPolicy, compiled.
+type PolicyResult struct {
+	Outcome
+	// Name is the resource's, and CN the policy's.
+	Name, CN string
+	// IssuableIn matches the namespaces in which a guarded issuer may issue the CN.
+	IssuableIn glob.Set
+
+	spec        v1alpha1.StsPolicySpec
+	created     time.Time
+	document    *policy.Policy
+	maxDuration time.Duration
+}
+
+// compilePolicy judges one StsPolicy by itself.
+func compilePolicy(resource *v1alpha1.StsPolicy) *PolicyResult {
+	p := &PolicyResult{
+		Outcome: Outcome{Source: VersionOf(resource), Reason: v1alpha1.ReasonReady, Message: "in force"},
+		Name:    resource.Name, CN: resource.PolicyName(), spec: resource.Spec, created: resource.CreationTimestamp.Time,
+	}
+	if err := p.compile(); err != nil {
+		p.Reason, p.Message, p.document = v1alpha1.ReasonInvalid, err.Error(), nil
+	}
+	return p
+}
+
+func (p *PolicyResult) compile() (err error) {
+	if err := cmp.Or(checkName("spec.policyName", p.CN), checkGlobs("spec.issuableIn", p.spec.IssuableIn)); err != nil {
+		return err
+	}
+	if p.maxDuration, err = parseMaxDuration(p.spec.MaxDuration); err != nil {
+		return err
+	}
+	if p.document, err = documentOf(p.CN, p.spec); err != nil {
+		return err
+	}
+	p.IssuableIn = glob.CompileSet(p.spec.IssuableIn)
+	for _, warning := range p.document.Warnings {
+		p.Warnings = append(p.Warnings, "spec.document: "+warning)
+	}
+	if len(p.CN) > maxCNLength {
+		p.Warnings = append(p.Warnings, fmt.Sprintf("the policy name is longer than the %d bytes that cert-manager puts in a CN; set a shorter spec.policyName", maxCNLength))
+	}
+	return nil
+}
+
+func documentOf(cn string, spec v1alpha1.StsPolicySpec) (*policy.Policy, error) {
+	builtin := policy.Builtin(cn)
+	switch {
+	case builtin != nil && spec.Document != nil:
+		return nil, fmt.Errorf("%s is a built-in policy and cannot be redefined; remove spec.document, or choose another name", cn)
+	case builtin != nil:
+		return builtin, nil
+	case spec.Document == nil:
+		return nil, errors.New("spec.document is required: an IAM policy, as an object or as a string of JSON")
+	}
+	raw := spec.Document.Raw
+	var text string
+	if len(raw) > 0 && raw[0] == '"' && json.Unmarshal(raw, &text) == nil {
+		raw = []byte(text)
+	}
+	document, err := policy.Parse(raw)
+	if err != nil {
+		return nil, fmt.Errorf("spec.document: %w", err)
+	}
+	return document, nil
+}
+
+// compiledFrom reports whether the result is still that of the resource.
+func (p *PolicyResult) compiledFrom(resource *v1alpha1.StsPolicy) bool {
+	if p == nil || p.Source != VersionOf(resource) {
+		return false
+	}
+	// A folder's resources have no version to go by.
+	return p.Source != Version{} || reflect.DeepEqual(&p.spec, &resource.Spec)
+}
+
+func (p *PolicyResult) outranks(other *PolicyResult) bool {
+	return cmp.Or(p.created.Compare(other.created), cmp.Compare(p.Name, other.Name)) < 0
+}
+
+// policies fills the policy cache. Only the resources that changed are compiled.
+func (c *compiler) policies(s *Snapshot, resources []*v1alpha1.StsPolicy) {
+	compiled := make(map[string]*PolicyResult, len(resources))
+	s.byCN = make(map[string]*PolicyResult, len(resources))
+	for _, resource := range resources {
+		p := c.compiled[resource.Name]
+		if !p.compiledFrom(resource) {
+			p = compilePolicy(resource)
+		}
+		compiled[p.Name] = p
+		// An invalid policy holds its name too, so that no other takes its place.
+		if holder := s.byCN[p.CN]; holder == nil || p.outranks(holder) {
+			s.byCN[p.CN] = p
+		}
+	}
+	c.compiled = compiled
+	s.Policies = make(map[string]*PolicyResult, len(compiled))
+	for name, p := range compiled {
+		if holder := s.byCN[p.CN]; holder != p && p.Ready() {
+			loser := *p
+			loser.Reason = v1alpha1.ReasonNameTaken
+			loser.Message = fmt.Sprintf("the policy name %q belongs to StsPolicy %q, which came first; rename or delete one of them", p.CN, holder.Name)
+			p = &loser
+		}
+		s.Policies[name] = p
+	}
+}
+
+// document returns what a CN is granted, or why it is granted nothing.
+func (s *Snapshot) document(cn string) (*policy.Policy, time.Duration, error) {
+	switch p := s.byCN[cn]; {
+	case p != nil && p.Ready():
+		return p.document, p.maxDuration, nil
+	case p != nil:
+		return nil, 0, fmt.Errorf("StsPolicy %q is invalid: %s", p.Name, p.Message)
+	case policy.Builtin(cn) != nil:
+		return policy.Builtin(cn), 0, nil
+	}
+	return nil, 0, errors.New("no StsPolicy has this policy name; create one, or check the letter case")
+}

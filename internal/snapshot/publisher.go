@@ -1,0 +1,134 @@
+package snapshot
+
+import (
+	"context"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/certsts/certsts/internal/switches"
+)
+
+// refreshInterval is how often statuses catch up with the clock. Requests never
+// wait for that: they check expiry themselves.
+const refreshInterval = time.Minute
+
+// A Publisher keeps the current snapshot.
+type Publisher struct {
+	options Options
+	log     *slog.Logger
+	current atomic.Pointer[Snapshot]
+	first   chan struct{}
+
+	mu        sync.Mutex
+	compiler  compiler
+	resources *Resources
+	observers []func(Change)
+}
+
+// A Change names the resources whose status differs from the last snapshot's.
+type Change struct{ Policies, Identities []string }
+
+// NewPublisher returns a publisher that has no snapshot until it is given resources.
+func NewPublisher(options Options, log *slog.Logger) *Publisher {
+	return &Publisher{options: options, log: log, first: make(chan struct{})}
+}
+
+// Current returns the snapshot, without a lock. It is nil until First is closed.
+func (p *Publisher) Current() *Snapshot { return p.current.Load() }
+
+// First is closed once there is a snapshot.
+func (p *Publisher) First() <-chan struct{} { return p.first }
+
+// Options returns what the snapshots are compiled with.
+func (p *Publisher) Options() Options { return p.options }
+
+// Observe has f called after each later snapshot. It must not block.
+func (p *Publisher) Observe(f func(Change)) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.observers = append(p.observers, f)
+}
+
+// SetResources publishes a snapshot of all the resources.
+func (p *Publisher) SetResources(resources Resources) {
+	p.publish(func() { p.resources = &resources })
+}
+
+// SetStoredSwitches publishes a snapshot under new switches.
+func (p *Publisher) SetStoredSwitches(stored switches.Pair) {
+	p.publish(func() { p.compiler.stored = stored })
+}
+
+// Run refreshes the snapshot from time to time, until ctx ends.
+func (p *Publisher) Run(ctx context.Context) {
+	for {
+		select {
+		case <-time.After(refreshInterval):
+			p.publish(func() {})
+			if s := p.Current(); s != nil && s.SkipsVerification() {
+				p.warnOfSkipping(s)
+			}
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func (p *Publisher) publish(edit func()) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	edit()
+	if p.resources == nil {
+		return
+	}
+	next := p.compiler.compile(*p.resources, p.options)
+	last := p.current.Swap(next)
+	if last == nil {
+		last = &Snapshot{}
+		defer close(p.first)
+	}
+	change := p.report(last, next)
+	for _, observe := range p.observers {
+		observe(change)
+	}
+}
+
+// report logs what changed, and returns it.
+func (p *Publisher) report(last, next *Snapshot) (change Change) {
+	for name, result := range next.Policies {
+		if old := last.Policies[name]; old == nil || !old.Equal(result.Outcome) {
+			change.Policies = append(change.Policies, name)
+			p.logOutcome("StsPolicy", name, result.Outcome)
+		}
+	}
+	for name, result := range next.Identities {
+		if !result.Equal(last.Identities[name]) {
+			change.Identities = append(change.Identities, name)
+			p.logOutcome("IdentityTLS", name, result.Outcome)
+		}
+	}
+	if next.SkipsVerification() && len(next.skipping) != len(last.skipping) {
+		p.warnOfSkipping(next)
+	}
+	if len(change.Policies)+len(change.Identities) > 0 || len(next.Policies) != len(last.Policies) || len(next.Identities) != len(last.Identities) {
+		p.log.Info("snapshot published", "policies", len(next.Policies), "identities", len(next.Identities))
+	}
+	return change
+}
+
+func (p *Publisher) logOutcome(kind, name string, outcome Outcome) {
+	if !outcome.Ready() {
+		p.log.Warn("resource is not ready", "kind", kind, "name", name, "reason", outcome.Reason, "message", outcome.Message)
+	}
+	for _, warning := range outcome.Warnings {
+		p.log.Warn("resource has a warning", "kind", kind, "name", name, "message", warning)
+	}
+}
+
+func (p *Publisher) warnOfSkipping(s *Snapshot) {
+	for _, identity := range s.skipping {
+		p.log.Warn("CERTIFICATE VERIFICATION IS SKIPPED: anybody can claim the allowed policies", "identity", identity.name)
+	}
+}

@@ -1,0 +1,96 @@
+package snapshot
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/certsts/certsts/api/v1alpha1"
+)
+
+// The CRDs enforce these limits in a cluster, and the functions here in a folder too.
+const (
+	// MaxNameLength is the length of the longest policy name or glob, in characters.
+	MaxNameLength = 253
+	maxGlobs      = 1024
+	maxSources    = 2048
+	maxDeniedKeys = 10000
+)
+
+func checkName(place, name string) error {
+	if length := len([]rune(name)); length == 0 || length > MaxNameLength {
+		return fmt.Errorf("%s must have from 1 to %d characters", place, MaxNameLength)
+	}
+	return nil
+}
+
+func checkGlobs(place string, globs []string) error {
+	if len(globs) > maxGlobs {
+		return fmt.Errorf("%s has %d entries, and the limit is %d", place, len(globs), maxGlobs)
+	}
+	for i, text := range globs {
+		if err := checkName(fmt.Sprintf("%s[%d]", place, i), text); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// parseMaxDuration returns 0 for no limit.
+func parseMaxDuration(text v1alpha1.Duration) (time.Duration, error) {
+	if text == "" {
+		return 0, nil
+	}
+	duration, err := time.ParseDuration(string(text))
+	if err != nil || duration < time.Second {
+		return 0, fmt.Errorf("spec.maxDuration: %.32q is not a duration of at least 1s, such as 90m or 12h", text)
+	}
+	return duration, nil
+}
+
+func checkIdentitySpec(spec *v1alpha1.IdentityTLSSpec, sources []source) error {
+	switch {
+	case len(spec.AllowedPolicies) == 0:
+		return errors.New("spec.allowedPolicies is required: list the policy names, or globs, that these CAs may vouch for")
+	case len(spec.Trust) > maxSources || len(spec.CRLs) > maxSources:
+		return fmt.Errorf("spec.trust and spec.crls may each have at most %d entries", maxSources)
+	case len(spec.DeniedKeys) > maxDeniedKeys:
+		return fmt.Errorf("spec.deniedKeys may have at most %d entries", maxDeniedKeys)
+	}
+	for _, s := range sources {
+		switch {
+		case s.choices != 1 && s.isCRL:
+			return fmt.Errorf("%s: set exactly one of pem, configMapRef and secretRef", s.place)
+		case s.choices != 1:
+			return fmt.Errorf("%s: set exactly one of pem, configMapRef, secretRef and issuerRef", s.place)
+		case !s.inline() && s.ref.Name == "":
+			return fmt.Errorf("%s: the reference has no name", s.place)
+		}
+	}
+	return checkGlobs("spec.allowedPolicies", spec.AllowedPolicies)
+}
+
+// ValidateIdentity judges what an IdentityTLS says in itself, without the objects that it refers to.
+func ValidateIdentity(resource *v1alpha1.IdentityTLS, options Options) (warnings []string, err error) {
+	var c compiler
+	compiled := c.identity(resource, nil, options)
+	if compiled.invalid != nil {
+		return nil, compiled.invalid
+	}
+	for _, problem := range slices.Concat(compiled.trustProblems, compiled.crlProblems) {
+		if problem.inline {
+			return nil, problem.error
+		}
+	}
+	return compiled.result.Warnings, nil
+}
+
+// ValidatePolicy judges what an StsPolicy says in itself.
+func ValidatePolicy(resource *v1alpha1.StsPolicy) (warnings []string, err error) {
+	result := compilePolicy(resource)
+	if !result.Ready() {
+		return nil, errors.New(result.Message)
+	}
+	return result.Warnings, nil
+}

@@ -1,0 +1,139 @@
+package state
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/fsnotify/fsnotify"
+	"github.com/gofrs/flock"
+)
+
+const (
+	extension = ".json"
+	// maxRecordSize is what a ConfigMap holds. The rest of a longer file is not read,
+	// and so the record shows as damaged.
+	maxRecordSize = 1 << 20
+)
+
+// Dir is a Store with one file, of mode 0600, for each record. Several processes
+// on one machine may share it.
+type Dir struct {
+	Path string
+	Log  *slog.Logger
+}
+
+// Describe implements Store.
+func (d Dir) Describe(name string) string { return filepath.Join(d.Path, name+extension) }
+
+// Get implements Store.
+func (d Dir) Get(_ context.Context, name string) (Record, error) {
+	file, err := os.Open(d.Describe(name))
+	if errors.Is(err, fs.ErrNotExist) {
+		return Record{Name: name}, nil
+	}
+	if err != nil {
+		return Record{}, err
+	}
+	defer file.Close()
+	data, err := io.ReadAll(io.LimitReader(file, maxRecordSize))
+	sum := sha256.Sum256(data)
+	return Record{Name: name, Data: data, Version: hex.EncodeToString(sum[:])}, err
+}
+
+// Put implements Store. A crash at any moment leaves the old record or the new.
+func (d Dir) Put(ctx context.Context, r Record) error {
+	lock := flock.New(filepath.Join(d.Path, ".lock"))
+	if _, err := lock.TryLockContext(ctx, time.Millisecond); err != nil {
+		return err
+	}
+	defer lock.Close()
+	stored, err := d.Get(ctx, r.Name)
+	if err != nil {
+		return err
+	}
+	if stored.Version != r.Version {
+		return ErrConflict
+	}
+	// One name serves every write, so that crashes leave no litter.
+	pending := filepath.Join(d.Path, ".pending")
+	if err := writeSynced(pending, r.Data); err != nil {
+		return err
+	}
+	if err := os.Rename(pending, d.Describe(r.Name)); err != nil {
+		return err
+	}
+	dir, err := os.Open(d.Path)
+	if err != nil {
+		return err
+	}
+	defer dir.Close()
+	return dir.Sync()
+}
+
+func writeSynced(path string, data []byte) error {
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+	if err != nil {
+		return err
+	}
+	if _, err = file.Write(data); err == nil {
+		err = file.Sync()
+	}
+	return errors.Join(err, file.Close())
+}
+
+// Watch implements Store.
+func (d Dir) Watch(ctx context.Context, prefix string, report func(Record)) error {
+	watcher, err := fsnotify.NewWatcher()
+	if err != nil {
+		return fmt.Errorf("watching %s: %w", d.Path, err)
+	}
+	reportFile := func(file string) error {
+		name, ok := strings.CutSuffix(filepath.Base(file), extension)
+		if !ok || !strings.HasPrefix(name, prefix) {
+			return nil
+		}
+		record, err := d.Get(ctx, name)
+		if err == nil {
+			report(record)
+		}
+		return err
+	}
+	reportAll := func() error {
+		entries, err := os.ReadDir(d.Path)
+		for _, entry := range entries {
+			err = errors.Join(err, reportFile(entry.Name()))
+		}
+		return err
+	}
+	if err := errors.Join(watcher.Add(d.Path), reportAll()); err != nil {
+		return errors.Join(err, watcher.Close())
+	}
+	go func() {
+		defer watcher.Close()
+		for {
+			var err error
+			select {
+			case event := <-watcher.Events:
+				err = reportFile(event.Name)
+			case <-watcher.Errors:
+				err = reportAll()
+			case <-ctx.Done():
+				return
+			}
+			if err != nil {
+				d.Log.Error("cannot read the state folder", "error", err)
+			}
+		}
+	}()
+	return nil
+}

@@ -1,0 +1,68 @@
+package trust
+
+import (
+	"crypto/sha256"
+	"crypto/x509"
+	"encoding/hex"
+	"errors"
+	"strings"
+	"time"
+)
+
+// A KeyHash is the SHA-256 of a SubjectPublicKeyInfo. Keys are what identifies a CA or
+// a denied client, since a certificate can be renewed or re-encoded around its key.
+type KeyHash [sha256.Size]byte
+
+// KeyOf returns the hash of a certificate's public key.
+func KeyOf(cert *x509.Certificate) KeyHash { return sha256.Sum256(cert.RawSubjectPublicKeyInfo) }
+
+// ParseKeyHash reads hex in any letter case, with or without colons.
+func ParseKeyHash(text string) (KeyHash, error) {
+	raw, err := hex.DecodeString(strings.ReplaceAll(text, ":", ""))
+	if err != nil || len(raw) != sha256.Size {
+		return KeyHash{}, errors.New("must be a SHA-256 in 64 hex digits")
+	}
+	return KeyHash(raw), nil
+}
+
+func (k KeyHash) String() string { return hex.EncodeToString(k[:]) }
+
+// A Link is what credentials remember of one certificate.
+type Link struct {
+	Key KeyHash
+	// Serial is in hex.
+	Serial string
+	// PublicKey is the SubjectPublicKeyInfo of an intermediate CA. The bundle need not
+	// know that CA, and still has to tell whether it signed a CRL.
+	PublicKey []byte
+}
+
+// LinkOf returns the link for a leaf or an anchor.
+func LinkOf(cert *x509.Certificate) Link {
+	return Link{Key: KeyOf(cert), Serial: cert.SerialNumber.Text(16)}
+}
+
+// A Chain starts with the leaf, and each link was signed by the next. A leaf alone
+// was not verified.
+type Chain []Link
+
+// A Path is a chain, and how long all of its certificates last.
+type Path struct {
+	Chain    Chain
+	NotAfter time.Time
+}
+
+// PathOf describes certificates, leaf first.
+func PathOf(certs ...*x509.Certificate) Path {
+	path := Path{Chain: make(Chain, len(certs)), NotAfter: certs[0].NotAfter}
+	for i, cert := range certs {
+		path.Chain[i] = LinkOf(cert)
+		if i > 0 && i < len(certs)-1 {
+			path.Chain[i].PublicKey = cert.RawSubjectPublicKeyInfo
+		}
+		if cert.NotAfter.Before(path.NotAfter) {
+			path.NotAfter = cert.NotAfter
+		}
+	}
+	return path
+}
