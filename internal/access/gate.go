@@ -1,0 +1,86 @@
+// Package access is the one place where signed requests are authenticated and
+// authorized, and where both are noted for the audit log.
+package access
+
+import (
+	"errors"
+	"net/http"
+	"time"
+
+	"github.com/certsts/certsts/internal/apierr"
+	"github.com/certsts/certsts/internal/audit"
+	"github.com/certsts/certsts/internal/ledger"
+	"github.com/certsts/certsts/internal/sigv4"
+	"github.com/certsts/certsts/internal/snapshot"
+	"github.com/certsts/certsts/internal/token"
+)
+
+// UserPrefix turns a CN into the user name that policies and the admin API know.
+const UserPrefix = "tls:"
+
+var (
+	invalidKey   = apierr.Kind{Status: http.StatusForbidden, Code: "InvalidAccessKeyId"}
+	expiredToken = apierr.Kind{Status: http.StatusBadRequest, Code: "ExpiredToken"}
+)
+
+// A Gate holds all that credentials are judged by.
+type Gate struct {
+	Snapshots *snapshot.Publisher
+	Keys      *token.Keyring
+	Ledgers   *ledger.Ledgers
+}
+
+// Authenticate judges a request's credentials afresh, at the time of its event: their
+// signature, their expiry, their revocation, and their grounds in the current snapshot.
+func (g *Gate) Authenticate(r *http.Request, signature *sigv4.Signature, service string, event *audit.Event) (*Caller, error) {
+	t, err := g.open(r, signature)
+	if err != nil {
+		return nil, err
+	}
+	event.SetCertificate(t.User, t.Chain[0])
+	event.AccessKey, event.RevokeType = t.AccessKey, t.RevokeType
+	if err := signature.Verify(t.Secret, service, event.Time); err != nil {
+		return nil, err
+	}
+	if !event.Time.Before(t.ExpiresAt) {
+		return nil, expiredToken.Newf("the credentials expired at %s; get new ones", t.ExpiresAt.Format(time.RFC3339))
+	}
+	if err := g.Ledgers.Check(r.Context(), t.User, t.RevokeType, t.Stamp); err != nil {
+		return nil, LedgerError(err)
+	}
+	document, err := g.Snapshots.Current().Honour(t.User, t.Chain, event.Time)
+	if err != nil {
+		return nil, err
+	}
+	return &Caller{Token: t, Signature: signature, document: document, request: r, event: event}, nil
+}
+
+func (g *Gate) open(r *http.Request, signature *sigv4.Signature) (*token.Token, error) {
+	if signature.SessionToken == "" {
+		return nil, invalidKey.New("the request has no session token; all credentials here are temporary, so give the client the token too (AWS_SESSION_TOKEN)")
+	}
+	t, err := g.Keys.Open(r.Context(), signature.SessionToken)
+	switch {
+	case errors.Is(err, token.ErrInvalid) || errors.Is(err, token.ErrUnknownKey):
+		return nil, invalidKey.New(err.Error())
+	case err != nil:
+		return nil, apierr.ServiceUnavailable.New("the session token names a key that this replica cannot look up now; try again").Because(err)
+	case t.AccessKey != signature.AccessKey:
+		return nil, invalidKey.New("the access key does not belong to the session token")
+	}
+	return t, nil
+}
+
+// LedgerError explains an error of the ledger to a client.
+func LedgerError(err error) *apierr.Error {
+	switch {
+	case errors.Is(err, ledger.ErrRevoked):
+		return invalidKey.New("the credentials were revoked")
+	case errors.Is(err, ledger.ErrTooManyTypes):
+		return apierr.Kind{Status: http.StatusBadRequest, Code: "LimitExceeded"}.New(err.Error() + "; reuse one, revoke one, or wait for one to expire")
+	case errors.Is(err, ledger.ErrDamaged):
+		return apierr.ServiceUnavailable.New(ledger.ErrDamaged.Error()).Because(err)
+	default:
+		return apierr.ServiceUnavailable.New("the revocation ledger cannot be read or written; try again").Because(err)
+	}
+}

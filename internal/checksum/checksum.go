@@ -1,0 +1,86 @@
+// Package checksum lists the algorithms of S3's x-amz-checksum headers.
+package checksum
+
+import (
+	"crypto/md5"
+	"crypto/sha1"
+	"crypto/sha256"
+	"crypto/sha512"
+	"encoding/base64"
+	"hash"
+	"hash/crc32"
+	"net/http"
+	"strings"
+
+	"github.com/cespare/xxhash/v2"
+	"github.com/minio/crc64nvme"
+	"github.com/zeebo/xxh3"
+
+	"github.com/certsts/certsts/internal/apierr"
+)
+
+// An Algorithm is one kind of checksum.
+type Algorithm struct {
+	// Header is in lower case, as trailers spell it.
+	Header string
+	New    func() hash.Hash
+}
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+// Algorithms lists them all.
+var Algorithms = []*Algorithm{
+	{"x-amz-checksum-crc32", func() hash.Hash { return crc32.NewIEEE() }},
+	{"x-amz-checksum-crc32c", func() hash.Hash { return crc32.New(castagnoli) }},
+	{"x-amz-checksum-crc64nvme", func() hash.Hash { return crc64nvme.New() }},
+	{"x-amz-checksum-md5", md5.New},
+	{"x-amz-checksum-sha1", sha1.New},
+	{"x-amz-checksum-sha256", sha256.New},
+	{"x-amz-checksum-sha512", sha512.New},
+	{"x-amz-checksum-xxhash64", func() hash.Hash { return xxhash.New() }},
+	{"x-amz-checksum-xxhash3", func() hash.Hash { return xxh3.New() }},
+	{"x-amz-checksum-xxhash128", func() hash.Hash { return hash128{xxh3.New()} }},
+}
+
+type hash128 struct{ *xxh3.Hasher }
+
+func (hash128) Size() int { return 16 }
+
+func (h hash128) Sum(b []byte) []byte {
+	sum := h.Sum128().Bytes()
+	return append(b, sum[:]...)
+}
+
+// ByHeader returns the algorithm of a header, or nil.
+func ByHeader(name string) *Algorithm {
+	for _, a := range Algorithms {
+		if strings.EqualFold(name, a.Header) {
+			return a
+		}
+	}
+	return nil
+}
+
+// A Check compares the bytes written to it with a declared checksum.
+type Check struct {
+	hash.Hash
+	Name string
+	// Want is in base64.
+	Want string
+}
+
+// Check starts a check against a value in base64.
+func (a *Algorithm) Check(want string) *Check { return &Check{a.New(), a.Header, want} }
+
+var badDigest = apierr.Kind{Status: http.StatusBadRequest, Code: "BadDigest"}
+
+// Verify reports a mismatch.
+func (c *Check) Verify() error {
+	if Encode(c.Sum(nil)) != c.Want {
+		return badDigest.Newf("the body does not match its %s", c.Name)
+	}
+	return nil
+}
+
+// Encode writes a checksum as headers hold it.
+func Encode(sum []byte) string { return base64.StdEncoding.EncodeToString(sum) }

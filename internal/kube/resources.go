@@ -1,0 +1,125 @@
+package kube
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	cmapi "github.com/cert-manager/cert-manager/pkg/apis/certmanager/v1"
+	corev1 "k8s.io/api/core/v1"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	"k8s.io/apimachinery/pkg/api/meta"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"github.com/certsts/certsts/api/v1alpha1"
+	"github.com/certsts/certsts/internal/snapshot"
+)
+
+// A Getter returns an object that an identity leads to, or nil if it does not exist.
+type Getter interface {
+	GetObject(context.Context, snapshot.Kind, client.ObjectKey) (client.Object, error)
+}
+
+// Direct is a Getter that asks a client each time.
+type Direct struct{ client.Reader }
+
+// GetObject implements Getter.
+func (d Direct) GetObject(ctx context.Context, kind snapshot.Kind, key client.ObjectKey) (client.Object, error) {
+	object := map[snapshot.Kind]client.Object{
+		snapshot.KindSecret: &corev1.Secret{}, snapshot.KindConfigMap: &corev1.ConfigMap{},
+		snapshot.KindIssuer: &cmapi.Issuer{}, snapshot.KindClusterIssuer: &cmapi.ClusterIssuer{},
+	}[kind]
+	if err := d.Get(ctx, key, object); err != nil {
+		return nil, client.IgnoreNotFound(err)
+	}
+	return object, nil
+}
+
+// A ResourceReader gathers what a snapshot is made of.
+type ResourceReader struct {
+	// Local reads the namespace, and Issuers reads cert-manager's issuers and their Secrets.
+	Local   client.Reader
+	Issuers Getter
+
+	Namespace, ClusterResourceNamespace string
+}
+
+// List returns the resources, without the objects that they refer to.
+func (r ResourceReader) List(ctx context.Context) (resources snapshot.Resources, err error) {
+	var policies v1alpha1.StsPolicyList
+	var identities v1alpha1.IdentityTLSList
+	for _, list := range []client.ObjectList{&policies, &identities} {
+		if err := r.Local.List(ctx, list, client.InNamespace(r.Namespace), client.UnsafeDisableDeepCopy); err != nil {
+			return resources, err
+		}
+	}
+	return snapshot.Resources{Policies: pointers(policies.Items), Identities: pointers(identities.Items)}, nil
+}
+
+func pointers[T any](items []T) []*T {
+	out := make([]*T, len(items))
+	for i := range items {
+		out[i] = &items[i]
+	}
+	return out
+}
+
+// Resolve returns all that it can of the objects. The error is for calls that got no answer.
+func (r ResourceReader) Resolve(ctx context.Context, refs map[snapshot.Ref]bool) (objects map[snapshot.Ref]snapshot.Object, unanswered error) {
+	objects = make(map[snapshot.Ref]snapshot.Object, len(refs))
+	for ref := range refs {
+		getter, key := Getter(Direct{r.Local}), client.ObjectKey{Namespace: r.Namespace, Name: ref.Name}
+		if ref.IsIssuer() {
+			getter = r.Issuers
+		}
+		if ref.Kind == snapshot.KindClusterIssuer {
+			key.Namespace = ""
+		}
+		found, err := getter.GetObject(ctx, ref.Kind, key)
+		switch found := found.(type) {
+		case *corev1.Secret:
+			objects[ref] = snapshot.FromSecret(found)
+		case *corev1.ConfigMap:
+			objects[ref] = snapshot.FromConfigMap(found)
+		case cmapi.GenericIssuer:
+			objects[ref], err = r.signer(ctx, found)
+		default:
+			if meta.IsNoMatchError(err) || apierrors.IsNotFound(err) {
+				objects[ref] = snapshot.Object{Err: errors.New("does not exist: cert-manager is not installed")}
+			} else if err != nil {
+				objects[ref] = snapshot.Object{Err: fmt.Errorf("cannot be read: %w", err)}
+			}
+		}
+		if err != nil && !isRefusal(err) {
+			unanswered = err
+		}
+	}
+	return objects, unanswered
+}
+
+func (r ResourceReader) signer(ctx context.Context, issuer cmapi.GenericIssuer) (snapshot.Object, error) {
+	ca := issuer.GetSpec().CA
+	if ca == nil {
+		return snapshot.Object{Err: errors.New("is not a CA issuer; trust its CA's certificate by secretRef, configMapRef or pem")}, nil
+	}
+	key := client.ObjectKey{Namespace: issuer.GetNamespace(), Name: ca.SecretName}
+	if key.Namespace == "" {
+		key.Namespace = r.ClusterResourceNamespace
+	}
+	found, err := r.Issuers.GetObject(ctx, snapshot.KindSecret, key)
+	switch secret, exists := found.(*corev1.Secret); {
+	case apierrors.IsForbidden(err):
+		return snapshot.Object{Err: fmt.Errorf("has the Secret %s, which certsts may not read; add it to the chart's rbac.clusterIssuerSecrets", key)}, err
+	case err != nil:
+		return snapshot.Object{Err: fmt.Errorf("has the Secret %s, which cannot be read: %w", key, err)}, err
+	case !exists:
+		return snapshot.Object{Err: fmt.Errorf("has the Secret %s, which does not exist", key)}, nil
+	default:
+		return snapshot.FromSecret(secret), nil
+	}
+}
+
+// isRefusal reports whether err is the API server's answer, not a failure to get one.
+func isRefusal(err error) bool {
+	return apierrors.IsForbidden(err) || apierrors.IsNotFound(err) || meta.IsNoMatchError(err)
+}

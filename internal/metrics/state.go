@@ -1,0 +1,79 @@
+package metrics
+
+import (
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/certsts/certsts/internal/snapshot"
+)
+
+// State reads the gauges from the server's state at each scrape.
+type State struct {
+	Snapshots *snapshot.Publisher
+	// ServingExpiry is nil where no listener serves TLS.
+	ServingExpiry func() time.Time
+	AuditBacklog  func() int64
+}
+
+func gauge(name, help string, labels ...string) *prometheus.Desc {
+	return prometheus.NewDesc("certsts_"+name, help, labels, nil)
+}
+
+var (
+	snapshotAge   = gauge("snapshot_age_seconds", "Time since the snapshot was compiled, which it is at least once a minute.")
+	resources     = gauge("snapshot_resources", "Resources in the snapshot, by kind and by the reason of their Ready condition.", "kind", "reason")
+	anchors       = gauge("trusted_cas", "Anchors of an IdentityTLS that have not expired.", "identity")
+	caExpiry      = gauge("ca_expiry_timestamp_seconds", "When the first of those anchors expires.", "identity")
+	crlNextUpdate = gauge("crl_next_update_timestamp_seconds", "When the first CRL of an IdentityTLS is due to be replaced.", "identity")
+	servingExpiry = gauge("serving_certificate_expiry_timestamp_seconds", "When the serving certificate expires.")
+	skipped       = gauge("verification_skipped", "1 while any enabled identity skips certificate verification.")
+	auditBacklog  = gauge("audit_backlog_lines", "Audit lines that wait for the sink.")
+)
+
+// Describe implements prometheus.Collector.
+func (State) Describe(out chan<- *prometheus.Desc) {
+	for _, desc := range []*prometheus.Desc{snapshotAge, resources, anchors, caExpiry, crlNextUpdate, servingExpiry, skipped, auditBacklog} {
+		out <- desc
+	}
+}
+
+// Collect implements prometheus.Collector.
+func (state State) Collect(out chan<- prometheus.Metric) {
+	set := func(desc *prometheus.Desc, value float64, labels ...string) {
+		out <- prometheus.MustNewConstMetric(desc, prometheus.GaugeValue, value, labels...)
+	}
+	setTime := func(desc *prometheus.Desc, t time.Time, labels ...string) {
+		if !t.IsZero() {
+			set(desc, float64(t.Unix()), labels...)
+		}
+	}
+	set(auditBacklog, float64(state.AuditBacklog()))
+	if state.ServingExpiry != nil {
+		setTime(servingExpiry, state.ServingExpiry())
+	}
+	s := state.Snapshots.Current()
+	if s == nil {
+		return
+	}
+	set(snapshotAge, time.Since(s.Created).Seconds())
+	if s.SkipsVerification() {
+		set(skipped, 1)
+	} else {
+		set(skipped, 0)
+	}
+	type group struct{ kind, reason string }
+	counts := map[group]float64{{"StsPolicy", "Ready"}: 0, {"IdentityTLS", "Ready"}: 0}
+	for _, p := range s.Policies {
+		counts[group{"StsPolicy", p.Reason}]++
+	}
+	for name, identity := range s.Identities {
+		counts[group{"IdentityTLS", identity.Reason}]++
+		set(anchors, float64(identity.CAs), name)
+		setTime(caExpiry, identity.EarliestExpiry, name)
+		setTime(crlNextUpdate, identity.NextCRLUpdate, name)
+	}
+	for g, count := range counts {
+		set(resources, count, g.kind, g.reason)
+	}
+}

@@ -1,0 +1,125 @@
+package server
+
+import (
+	"errors"
+	"io"
+	"maps"
+	"net/http"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+// An exchange is one request's writer and body, watched for stalls. The clock runs
+// only while a read or a write waits for the client, never while the store is slow.
+type exchange struct {
+	http.ResponseWriter
+	body    watchedBody
+	status  int
+	writing watchdog
+
+	timeout  time.Duration
+	mu       sync.Mutex
+	finished bool
+	// emptyExpect is set while an empty request still waits for its 100 Continue.
+	emptyExpect bool
+}
+
+type watchedBody struct {
+	io.ReadCloser
+	x *exchange
+	// The body is read by another goroutine than the one that writes.
+	reading watchdog
+	unread  atomic.Bool
+}
+
+type watchdog struct{ timer *time.Timer }
+
+func (d *watchdog) start(x *exchange) {
+	if d.timer == nil {
+		d.timer = time.AfterFunc(x.timeout, x.expire)
+	} else {
+		d.timer.Reset(x.timeout)
+	}
+}
+
+func (d *watchdog) stop() { d.timer.Stop() }
+
+func newExchange(w http.ResponseWriter, r *http.Request, timeout time.Duration) *exchange {
+	x := &exchange{ResponseWriter: w, timeout: timeout}
+	x.emptyExpect = r.ContentLength == 0 && strings.EqualFold(r.Header.Get("Expect"), "100-continue")
+	x.body.ReadCloser, x.body.x = r.Body, x
+	x.body.unread.Store(r.ContentLength != 0)
+	return x
+}
+
+// expire breaks off the read or write that is under way. A stalled reader is left a
+// moment to be told why.
+func (x *exchange) expire() {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	if !x.finished {
+		x.setDeadlines(time.Now(), time.Now().Add(time.Second))
+	}
+}
+
+func (x *exchange) setDeadlines(read, write time.Time) {
+	// These fail only on a connection that is closed already.
+	control := http.NewResponseController(x.ResponseWriter)
+	if x.body.unread.Load() {
+		_ = control.SetReadDeadline(read)
+	}
+	_ = control.SetWriteDeadline(write)
+}
+
+// finish bounds what net/http does after the handler: flushing, and draining the body.
+func (x *exchange) finish() {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	x.finished = true
+	deadline := time.Now().Add(x.timeout)
+	x.setDeadlines(deadline, deadline)
+}
+
+func (b *watchedBody) Read(p []byte) (int, error) {
+	b.reading.start(b.x)
+	n, err := b.ReadCloser.Read(p)
+	b.reading.stop()
+	if errors.Is(err, io.EOF) {
+		b.unread.Store(false)
+	}
+	return n, err
+}
+
+func (x *exchange) WriteHeader(status int) {
+	if x.emptyExpect && status < http.StatusBadRequest {
+		// net/http sends no 100 for an empty body. botocore then takes the final answer
+		// for it, and stalls on its next request.
+		header := x.Header()
+		final := header.Clone()
+		clear(header)
+		x.ResponseWriter.WriteHeader(http.StatusContinue)
+		maps.Copy(header, final)
+	} else if x.emptyExpect {
+		x.Header().Set("Connection", "close")
+	}
+	x.status, x.emptyExpect = status, false
+	x.ResponseWriter.WriteHeader(status)
+}
+
+func (x *exchange) Write(p []byte) (int, error) {
+	if x.status == 0 {
+		x.WriteHeader(http.StatusOK)
+	}
+	x.writing.start(x)
+	defer x.writing.stop()
+	return x.ResponseWriter.Write(p)
+}
+
+// FlushError is what http.ResponseController calls.
+func (x *exchange) FlushError() error {
+	x.writing.start(x)
+	defer x.writing.stop()
+	return http.NewResponseController(x.ResponseWriter).Flush()
+}

@@ -1,0 +1,118 @@
+package server
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log"
+	"log/slog"
+	"net"
+	"net/http"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/certsts/certsts/internal/keypair"
+)
+
+// MaxHeaderBytes bounds a request's line and headers.
+const MaxHeaderBytes = 64 << 10
+
+// Off is the address that turns a listener off.
+const Off = "0"
+
+// A Listener is one port.
+type Listener struct {
+	Name, Address string
+	Handler       http.Handler
+	// Certificate is nil for plain HTTP.
+	Certificate *keypair.Reloading
+	// AskForCertificate makes the handshake ask for one. It is neither required nor
+	// verified there, and no CAs are named, so that a refusal is a readable answer.
+	AskForCertificate bool
+	// Front is set for the listeners of the APIs.
+	Front *Front
+}
+
+// A Group is listeners that stop together.
+type Group struct {
+	Log *slog.Logger
+	// Failed is called if a listener stops by itself.
+	Failed func(error)
+
+	servers []*http.Server
+}
+
+// Start binds a listener, and serves it in the background.
+func (g *Group) Start(l Listener) error {
+	if l.Address == Off {
+		return nil
+	}
+	socket, err := net.Listen("tcp", l.Address)
+	if err != nil {
+		return fmt.Errorf("starting the %s listener: %w", l.Name, err)
+	}
+	server := l.server()
+	server.ErrorLog = log.New(errorLog{g.Log.With("listener", l.Name)}, "", 0)
+	g.servers = append(g.servers, server)
+	g.Log.Info("listening", "listener", l.Name, "address", socket.Addr().String())
+	go func() {
+		var err error
+		if server.TLSConfig != nil {
+			err = server.ServeTLS(socket, "", "")
+		} else {
+			err = server.Serve(socket)
+		}
+		if !errors.Is(err, http.ErrServerClosed) {
+			g.Failed(fmt.Errorf("the %s listener failed: %w", l.Name, err))
+		}
+	}()
+	return nil
+}
+
+func (l Listener) server() *http.Server {
+	server := &http.Server{Handler: l.Handler, MaxHeaderBytes: MaxHeaderBytes, DisableGeneralOptionsHandler: true}
+	if l.Front != nil {
+		limits := l.Front.Limits
+		server.ReadHeaderTimeout, server.IdleTimeout = limits.HeaderTimeout, limits.IdleTimeout
+		server.HTTP2 = &http.HTTP2Config{WriteByteTimeout: limits.StallTimeout}
+		l.Front.countConnections(server)
+	} else {
+		server.ReadTimeout, server.WriteTimeout, server.IdleTimeout = 30*time.Second, 30*time.Second, 2*time.Minute
+	}
+	if l.Certificate != nil {
+		server.TLSConfig = &tls.Config{MinVersion: tls.VersionTLS12, GetCertificate: l.Certificate.GetCertificate}
+		if l.AskForCertificate {
+			server.TLSConfig.ClientAuth = tls.RequestClientCert
+		}
+	}
+	return server
+}
+
+// Drain stops accepting, and lets the requests under way finish until ctx ends.
+func (g *Group) Drain(ctx context.Context) {
+	var wg sync.WaitGroup
+	for _, server := range g.servers {
+		wg.Go(func() {
+			if err := server.Shutdown(ctx); err != nil {
+				g.Log.Warn("requests were still under way when the time to drain ran out")
+				_ = server.Close()
+			}
+		})
+	}
+	wg.Wait()
+}
+
+// errorLog takes net/http's own messages, except those that any TCP probe causes.
+type errorLog struct{ log *slog.Logger }
+
+func (e errorLog) Write(p []byte) (int, error) {
+	message := strings.TrimSpace(string(p))
+	level := slog.LevelWarn
+	if strings.HasSuffix(message, ": EOF") || strings.HasSuffix(message, "connection reset by peer") || strings.HasSuffix(message, "use of closed network connection") {
+		level = slog.LevelDebug
+	}
+	e.log.Log(context.Background(), level, message)
+	return len(p), nil
+}

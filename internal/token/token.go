@@ -1,0 +1,164 @@
+// Package token mints and opens temporary credentials. Nothing is stored for them:
+// the session token names their grounds, and the secret key is derived from it.
+package token
+
+import (
+	"context"
+	"crypto/hmac"
+	"crypto/rand"
+	"crypto/sha512"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/golang-jwt/jwt/v5"
+
+	"github.com/certsts/certsts/internal/policy"
+	"github.com/certsts/certsts/internal/sigv4"
+	"github.com/certsts/certsts/internal/trust"
+)
+
+// MaxLength is the length of the longest session token.
+const MaxLength = 24 << 10
+
+const (
+	accessKeyAlphabet = "ABCDEFGHIJKLMNOPQRSTUVWXYZ234567"
+	accessKeyLength   = 20
+	// The secret key has letters and digits only, so that it is safe in URLs and as an argument.
+	secretKeyAlphabet = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789"
+	secretKeyLength   = 40
+)
+
+// Why a token cannot be minted or opened.
+var (
+	ErrTooLong    = fmt.Errorf("the session token would be longer than %d bytes", MaxLength)
+	ErrInvalid    = errors.New("the session token is damaged, or was not issued by this service")
+	ErrUnknownKey = errors.New("the session token was signed with a key that this service does not have, or has removed")
+)
+
+// Claims are what a token says: names, not rights.
+type Claims struct {
+	// User is the certificate's CN, and so the name of a policy.
+	User      string
+	Chain     trust.Chain
+	IssuedAt  time.Time
+	ExpiresAt time.Time
+	// Stamp is that of the user's ledger, as the issuer saw it.
+	Stamp      int64
+	RevokeType string
+	// Narrowing is the JSON of the Policy parameter.
+	Narrowing string
+}
+
+// Credentials are what a client is given.
+type Credentials struct {
+	AccessKey    string
+	SecretKey    string
+	SessionToken string
+	Expiration   time.Time
+}
+
+// A Token is a session token whose signature is good. Requests share it, and must not change it.
+type Token struct {
+	Claims
+	AccessKey string
+	Secret    *sigv4.Secret
+	// Policy is Narrowing compiled, or nil.
+	Policy *policy.Policy
+}
+
+// Mint makes credentials with the newest key.
+func (k *Keyring) Mint(claims Claims) (Credentials, error) {
+	key := k.current.Load().signing
+	var random [accessKeyLength]byte
+	rand.Read(random[:])
+	accessKey := spell(random[:], accessKeyAlphabet)
+
+	unsigned := jwt.NewWithClaims(jwt.SigningMethodHS512, encodeClaims(accessKey, claims))
+	unsigned.Header["kid"] = key.ID
+	signed, err := unsigned.SignedString(key.Secret)
+	if err != nil {
+		return Credentials{}, err
+	}
+	if len(signed) > MaxLength {
+		return Credentials{}, ErrTooLong
+	}
+	return Credentials{accessKey, key.secretFor(signed), signed, claims.ExpiresAt}, nil
+}
+
+// secretFor derives a token's secret key. The label has a space, which the text
+// that a JWT signs never has, so no token's signature is another's secret.
+func (k Key) secretFor(sessionToken string) string {
+	mac := hmac.New(sha512.New, k.Secret)
+	mac.Write([]byte("certsts secret key " + sessionToken))
+	return spell(mac.Sum(nil)[:secretKeyLength], secretKeyAlphabet)
+}
+
+func spell(random []byte, alphabet string) string {
+	for i, b := range random {
+		random[i] = alphabet[int(b)%len(alphabet)]
+	}
+	return string(random)
+}
+
+// Open checks a token's signature, and nothing else: not its expiry, and not its grounds.
+func (k *Keyring) Open(ctx context.Context, sessionToken string) (*Token, error) {
+	t, err := k.current.Load().open(sessionToken)
+	if !errors.Is(err, ErrUnknownKey) {
+		return t, err
+	}
+	// Another replica may have signed with a key that has not been reported here yet.
+	if err := k.mirror.Refresh(ctx, rereadSpacing); err != nil {
+		return nil, fmt.Errorf("rereading the token keys: %w", err)
+	}
+	return k.current.Load().open(sessionToken)
+}
+
+var parser = jwt.NewParser(
+	jwt.WithValidMethods([]string{jwt.SigningMethodHS512.Alg()}),
+	jwt.WithStrictDecoding(),
+	jwt.WithoutClaimsValidation(),
+)
+
+func (r *ring) open(sessionToken string) (*Token, error) {
+	if len(sessionToken) > MaxLength {
+		return nil, ErrInvalid
+	}
+	if t, ok := r.opened.Get(sessionToken); ok {
+		return t, nil
+	}
+	// Base64 decoders skip line breaks, which would give one token many spellings.
+	if strings.ContainsAny(sessionToken, "\r\n") {
+		return nil, ErrInvalid
+	}
+	var key Key
+	var wire wireClaims
+	_, err := parser.ParseWithClaims(sessionToken, &wire, func(t *jwt.Token) (any, error) {
+		id, named := t.Header["kid"].(string)
+		if !named {
+			return nil, ErrInvalid
+		}
+		var known bool
+		if key, known = r.byID[id]; !known {
+			return nil, ErrUnknownKey
+		}
+		return key.Secret, nil
+	})
+	// The library's errors can quote the token, so none of them is passed on.
+	if errors.Is(err, ErrUnknownKey) {
+		return nil, ErrUnknownKey
+	}
+	if err != nil {
+		return nil, ErrInvalid
+	}
+	t, err := wire.decode()
+	if err != nil {
+		return nil, err
+	}
+	t.Secret = sigv4.NewSecret(key.secretFor(sessionToken))
+	if len(sessionToken) <= maxRememberedLength {
+		r.opened.Put(strings.Clone(sessionToken), t)
+	}
+	return t, nil
+}
