@@ -1,0 +1,138 @@
+package gateway
+
+import (
+	"bytes"
+	"encoding/base64"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/certsts/certsts/internal/apierr"
+)
+
+// maxFormFile is the largest file of a form, as in S3.
+const maxFormFile = 5 << 30
+
+var invalidFormPolicy = apierr.Kind{Status: http.StatusBadRequest, Code: "InvalidPolicyDocument"}
+
+// A formPolicy is what the signer of a form allows.
+type formPolicy struct {
+	expiration time.Time
+	conditions []formCondition
+	size       sizeRange
+}
+
+type sizeRange struct{ least, most int64 }
+
+type formCondition struct {
+	field, value string
+	isPrefix     bool
+}
+
+// A scalar is a JSON string, or a number as its text.
+type scalar string
+
+func (s *scalar) UnmarshalJSON(data []byte) error {
+	var number json.Number
+	if data[0] != '"' && json.Unmarshal(data, &number) == nil && number != "" {
+		*s = scalar(number)
+		return nil
+	}
+	if data[0] != '"' {
+		return errors.New("neither a string nor a number")
+	}
+	return json.Unmarshal(data, (*string)(s))
+}
+
+func parseFormPolicy(encoded string) (*formPolicy, error) {
+	data, err := base64.StdEncoding.DecodeString(encoded)
+	if err != nil {
+		return nil, errors.New("it is not base64")
+	}
+	var document struct {
+		Expiration time.Time         `json:"expiration"`
+		Conditions []json.RawMessage `json:"conditions"`
+	}
+	decoder := json.NewDecoder(bytes.NewReader(data))
+	decoder.DisallowUnknownFields()
+	// No error quotes the policy: it holds the session token.
+	if decoder.Decode(&document) != nil || document.Expiration.IsZero() {
+		return nil, errors.New("it must be JSON with an expiration time and a list of conditions")
+	}
+	p := &formPolicy{expiration: document.Expiration, size: sizeRange{0, maxFormFile}}
+	for i, raw := range document.Conditions {
+		if !p.add(raw) {
+			return nil, fmt.Errorf(`condition %d is none of {"field": value}, ["eq" or "starts-with", "$field", value] and ["content-length-range", least, most]`, i+1)
+		}
+	}
+	return p, nil
+}
+
+func (p *formPolicy) add(raw json.RawMessage) (ok bool) {
+	var exact map[string]scalar
+	if json.Unmarshal(raw, &exact) == nil {
+		for field, value := range exact {
+			p.conditions = append(p.conditions, formCondition{field: field, value: string(value)})
+		}
+		return len(exact) > 0
+	}
+	var list []scalar
+	if json.Unmarshal(raw, &list) != nil || len(list) != 3 {
+		return false
+	}
+	switch operator := strings.ToLower(string(list[0])); operator {
+	case "eq", "starts-with":
+		field, ok := strings.CutPrefix(string(list[1]), "$")
+		p.conditions = append(p.conditions, formCondition{field, string(list[2]), operator == "starts-with"})
+		return ok
+	case "content-length-range":
+		least, leastErr := strconv.ParseUint(string(list[1]), 10, 63)
+		most, mostErr := strconv.ParseUint(string(list[2]), 10, 63)
+		p.size = sizeRange{max(p.size.least, int64(least)), min(p.size.most, int64(most))}
+		return leastErr == nil && mostErr == nil
+	}
+	return false
+}
+
+func (c formCondition) holds(value string) bool {
+	if !c.isPrefix {
+		return value == c.value
+	}
+	values := []string{value}
+	if strings.EqualFold(c.field, "Content-Type") {
+		// Browsers go by the last of a list, so each must pass.
+		values = strings.Split(value, ",")
+	}
+	return !slices.ContainsFunc(values, func(v string) bool {
+		return !strings.HasPrefix(v, c.value) && (len(values) == 1 || !strings.HasPrefix(strings.TrimSpace(v), c.value))
+	})
+}
+
+// enforceFormPolicy checks the fields, and returns the sizes that the file may have.
+func enforceFormPolicy(fields http.Header, now time.Time) (sizeRange, error) {
+	p, err := parseFormPolicy(fields.Get("Policy"))
+	if err != nil {
+		return sizeRange{}, invalidFormPolicy.Newf("the form's policy is invalid: %v", err)
+	}
+	if now.After(p.expiration) {
+		return p.size, apierr.AccessDenied.Newf("the form's policy expired at %s", p.expiration.UTC().Format(time.RFC3339))
+	}
+	covered := map[string]bool{"Policy": true, "X-Amz-Signature": true}
+	for _, condition := range p.conditions {
+		name := http.CanonicalHeaderKey(strings.ToLower(condition.field))
+		if covered[name] = true; !condition.holds(fields.Get(name)) {
+			return p.size, apierr.AccessDenied.Newf("the field %s does not meet its condition in the form's policy", apierr.Quote(condition.field))
+		}
+	}
+	for name := range fields {
+		if !covered[name] && !strings.HasPrefix(name, "X-Ignore-") {
+			return p.size, apierr.AccessDenied.Newf("no condition in the form's policy covers the field %s", apierr.Quote(strings.ToLower(name)))
+		}
+	}
+	return p.size, nil
+}

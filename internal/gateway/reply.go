@@ -1,0 +1,98 @@
+package gateway
+
+import (
+	"io"
+	"net/http"
+	"strings"
+	"sync"
+
+	"github.com/certsts/certsts/internal/policy"
+)
+
+// replyHeaders go back to the client, with the x-amz- ones. The value says whether they do with an error too.
+var replyHeaders = map[string]bool{
+	"Accept-Ranges": false, "Cache-Control": false, "Content-Disposition": false, "Content-Encoding": false,
+	"Content-Language": false, "Content-Length": false, "Content-Type": false, "Expires": false,
+	"Content-Range": true, "Etag": true, "Last-Modified": true, "Retry-After": true,
+	"X-Amz-Delete-Marker": true, "X-Amz-Version-Id": true,
+}
+
+// guardedReplyHeaders tell what has a read right of its own.
+var guardedReplyHeaders = map[string]*Operation{
+	"X-Amz-Tagging-Count": {Actions: s3Actions("GetObjectTagging"), VersionActions: s3Actions("GetObjectVersionTagging")},
+	headerTagging:         {Actions: s3Actions("GetObjectTagging"), VersionActions: s3Actions("GetObjectVersionTagging")},
+	headerLockMode:        {Actions: s3Actions("GetObjectRetention")},
+	headerRetainUntil:     {Actions: s3Actions("GetObjectRetention")},
+	headerLegalHold:       {Actions: s3Actions("GetObjectLegalHold")},
+}
+
+func (c *call) copyReplyHeaders(from http.Header, isError bool) {
+	to := c.w.Header()
+	for name, values := range from {
+		withErrors, listed := replyHeaders[name]
+		switch guard := guardedReplyHeaders[name]; {
+		case isError && !withErrors:
+		case !listed && (!strings.HasPrefix(name, amzPrefix) || name == "X-Amz-Request-Id" || name == "X-Amz-Id-2"):
+		case guard != nil && c.caller.Decide(c.question(guard.actionsOn(c.target)[0], c.target)).Effect != policy.Allow:
+		case strings.HasPrefix(name, metaPrefix):
+			// S3 sends these in lower case, and botocore hands the names on as they come.
+			to[strings.ToLower(name)] = values
+		case name == "Etag":
+			to["ETag"] = values
+		default:
+			to[name] = values
+		}
+	}
+}
+
+// A reply sends its header with its first bytes. Until then a failure can still be a clear error.
+type reply struct {
+	*call
+	response *http.Response
+	begun    bool
+}
+
+func (r *reply) begin() {
+	if r.begun {
+		return
+	}
+	r.begun = true
+	r.w.Header()["Content-Type"] = nil // the store's, or none: never a guess
+	r.copyReplyHeaders(r.response.Header, false)
+	if r.op.Name == "CreateBucket" {
+		r.w.Header().Set("Location", "/"+r.bucket)
+	}
+	r.w.WriteHeader(r.response.StatusCode)
+}
+
+func (r *reply) Write(p []byte) (int, error) {
+	r.begin()
+	n, err := r.w.Write(p)
+	if err != nil {
+		return n, errClientGone.Because(err)
+	}
+	return n, nil
+}
+
+type copyBuffer [128 << 10]byte
+
+var copyBuffers = sync.Pool{New: func() any { return new(copyBuffer) }}
+
+// relay streams the store's answer. An object goes through untouched; all else is XML.
+func (c *call) relay(response *http.Response) (err error) {
+	r := &reply{call: c, response: response}
+	switch {
+	case response.ContentLength == 0 || c.r.Method == http.MethodHead:
+	case c.op.Name == "GetObject":
+		buffer := copyBuffers.Get().(*copyBuffer)
+		_, err = io.CopyBuffer(r, response.Body, buffer[:])
+		copyBuffers.Put(buffer)
+	default:
+		response.Header.Del("Content-Length")
+		err = r.relayXML()
+	}
+	if err == nil {
+		r.begin()
+	}
+	return err
+}
