@@ -1,0 +1,100 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+	ctrlmetrics "sigs.k8s.io/controller-runtime/pkg/metrics"
+
+	"github.com/certsts/certsts/internal/admin"
+	"github.com/certsts/certsts/internal/admission"
+	"github.com/certsts/certsts/internal/audit"
+	"github.com/certsts/certsts/internal/gateway"
+	"github.com/certsts/certsts/internal/glob"
+	"github.com/certsts/certsts/internal/keypair"
+	"github.com/certsts/certsts/internal/metrics"
+	"github.com/certsts/certsts/internal/server"
+	"github.com/certsts/certsts/internal/sts"
+	"github.com/certsts/certsts/internal/upstream"
+)
+
+// registry already has the metrics of the Go runtime and of the controllers.
+var registry = ctrlmetrics.Registry
+
+func (o *operator) startProbes(context.Context) error {
+	scrapes := http.NewServeMux()
+	scrapes.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{}))
+	return errors.Join(
+		o.probes.Start(server.Listener{Name: "health", Address: o.healthAddr, Handler: &o.health}),
+		o.probes.Start(server.Listener{Name: "metrics", Address: o.metricsAddr, Handler: scrapes}),
+	)
+}
+
+func (o *operator) startListeners(ctx context.Context) error {
+	gauges := metrics.State{Snapshots: o.gate.Snapshots, AuditBacklog: o.audit.Backlog}
+	if o.servesAPIs() {
+		certificate, err := keypair.Follow(ctx, o.certFile, o.keyFile, o.log)
+		if err != nil {
+			return fmt.Errorf("loading the serving certificate: %w", err)
+		}
+		gauges.ServingExpiry = certificate.Expiry
+		if err := o.startAPIs(ctx, certificate); err != nil {
+			return err
+		}
+	}
+	return errors.Join(registry.Register(gauges), o.startWebhooks(ctx))
+}
+
+func (o *operator) startAPIs(ctx context.Context, certificate *keypair.Reloading) (err error) {
+	front := &server.Front{Limits: o.limits, TrustedProxies: o.trustedProxies, Audit: o.audit, Metrics: metrics.NewRequests(registry), Now: time.Now}
+	adminAPI := &admin.Handler{Gate: &o.gate, Switches: o.switches}
+	s3API := &gateway.Handler{
+		Gate: &o.gate, Audit: o.audit, Domains: o.domains,
+		AllowedOrigins: glob.CompileSet(o.origins), StripChecksums: o.upstreamChecksums == "strip",
+	}
+	if s3API.Store, err = o.openUpstream(ctx, front.Metrics); err != nil {
+		return err
+	}
+	listen := func(name, address string, asksForCertificate bool) error {
+		stsAPI := &sts.Handler{Gate: &o.gate, AsksForCertificate: asksForCertificate}
+		handler := front.Handler(func(r *http.Request) (audit.API, server.API) {
+			switch hosted := s3API.IsVirtualHosted(r); {
+			case admin.Claims(r, hosted):
+				return audit.Admin, adminAPI
+			case sts.Claims(r, hosted):
+				return audit.STS, stsAPI
+			default:
+				return audit.S3, s3API
+			}
+		})
+		return o.apis.Start(server.Listener{Name: name, Address: address, Handler: handler, Certificate: certificate, AskForCertificate: asksForCertificate, Front: front})
+	}
+	return errors.Join(listen("sts", o.stsAddr, true), listen("s3", o.s3Addr, false))
+}
+
+func (o *operator) openUpstream(ctx context.Context, m *metrics.Requests) (_ *upstream.Store, err error) {
+	if o.upstream.Endpoint == "" {
+		o.log.Warn("there is no --upstream-endpoint: the STS works, and S3 calls fail")
+		return nil, nil
+	}
+	if o.upstream.Roots, err = keypair.Pool(o.upstreamCAFile); err != nil {
+		return nil, fmt.Errorf("--upstream-ca-file: %w", err)
+	}
+	return upstream.New(ctx, o.upstream, m)
+}
+
+func (o *operator) startWebhooks(ctx context.Context) error {
+	if o.webhookAddr == server.Off {
+		return nil
+	}
+	certificate, err := keypair.Follow(ctx, o.webhookCertFile, o.webhookKeyFile, o.log)
+	if err != nil {
+		return fmt.Errorf("loading the webhooks' certificate: %w", err)
+	}
+	webhooks := &admission.Webhooks{Snapshots: o.gate.Snapshots, Namespace: o.namespace, Guarded: o.guarded, Log: o.log}
+	return o.apis.Start(server.Listener{Name: "webhook", Address: o.webhookAddr, Handler: webhooks.Handler(), Certificate: certificate})
+}

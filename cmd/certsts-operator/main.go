@@ -1,0 +1,151 @@
+// Command certsts-operator is the server: controllers, STS, S3 gateway and admin API in one process.
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"os"
+	"os/signal"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/go-logr/logr"
+	"github.com/spf13/pflag"
+	"k8s.io/klog/v2"
+	ctrl "sigs.k8s.io/controller-runtime"
+
+	_ "golang.org/x/crypto/x509roots/fallback" // public roots, for an image that has no files
+
+	"github.com/certsts/certsts/internal/access"
+	"github.com/certsts/certsts/internal/audit"
+	"github.com/certsts/certsts/internal/server"
+	"github.com/certsts/certsts/internal/snapshot"
+	"github.com/certsts/certsts/internal/switches"
+	"github.com/certsts/certsts/internal/version"
+)
+
+const flushTimeout = 10 * time.Second
+
+func main() {
+	c, err := parseConfig(os.Args[1:])
+	switch {
+	case errors.Is(err, pflag.ErrHelp):
+	case err != nil:
+		fmt.Fprintln(os.Stderr, "certsts-operator:", err)
+		os.Exit(2)
+	case c.version:
+		fmt.Println("certsts-operator", version.String())
+	default:
+		if err := run(c); err != nil {
+			fmt.Fprintln(os.Stderr, "certsts-operator:", err)
+			os.Exit(1)
+		}
+	}
+}
+
+// An operator is the parts of the running server.
+type operator struct {
+	*config
+	log      *slog.Logger
+	audit    *audit.Log
+	gate     access.Gate
+	switches *switches.Stored
+	health   server.Health
+	// apis drain first, while probes and scrapes are still answered.
+	apis, probes server.Group
+
+	// stop begins the shutdown, with its cause.
+	stop        context.CancelCauseFunc
+	controllers sync.WaitGroup
+}
+
+func run(c *config) error {
+	o := &operator{config: c, log: newLog(c.logLevel)}
+	// A reader of the audit log that goes away is a write error, not the end of the process.
+	signal.Ignore(syscall.SIGPIPE)
+	signalled, restoreSignals := signal.NotifyContext(context.Background(), syscall.SIGTERM, os.Interrupt)
+	defer restoreSignals()
+	stopping, stop := context.WithCancelCause(signalled)
+	o.stop = stop
+	o.apis, o.probes = server.Group{Log: o.log, Failed: stop}, server.Group{Log: o.log, Failed: stop}
+
+	// The watches outlive the signal: revocations must reach a replica that drains.
+	background, endBackground := context.WithCancel(context.Background())
+	defer o.controllers.Wait()
+	defer endBackground()
+	abortStart := context.AfterFunc(stopping, endBackground)
+	err := o.start(background)
+	if abortStart() && err == nil {
+		o.health.Ready.Store(true)
+		o.log.Info("ready", "version", version.String())
+		<-stopping.Done()
+		restoreSignals() // a second signal ends the process at once
+		err = o.drain()
+	} else if signalled.Err() != nil {
+		return nil
+	}
+	if signalled.Err() == nil {
+		return cmp.Or(context.Cause(stopping), err)
+	}
+	return err
+}
+
+// start brings the parts up in order. No API listens before there is a whole snapshot.
+func (o *operator) start(ctx context.Context) error {
+	o.gate.Snapshots = snapshot.NewPublisher(snapshot.Options{Env: o.env, GuardedClusterIssuers: o.guardedClusterIssuers(), Now: time.Now}, o.log)
+	go o.gate.Snapshots.Run(ctx)
+	for _, step := range []func(context.Context) error{o.startProbes, o.startAudit, o.startSource, o.startListeners} {
+		if err := step(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (o *operator) drain() error {
+	o.log.Info("draining")
+	o.health.Ready.Store(false)
+	time.Sleep(o.shutdownDelay)
+	ctx, cancel := context.WithTimeout(context.Background(), o.shutdownTimeout)
+	defer cancel()
+	o.apis.Drain(ctx)
+	ctx, cancel = context.WithTimeout(context.Background(), flushTimeout)
+	defer cancel()
+	defer o.probes.Drain(ctx)
+	return o.audit.Flush(ctx)
+}
+
+func (o *operator) startAudit(ctx context.Context) (err error) {
+	var sink io.Writer
+	options := audit.Options{OmitAllowedS3: !o.auditAllowedS3, EchoRefusals: true}
+	switch o.auditLog {
+	case "stdout", "-":
+		sink, options.EchoRefusals = os.Stdout, false
+	case "stderr":
+		sink, options.EchoRefusals = os.Stderr, false
+	case "off":
+	default:
+		if sink, err = os.OpenFile(o.auditLog, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600); err != nil {
+			return fmt.Errorf("--audit-log: %w", err)
+		}
+	}
+	o.audit = audit.Start(ctx, sink, options, o.log)
+	return nil
+}
+
+func newLog(level slog.Level) *slog.Logger {
+	handler := slog.NewJSONHandler(os.Stderr, &slog.HandlerOptions{Level: level})
+	// The Kubernetes libraries are heard from their errors up, unless the level is debug.
+	libraries := slog.NewJSONHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelWarn})
+	if level < slog.LevelInfo {
+		libraries = slog.NewJSONHandler(os.Stderr, nil)
+	}
+	ctrl.SetLogger(logr.FromSlogHandler(libraries))
+	klog.SetSlogLogger(slog.New(libraries))
+	return slog.New(handler)
+}

@@ -1,0 +1,87 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"time"
+
+	"github.com/certsts/certsts/api/v1alpha1"
+	"github.com/certsts/certsts/controllers"
+	"github.com/certsts/certsts/internal/kube"
+	"github.com/certsts/certsts/internal/ledger"
+	"github.com/certsts/certsts/internal/manifests"
+	"github.com/certsts/certsts/internal/state"
+	"github.com/certsts/certsts/internal/switches"
+	"github.com/certsts/certsts/internal/token"
+)
+
+// startSource returns once the state is loaded and there is a snapshot.
+func (o *operator) startSource(ctx context.Context) error {
+	if o.manifests != "" {
+		return o.startFolder(ctx)
+	}
+	return o.startCluster(ctx)
+}
+
+func (o *operator) startFolder(ctx context.Context) error {
+	if err := os.MkdirAll(o.stateDir, 0o700); err != nil {
+		return fmt.Errorf("--state-dir: %w", err)
+	}
+	if err := o.openState(ctx, state.Dir{Path: o.stateDir, Log: o.log}); err != nil {
+		return err
+	}
+	folder := &manifests.Folder{Dir: o.manifests, Namespace: o.namespace, Skip: o.stateDir, Log: o.log}
+	if err := folder.Follow(ctx, o.gate.Snapshots.SetResources); err != nil {
+		return fmt.Errorf("--manifests: %w", err)
+	}
+	return nil
+}
+
+func (o *operator) startCluster(ctx context.Context) error {
+	cluster, err := kube.Connect(o.kubeconfig, o.namespace)
+	if errors.Is(err, kube.ErrNoCluster) {
+		return fmt.Errorf("%w; give --kubeconfig, or --manifests to run without one", err)
+	}
+	if err != nil {
+		return err
+	}
+	o.namespace = cluster.Namespace
+	if err := o.openState(ctx, kube.Store{Cluster: cluster}); err != nil {
+		return err
+	}
+	all := &controllers.Controllers{
+		Cluster: cluster, ClusterResourceNamespace: o.clusterResourceNamespace, LeaderElect: o.leaderElect,
+		Snapshots: o.gate.Snapshots, Ledgers: o.gate.Ledgers, Audit: o.audit, Log: o.log,
+	}
+	o.controllers.Go(func() { o.stop(all.Run(ctx)) })
+	select {
+	case <-o.gate.Snapshots.First():
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (o *operator) openState(ctx context.Context, store state.Store) (err error) {
+	if o.gate.Keys, err = token.OpenKeyring(ctx, store, o.log); err != nil {
+		return fmt.Errorf("loading the token keys: %w", err)
+	}
+	if o.gate.Ledgers, err = ledger.Open(ctx, store, time.Now, o.log); err != nil {
+		return fmt.Errorf("loading the ledgers: %w", err)
+	}
+	if o.switches, err = switches.Follow(ctx, store, o.log, o.gate.Snapshots.SetStoredSwitches); err != nil {
+		return fmt.Errorf("loading the stored switches: %w", err)
+	}
+	return nil
+}
+
+func (c *config) guardedClusterIssuers() (names []string) {
+	for _, issuer := range c.guarded {
+		if issuer.Kind == v1alpha1.KindClusterIssuer {
+			names = append(names, issuer.Name)
+		}
+	}
+	return names
+}

@@ -1,0 +1,79 @@
+package controllers
+
+import (
+	"context"
+	"time"
+
+	cmapi "github.com/cert-manager/cert-manager/pkg/apis/certmanager/v1"
+	corev1 "k8s.io/api/core/v1"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"github.com/certsts/certsts/internal/kube"
+	"github.com/certsts/certsts/internal/snapshot"
+)
+
+// firstAnswerTimeout is how long a snapshot waits for a watch that has just begun.
+const firstAnswerTimeout = 2 * time.Second
+
+// issuerWatches is a kube.Getter that watches what it is asked for. A cluster
+// with no cert-manager is never asked for its kinds, and a ClusterIssuer's Secret is
+// watched by name. Only the feed calls it, from one goroutine.
+type issuerWatches struct {
+	ctx     context.Context
+	cluster *kube.Cluster
+	local   client.Reader
+	changed func()
+	watches map[watchKey]*issuerWatch
+}
+
+type watchKey struct {
+	kind            snapshot.Kind
+	namespace, name string
+}
+
+type issuerWatch struct {
+	*kube.Watch
+	stop     context.CancelFunc
+	patience time.Time
+	used     bool
+}
+
+func newIssuerWatches(ctx context.Context, cluster *kube.Cluster, local client.Reader) *issuerWatches {
+	return &issuerWatches{ctx: ctx, cluster: cluster, local: local, watches: map[watchKey]*issuerWatch{}}
+}
+
+func (w *issuerWatches) GetObject(ctx context.Context, kind snapshot.Kind, key client.ObjectKey) (client.Object, error) {
+	id, selection := watchKey{kind: kind, namespace: key.Namespace}, kube.Selection{Namespace: key.Namespace}
+	switch {
+	case kind == snapshot.KindIssuer:
+		selection.List = &cmapi.IssuerList{}
+	case kind == snapshot.KindClusterIssuer:
+		selection.List = &cmapi.ClusterIssuerList{}
+	case key.Namespace == w.cluster.Namespace:
+		return kube.Direct{Reader: w.local}.GetObject(ctx, kind, key)
+	default:
+		id.name, selection.Name, selection.List = key.Name, key.Name, &corev1.SecretList{}
+	}
+	watch := w.watches[id]
+	if watch == nil {
+		watchCtx, stop := context.WithCancel(w.ctx)
+		watch = &issuerWatch{stop: stop, patience: time.Now().Add(firstAnswerTimeout)}
+		watch.Watch = kube.StartWatch(watchCtx, w.cluster.Client, selection, func(string, client.Object) { w.changed() })
+		w.watches[id] = watch
+	}
+	watch.used = true
+	ctx, cancel := context.WithDeadline(ctx, watch.patience)
+	defer cancel()
+	return watch.Get(ctx, key.Name)
+}
+
+// stopUnused ends the watches that nothing has asked for since the last call.
+func (w *issuerWatches) stopUnused() {
+	for id, watch := range w.watches {
+		if !watch.used {
+			watch.stop()
+			delete(w.watches, id)
+		}
+		watch.used = false
+	}
+}

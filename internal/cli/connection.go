@@ -1,0 +1,135 @@
+package cli
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/certsts/certsts/internal/client"
+	"github.com/certsts/certsts/internal/policy"
+	"github.com/certsts/certsts/internal/textfile"
+)
+
+// A setting is a flag that falls back on a CERTSTS_ variable.
+type setting struct{ flag, variable string }
+
+func (s *setting) add(cmd *cobra.Command, name, usage string) {
+	variable := "CERTSTS_" + strings.ToUpper(strings.ReplaceAll(name, "-", "_"))
+	cmd.Flags().StringVar(&s.flag, name, "", usage+" ($"+variable+")")
+	s.variable = os.Getenv(variable)
+}
+
+// certificateFlags say where the client's certificate is.
+type certificateFlags struct{ dir, cert setting }
+
+func (f *certificateFlags) add(cmd *cobra.Command) {
+	f.dir.add(cmd, "cert-dir", "a `folder` with tls.crt, tls.key and ca.crt, such as a mounted cert-manager Secret")
+	f.cert.add(cmd, "cert", "the certificate's PEM `file`")
+	cobra.CheckErr(cmd.MarkFlagDirname("cert-dir"))
+}
+
+// find returns a file by precedence: its flag, the flag's folder, its variable, the variable's folder.
+func (f *certificateFlags) find(own setting, name string) (path string, inDir bool) {
+	dir := cmp.Or(f.dir.flag, f.dir.variable)
+	if own.flag != "" || dir == "" || own.variable != "" && f.dir.flag == "" {
+		return cmp.Or(own.flag, own.variable), false
+	}
+	return filepath.Join(dir, name), true
+}
+
+func (f *certificateFlags) certFile() (string, error) {
+	path, _ := f.find(f.cert, "tls.crt")
+	if path == "" {
+		return "", errors.New("give the certificate with --cert-dir or --cert (or CERTSTS_CERT_DIR or CERTSTS_CERT)")
+	}
+	return path, nil
+}
+
+// connectionFlags say how to reach the STS.
+type connectionFlags struct {
+	certificateFlags
+	endpoint, key, ca setting
+}
+
+func (f *connectionFlags) add(cmd *cobra.Command) {
+	f.endpoint.add(cmd, "endpoint", "the STS's `URL`")
+	f.certificateFlags.add(cmd)
+	f.key.add(cmd, "key", "the key's PEM `file`; by default the certificate's")
+	f.ca.add(cmd, "ca", "a PEM `file` of the only CAs to verify the server by")
+}
+
+func (f *connectionFlags) client() (c *client.Client, err error) {
+	c = &client.Client{}
+	endpoint := cmp.Or(f.endpoint.flag, f.endpoint.variable)
+	if endpoint == "" {
+		return nil, errors.New("give the STS's URL with --endpoint or CERTSTS_ENDPOINT")
+	}
+	if c.Endpoint, err = client.ParseEndpoint(endpoint); err != nil {
+		return nil, err
+	}
+	if c.CertFile, err = f.certFile(); err != nil {
+		return nil, err
+	}
+	key, _ := f.find(f.key, "tls.key")
+	c.KeyFile = cmp.Or(key, c.CertFile)
+	// A Secret's ca.crt is the client's CA, which need not be the server's, and some issuers give none.
+	if c.CAFile, c.AlsoSystemRoots = f.find(f.ca, "ca.crt"); c.AlsoSystemRoots {
+		if info, err := os.Stat(c.CAFile); err != nil || info.Size() == 0 {
+			c.CAFile, c.AlsoSystemRoots = "", false
+		}
+	}
+	return c, nil
+}
+
+// loginFlags say what credentials to ask for.
+type loginFlags struct {
+	connectionFlags
+	duration, revokeType, policy string
+}
+
+func (f *loginFlags) add(cmd *cobra.Command) {
+	f.connectionFlags.add(cmd)
+	cmd.Flags().StringVar(&f.duration, "duration", "", "how `long` the credentials last, such as 12h or 900 (seconds); by default an hour")
+	cmd.Flags().StringVar(&f.revokeType, "revoke-type", "", "a `label` by which the credentials can be revoked")
+	cmd.Flags().StringVar(&f.policy, "policy", "", "an IAM policy that narrows the credentials: a `file`, or the JSON itself")
+}
+
+func (f *loginFlags) login(cmd *cobra.Command) (login client.Login, err error) {
+	login.RevokeType = f.revokeType
+	if f.duration != "" {
+		text := f.duration
+		if _, err := strconv.Atoi(text); err == nil {
+			text += "s"
+		}
+		if login.Duration, err = time.ParseDuration(text); err != nil || login.Duration < time.Second {
+			return login, fmt.Errorf("--duration %q is not a time such as 15m or 12h", f.duration)
+		}
+	}
+	if cmd.Flags().Changed("policy") {
+		login.Policy, err = readNarrowing(f.policy)
+	}
+	return login, err
+}
+
+// readNarrowing returns compact JSON, since spacing counts against the server's limit.
+func readNarrowing(value string) (string, error) {
+	text := []byte(value)
+	var err error
+	if value != "" && !strings.HasPrefix(strings.TrimSpace(value), "{") {
+		text, err = textfile.Read(strings.TrimPrefix(value, "file://"), policy.MaxSize)
+	}
+	if err == nil {
+		text, err = policy.Compact(text)
+	}
+	if err != nil {
+		return "", fmt.Errorf("--policy: %w", err)
+	}
+	return string(text), nil
+}

@@ -1,0 +1,160 @@
+package cli
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/certsts/certsts/internal/access"
+	"github.com/certsts/certsts/internal/policy"
+	"github.com/certsts/certsts/internal/snapshot"
+)
+
+// An explanation is the result of explain.
+type explanation struct {
+	CN       string        `json:"cn"`
+	Serial   string        `json:"serial"`
+	KeyHash  string        `json:"keyHash"`
+	Checks   []checkResult `json:"checks"`
+	Accepted bool          `json:"accepted"`
+	Identity string        `json:"identity,omitempty"`
+	Notes    []string      `json:"notes,omitempty"`
+	Decision *decision     `json:"decision,omitempty"`
+}
+
+type checkResult struct {
+	Check   string `json:"check"`
+	Passed  bool   `json:"passed"`
+	Code    string `json:"code,omitempty"`
+	Message string `json:"message,omitempty"`
+	Cause   string `json:"cause,omitempty"`
+}
+
+type decision struct {
+	Action    string `json:"action"`
+	Resource  string `json:"resource"`
+	Allowed   bool   `json:"allowed"`
+	Statement string `json:"statement,omitempty"`
+	Reason    string `json:"reason"`
+	// Absent lists the condition keys that were asked for and had no value.
+	Absent   []policy.Key `json:"absentKeys,omitempty"`
+	Warnings []string     `json:"warnings,omitempty"`
+}
+
+// noteIdentities adds what often lies behind a refusal.
+func (e *explanation) noteIdentities(current *snapshot.Snapshot) {
+	if len(current.Identities) == 0 {
+		e.Notes = append(e.Notes, "there is no IdentityTLS here")
+	}
+	for _, name := range slices.Sorted(maps.Keys(current.Identities)) {
+		if identity := current.Identities[name]; !identity.Ready() {
+			e.Notes = append(e.Notes, fmt.Sprintf("IdentityTLS %q is not ready: %s", name, identity.Message))
+		}
+	}
+}
+
+func (e *explanation) text() string {
+	var out strings.Builder
+	line := func(label, text string) { fmt.Fprintf(&out, "%-6s %s\n", label, text) }
+	line("CN", strconv.Quote(e.CN))
+	line("serial", e.Serial)
+	line("key", e.KeyHash+"\n")
+	for _, check := range e.Checks {
+		if check.Passed {
+			line("ok", check.Check)
+			continue
+		}
+		line("FAIL", check.Check)
+		line("", check.Code+": "+check.Message)
+		if check.Cause != "" {
+			line("", check.Cause)
+		}
+	}
+	for _, note := range e.Notes {
+		line("note", note)
+	}
+	if e.Accepted {
+		fmt.Fprintf(&out, "\nThe certificate is accepted: IdentityTLS %q vouches for it.\n", e.Identity)
+	}
+	if d := e.Decision; d != nil {
+		fmt.Fprintf(&out, "%s on %q is %s: %s.\n", d.Action, d.Resource, map[bool]string{true: "ALLOWED", false: "DENIED"}[d.Allowed], d.Reason)
+		for _, key := range d.Absent {
+			line("note", fmt.Sprintf("the policy asks for %s, which has no value here; give one with --context", key))
+		}
+		for _, warning := range d.Warnings {
+			line("note", warning)
+		}
+	}
+	return out.String()
+}
+
+// A question is a call, as the flags describe it.
+type question struct {
+	action, resource string
+	context          []string
+}
+
+// request returns nil if no action is asked about.
+func (q question) request(cn string, now time.Time) (*policy.Request, error) {
+	switch onS3 := strings.HasPrefix(strings.ToLower(q.action), "s3:"); {
+	case q.action == "" && q.resource == "" && q.context == nil:
+		return nil, nil
+	case !strings.Contains(q.action, ":"):
+		return nil, errors.New("--action must be an action with its service, such as s3:GetObject")
+	case onS3 && q.resource == "" && !strings.EqualFold(q.action, "s3:ListAllMyBuckets"):
+		return nil, errors.New("--action needs --resource: bucket, or bucket/key")
+	}
+	values := policy.Values{}
+	for _, pair := range q.context {
+		name, value, found := strings.Cut(pair, "=")
+		key, supplied := policy.ParseKey(name)
+		if !found || !supplied {
+			return nil, fmt.Errorf("--context %q is not key=value with a key that certsts supplies", pair)
+		}
+		values[key] = append(values[key], value)
+	}
+	timestamp := now.UTC().Format(time.RFC3339)
+	for key, value := range map[policy.Key]string{
+		policy.KeyUsername: access.UserPrefix + cn, policy.KeyUserID: access.UserPrefix + cn, policy.KeySecureTransport: "true",
+		policy.KeyCurrentTime: timestamp, policy.KeyTokenIssueTime: timestamp, policy.KeyEpochTime: strconv.FormatInt(now.Unix(), 10),
+	} {
+		if values[key] == nil {
+			values[key] = []string{value}
+		}
+	}
+	resource := strings.TrimPrefix(strings.TrimPrefix(q.resource, policy.ARNPrefix), "s3://")
+	return &policy.Request{Action: policy.NewAction(q.action), Resource: cmp.Or(resource, "*"), Context: values}, nil
+}
+
+// A witness notes the keys that a policy asks for in vain.
+type witness struct {
+	policy.Context
+	absent []policy.Key
+}
+
+func (w *witness) Values(key policy.Key) []string {
+	values := w.Context.Values(key)
+	if len(values) == 0 && !slices.Contains(w.absent, key) {
+		w.absent = append(w.absent, key)
+	}
+	return values
+}
+
+func decide(document *policy.Policy, request policy.Request) *decision {
+	w := &witness{Context: request.Context}
+	request.Context = w
+	answer := document.Evaluate(request)
+	d := &decision{
+		Action: request.Action.String(), Resource: policy.ARNPrefix + request.Resource,
+		Allowed: answer.Effect == policy.Allow, Statement: answer.Statement, Reason: answer.String(), Absent: w.absent,
+	}
+	if !d.Allowed {
+		d.Warnings = document.Warnings
+	}
+	return d
+}

@@ -1,0 +1,123 @@
+package cli
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/certsts/certsts/internal/manifests"
+	"github.com/certsts/certsts/internal/policy"
+	"github.com/certsts/certsts/internal/snapshot"
+	"github.com/certsts/certsts/internal/textfile"
+)
+
+func policyCommand() *cobra.Command {
+	return group("policy", "Check and import IAM policies", checkCommand(), importCommand())
+}
+
+type findings []finding
+
+// A finding is the verdict on one document or resource.
+type finding struct {
+	File     string   `json:"file"`
+	Resource string   `json:"resource,omitempty"`
+	Valid    bool     `json:"valid"`
+	Error    string   `json:"error,omitempty"`
+	Warnings []string `json:"warnings,omitempty"`
+}
+
+func (all findings) text() string {
+	var out strings.Builder
+	for _, f := range all {
+		subject := strings.TrimSuffix(f.File+": "+f.Resource, ": ")
+		if f.Valid {
+			fmt.Fprintf(&out, "%s: ok\n", subject)
+		} else {
+			fmt.Fprintf(&out, "%s: invalid: %s\n", subject, f.Error)
+		}
+		for _, warning := range f.Warnings {
+			fmt.Fprintf(&out, "%s: warning: %s\n", subject, warning)
+		}
+	}
+	return out.String()
+}
+
+func checkCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "check FILE...",
+		Short:   "Validate IAM documents or manifests, and exit 1 if one is invalid",
+		Example: "  certsts policy check policies/*.json manifests/*.yaml\n  certsts policy check --strict -o json reports.yaml",
+		Args:    cobra.MinimumNArgs(1),
+	}
+	strict := cmd.Flags().Bool("strict", false, "exit 1 on warnings too")
+	output := addOutput(cmd)
+	cmd.RunE = func(cmd *cobra.Command, paths []string) error {
+		var all findings
+		for _, path := range paths {
+			all = append(all, checkFile(path)...)
+		}
+		failed := slices.ContainsFunc(all, func(f finding) bool { return !f.Valid || *strict && len(f.Warnings) > 0 })
+		if err := show(cmd, output, all); err != nil || !failed {
+			return err
+		}
+		return errReported
+	}
+	return cmd
+}
+
+func readManifest(path string) (*manifests.Content, error) {
+	text, err := textfile.Read(path, manifests.MaxFileSize)
+	if err != nil {
+		return nil, err
+	}
+	if len(bytes.TrimSpace(text)) == 0 {
+		return nil, errors.New("the file is empty")
+	}
+	return manifests.Parse(text)
+}
+
+func checkFile(path string) (found findings) {
+	add := func(resource string, warnings []string, err error) {
+		f := finding{File: path, Resource: resource, Valid: err == nil, Warnings: warnings}
+		if err != nil {
+			f.Error = err.Error()
+		}
+		found = append(found, f)
+	}
+	content, err := readManifest(path)
+	if err != nil {
+		add("", nil, err)
+		return found
+	}
+	for _, document := range content.Bare {
+		if compiled, err := policy.Parse(document); err != nil {
+			add("", nil, err)
+		} else {
+			add("", compiled.Warnings, nil)
+		}
+	}
+	for _, resource := range content.Policies {
+		warnings, err := snapshot.ValidatePolicy(resource)
+		add(fmt.Sprintf("StsPolicy %q", resource.Name), warnings, err)
+	}
+	for _, resource := range content.Identities {
+		// Which issuers are guarded is not known here, so none is warned of.
+		options := snapshot.Options{Now: time.Now}
+		for _, entry := range resource.Spec.Trust {
+			if entry.IssuerRef != nil {
+				options.GuardedClusterIssuers = append(options.GuardedClusterIssuers, entry.IssuerRef.Name)
+			}
+		}
+		warnings, err := snapshot.ValidateIdentity(resource, options)
+		add(fmt.Sprintf("IdentityTLS %q", resource.Name), warnings, err)
+	}
+	if found == nil {
+		add("nothing to check", nil, nil)
+	}
+	return found
+}

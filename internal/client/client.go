@@ -1,0 +1,132 @@
+// Package client calls the STS and the admin API, of certsts or of AIStor.
+package client
+
+import (
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/certsts/certsts/internal/keypair"
+)
+
+const (
+	timeout       = 30 * time.Second
+	maxAnswerSize = 1 << 20
+)
+
+// A Client reads its files at every call, so that it uses a renewed certificate.
+type Client struct {
+	Endpoint          *url.URL
+	CertFile, KeyFile string
+	// CAFile is empty for the system's roots. With AlsoSystemRoots it adds to them.
+	CAFile          string
+	AlsoSystemRoots bool
+}
+
+// ParseEndpoint reads https://HOST[:PORT], whose scheme may be left out.
+func ParseEndpoint(text string) (*url.URL, error) {
+	if !strings.Contains(text, "://") {
+		text = "https://" + text
+	}
+	endpoint, err := url.Parse(text)
+	if err != nil || endpoint.Scheme != "https" || endpoint.Hostname() == "" || endpoint.User != nil || strings.Trim(endpoint.Path, "/") != "" {
+		return nil, errors.New("the endpoint must be https://HOST[:PORT]; a certificate can be shown only over TLS")
+	}
+	return &url.URL{Scheme: endpoint.Scheme, Host: endpoint.Host}, nil
+}
+
+// A Refusal is the server's own error.
+type Refusal struct {
+	Status                   int
+	Code, Message, RequestID string
+}
+
+func (r *Refusal) Error() string {
+	text := fmt.Sprintf("the server refused (%d %s): %s", r.Status, r.Code, r.Message)
+	if r.Code == "" {
+		text = fmt.Sprintf("the server answered %d, and not as an STS would; check the endpoint", r.Status)
+	}
+	if r.RequestID != "" {
+		text += " [request " + r.RequestID + "]"
+	}
+	// The server's text must not steer a terminal.
+	return strings.Map(func(c rune) rune {
+		if unicode.IsControl(c) {
+			return ' '
+		}
+		return c
+	}, text)
+}
+
+func (c *Client) roots() (*x509.CertPool, error) {
+	if !c.AlsoSystemRoots {
+		return keypair.Pool(c.CAFile)
+	}
+	certs, err := keypair.Certificates(c.CAFile)
+	if err != nil {
+		return nil, err
+	}
+	pool, err := x509.SystemCertPool()
+	if err != nil {
+		pool = x509.NewCertPool()
+	}
+	for _, cert := range certs {
+		pool.AddCert(cert)
+	}
+	return pool, nil
+}
+
+// do returns an answer's status and body.
+func (c *Client) do(request *http.Request) (int, []byte, error) {
+	pair, err := keypair.Load(c.CertFile, c.KeyFile)
+	if err != nil {
+		return 0, nil, err
+	}
+	roots, err := c.roots()
+	if err != nil {
+		return 0, nil, err
+	}
+	client := &http.Client{
+		Timeout:       timeout,
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+		Transport: &http.Transport{Proxy: http.ProxyFromEnvironment, DisableKeepAlives: true, TLSClientConfig: &tls.Config{
+			RootCAs: roots, MinVersion: tls.VersionTLS12,
+			// Sent whatever CAs the server names, so that it says what is wrong with it.
+			GetClientCertificate: func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return pair, nil },
+		}},
+	}
+	response, err := client.Do(request)
+	if err != nil {
+		return 0, nil, c.explain(err)
+	}
+	defer response.Body.Close()
+	body, err := io.ReadAll(io.LimitReader(response.Body, maxAnswerSize))
+	if err != nil {
+		return 0, nil, c.explain(err)
+	}
+	return response.StatusCode, body, nil
+}
+
+func (c *Client) explain(err error) error {
+	if withURL, ok := errors.AsType[*url.Error](err); ok {
+		err = withURL.Err
+	}
+	if mismatch, ok := errors.AsType[x509.HostnameError](err); ok {
+		return fmt.Errorf("the server at %s has a certificate for another name: %w", c.Endpoint.Host, mismatch)
+	}
+	if untrusted, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
+		return fmt.Errorf("the server at %s is not trusted; give its CA with --ca: %w", c.Endpoint.Host, untrusted.Err)
+	}
+	if failure, ok := errors.AsType[*net.OpError](err); ok && failure.Op == "dial" {
+		return fmt.Errorf("the server at %s is unreachable: %w", c.Endpoint.Host, failure.Err)
+	}
+	return fmt.Errorf("the call to %s failed: %w", c.Endpoint.Host, err)
+}
