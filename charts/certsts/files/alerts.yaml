@@ -1,0 +1,59 @@
+groups:
+- name: certsts
+  rules:
+  - alert: CertstsDown
+    expr: absent(certsts_snapshot_age_seconds{namespace="NAMESPACE"})
+    for: 5m
+    labels: {severity: critical}
+    annotations: {summary: No replica of certsts is serving.}
+  - alert: CertstsVerificationSkipped
+    expr: max(certsts_verification_skipped{namespace="NAMESPACE"}) > 0
+    labels: {severity: critical}
+    annotations: {summary: Certificates are not verified, so anybody can claim the allowed policies.}
+  - alert: CertstsResourceNotReady
+    expr: max by (kind, reason) (certsts_snapshot_resources{namespace="NAMESPACE", reason!~"Ready|Disabled"}) > 0
+    for: 10m
+    labels: {severity: warning}
+    annotations: {summary: "A {{ $labels.kind }} is {{ $labels.reason }}; kubectl get certsts says why."}
+  - alert: CertstsSnapshotStale
+    expr: max(certsts_snapshot_age_seconds{namespace="NAMESPACE"}) > 300
+    for: 5m
+    labels: {severity: critical}
+    annotations: {summary: A replica has stopped compiling snapshots.}
+  - alert: CertstsCAExpiring
+    expr: min by (identity) (certsts_ca_expiry_timestamp_seconds{namespace="NAMESPACE"}) - time() < 30 * 86400
+    for: 1h
+    labels: {severity: warning}
+    annotations: {summary: "A CA of the IdentityTLS {{ $labels.identity }} expires within 30 days."}
+  - alert: CertstsCRLOverdue
+    expr: min by (identity) (certsts_crl_next_update_timestamp_seconds{namespace="NAMESPACE"}) < time()
+    for: 1h
+    labels: {severity: warning}
+    annotations: {summary: "A CRL of the IdentityTLS {{ $labels.identity }} is past its next update."}
+  - alert: CertstsServingCertificateExpiring
+    expr: min(certsts_serving_certificate_expiry_timestamp_seconds{namespace="NAMESPACE"}) - time() < 7 * 86400
+    for: 1h
+    labels: {severity: critical}
+    annotations: {summary: The serving certificate expires within 7 days.}
+  - alert: CertstsUpstreamFailing
+    expr: sum by (cause) (rate(certsts_upstream_errors_total{namespace="NAMESPACE"}[5m])) > 0.1
+    for: 10m
+    labels: {severity: critical}
+    annotations: {summary: "Calls to the S3 store fail ({{ $labels.cause }})."}
+  - alert: CertstsRequestsFailing
+    expr: >-
+      sum(rate(certsts_requests_total{namespace="NAMESPACE", result="failed"}[5m]))
+      / sum(rate(certsts_requests_total{namespace="NAMESPACE"}[5m])) > 0.05
+    for: 10m
+    labels: {severity: warning}
+    annotations: {summary: More than 5% of requests fail or are shed.}
+  - alert: CertstsSlowIssuing
+    expr: histogram_quantile(0.99, sum by (le) (rate(certsts_request_duration_seconds_bucket{namespace="NAMESPACE", api="sts"}[5m]))) > 1
+    for: 10m
+    labels: {severity: warning}
+    annotations: {summary: Credentials take more than a second at the 99th percentile.}
+  - alert: CertstsAuditBacklog
+    expr: max(certsts_audit_backlog_lines{namespace="NAMESPACE"}) > 8000
+    for: 1m
+    labels: {severity: critical}
+    annotations: {summary: "The audit sink is falling behind; at 16,384 lines requests are refused."}

@@ -1,0 +1,54 @@
+{{- define "certsts.name" -}}
+{{- ternary .Release.Name (printf "%s-certsts" .Release.Name) (contains "certsts" .Release.Name) | trunc 54 | trimSuffix "-" -}}
+{{- end }}
+
+{{- define "certsts.selector" -}}
+app.kubernetes.io/name: certsts
+app.kubernetes.io/instance: {{ .Release.Name | quote }}
+{{- end }}
+
+{{- define "certsts.labels" -}}
+{{ include "certsts.selector" . }}
+app.kubernetes.io/version: {{ .Chart.AppVersion | quote }}
+app.kubernetes.io/managed-by: {{ .Release.Service }}
+helm.sh/chart: {{ printf "%s-%s" .Chart.Name .Chart.Version | replace "+" "_" }}
+{{- end }}
+
+{{/* An object's metadata, from (list $ SUFFIX NAMESPACE). Without a namespace it is the release's. */}}
+{{- define "certsts.metadata" -}}
+{{- $root := first . -}}
+name: {{ include "certsts.name" $root }}{{ index . 1 }}
+{{- with $namespace := ternary (last .) $root.Release.Namespace (eq (len .) 3) }}
+namespace: {{ $namespace | quote }}
+{{- end }}
+labels:
+  {{- include "certsts.labels" $root | nindent 2 }}
+{{- end }}
+
+{{- define "certsts.issuerRef" -}}
+{{- .Values.issuer.existing | default (dict "kind" "ClusterIssuer" "name" .Release.Name) | toJson -}}
+{{- end }}
+
+{{/* The guarded issuers, as JSON. */}}
+{{- define "certsts.guarded" -}}
+{{- $guarded := list -}}
+{{- if .Values.guard.enabled -}}
+{{- range .Values.guard.issuers | default (list (include "certsts.issuerRef" . | fromJson)) -}}
+{{- $namespace := ternary (.namespace | default $.Release.Namespace) "" (eq .kind "Issuer") -}}
+{{- $guarded = append $guarded (dict "kind" .kind "namespace" $namespace "name" .name) -}}
+{{- end -}}
+{{- end -}}
+{{- toJson $guarded -}}
+{{- end }}
+
+{{- define "certsts.hasWebhooks" -}}
+{{- if or .Values.guard.enabled .Values.validation.enabled }}true{{ end -}}
+{{- end }}
+
+{{- define "certsts.clientConfig" -}}
+service:
+  name: {{ include "certsts.name" (first .) }}-internal
+  namespace: {{ (first .).Release.Namespace | quote }}
+  port: 9443
+  path: {{ last . }}
+{{- end }}

@@ -1,0 +1,159 @@
+{{- $name := include "certsts.name" . }}
+{{- $webhooks := include "certsts.hasWebhooks" . }}
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  {{- include "certsts.metadata" (list . "") | nindent 2 }}
+spec:
+  replicas: {{ .Values.replicaCount }}
+  strategy:
+    rollingUpdate: {maxUnavailable: 0, maxSurge: 1}
+  selector:
+    matchLabels:
+      {{- include "certsts.selector" . | nindent 6 }}
+  template:
+    metadata:
+      labels:
+        {{- include "certsts.labels" . | nindent 8 }}
+        {{- with .Values.podLabels }}
+        {{- toYaml . | nindent 8 }}
+        {{- end }}
+      {{- with .Values.podAnnotations }}
+      annotations: {{ toJson . }}
+      {{- end }}
+    spec:
+      serviceAccountName: {{ $name }}
+      enableServiceLinks: false
+      # The delay, the drain, and the last lines of the audit log.
+      terminationGracePeriodSeconds: {{ add .Values.drainSeconds 20 }}
+      securityContext:
+        runAsNonRoot: true
+        {{- with .Values.runAsUser }}
+        runAsUser: {{ int64 . }}
+        runAsGroup: {{ int64 . }}
+        {{- end }}
+        seccompProfile: {type: RuntimeDefault}
+      topologySpreadConstraints:
+      {{- range list "kubernetes.io/hostname" "topology.kubernetes.io/zone" }}
+      - topologyKey: {{ . }}
+        maxSkew: 1
+        whenUnsatisfiable: ScheduleAnyway
+        matchLabelKeys: [pod-template-hash]
+        labelSelector:
+          matchLabels:
+            {{- include "certsts.selector" $ | nindent 12 }}
+      {{- end }}
+      {{- range $field, $value := pick .Values "imagePullSecrets" "nodeSelector" "tolerations" "affinity" "priorityClassName" }}
+      {{- if $value }}
+      {{ $field }}: {{ toJson $value }}
+      {{- end }}
+      {{- end }}
+      containers:
+      - name: certsts
+        image: {{ .Values.image.repository }}:{{ .Values.image.tag | default .Chart.AppVersion }}
+        imagePullPolicy: {{ .Values.image.pullPolicy }}
+        args:
+        - --namespace={{ .Release.Namespace }}
+        - --cluster-resource-namespace={{ .Values.certManager.clusterResourceNamespace }}
+        - --sts-addr=:8443
+        - --s3-addr=:9000
+        - --health-probe-bind-address=:8081
+        - --metrics-bind-address=:8080
+        - --tls-cert-file=/etc/certsts/serving/tls.crt
+        - --tls-key-file=/etc/certsts/serving/tls.key
+        {{- if $webhooks }}
+        - --webhook-addr=:9443
+        - --webhook-cert-file=/etc/certsts/webhook/tls.crt
+        - --webhook-key-file=/etc/certsts/webhook/tls.key
+        {{- end }}
+        {{- range include "certsts.guarded" . | fromJsonArray }}
+        - --guard-issuer={{ list .kind .namespace .name | compact | join "/" }}
+        {{- end }}
+        {{- with .Values.upstream }}
+        {{- range $flag, $value := pick . "endpoint" "region" "checksums" }}
+        {{- if $value }}
+        - {{ printf "--upstream-%s=%s" $flag $value | quote }}
+        {{- end }}
+        {{- end }}
+        {{- if .caConfigMap }}
+        - --upstream-ca-file=/etc/certsts/upstream/ca.crt
+        {{- end }}
+        {{- end }}
+        {{- with .Values.gateway }}
+        {{- range $flag, $values := dict "s3-domain" .domains "cors-allowed-origins" .corsAllowedOrigins "trusted-proxies" .trustedProxies }}
+        {{- if $values }}
+        - {{ printf "--%s=%s" $flag (join "," $values) | quote }}
+        {{- end }}
+        {{- end }}
+        {{- end }}
+        - --audit-allowed-s3={{ .Values.audit.allowedS3 }}
+        - --shutdown-delay=5s
+        - --shutdown-timeout={{ int64 .Values.drainSeconds }}s
+        {{- range .Values.extraArgs }}
+        - {{ . | quote }}
+        {{- end }}
+        {{- if or .Values.upstream.existingSecret .Values.extraEnv }}
+        env:
+        {{- with $secret := .Values.upstream.existingSecret }}
+        {{- range list "AWS_ACCESS_KEY_ID" "AWS_SECRET_ACCESS_KEY" }}
+        - name: {{ . }}
+          valueFrom:
+            secretKeyRef: {name: {{ $secret | quote }}, key: {{ . }}}
+        {{- end }}
+        {{- end }}
+        {{- range .Values.extraEnv }}
+        - {{ toJson . }}
+        {{- end }}
+        {{- end }}
+        ports:
+        - {name: sts, containerPort: 8443}
+        - {name: s3, containerPort: 9000}
+        - {name: metrics, containerPort: 8080}
+        - {name: health, containerPort: 8081}
+        {{- if $webhooks }}
+        - {name: webhook, containerPort: 9443}
+        {{- end }}
+        readinessProbe:
+          httpGet: {path: /readyz, port: health}
+          periodSeconds: 2
+          timeoutSeconds: 2
+        livenessProbe:
+          httpGet: {path: /healthz, port: health}
+          timeoutSeconds: 5
+          failureThreshold: 6
+        resources: {{ toJson .Values.resources }}
+        securityContext:
+          allowPrivilegeEscalation: false
+          readOnlyRootFilesystem: true
+          capabilities: {drop: [ALL]}
+        volumeMounts:
+        - {name: serving, mountPath: /etc/certsts/serving, readOnly: true}
+        {{- if $webhooks }}
+        - {name: webhook, mountPath: /etc/certsts/webhook, readOnly: true}
+        {{- end }}
+        {{- if .Values.upstream.caConfigMap }}
+        - {name: upstream, mountPath: /etc/certsts/upstream, readOnly: true}
+        {{- end }}
+      volumes:
+      - name: serving
+        secret: {secretName: {{ .Values.tls.existingSecret | default (printf "%s-serving" $name) | quote }}}
+      {{- if $webhooks }}
+      - name: webhook
+        secret: {secretName: {{ $name }}-webhook}
+      {{- end }}
+      {{- with .Values.upstream.caConfigMap }}
+      - name: upstream
+        configMap: {name: {{ . | quote }}}
+      {{- end }}
+{{- if and .Values.podDisruptionBudget.enabled (gt (int .Values.replicaCount) 1) }}
+---
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  {{- include "certsts.metadata" (list . "") | nindent 2 }}
+spec:
+  maxUnavailable: {{ .Values.podDisruptionBudget.maxUnavailable }}
+  selector:
+    matchLabels:
+      {{- include "certsts.selector" . | nindent 6 }}
+{{- end }}

@@ -1,0 +1,24 @@
+{{- with .Values.identityTLS }}
+{{- if .enabled }}
+{{- if not .allowedPolicies }}
+{{- fail "identityTLS.allowedPolicies is required with identityTLS.enabled: list the policy names, or globs, that the issuer may vouch for" }}
+{{- end }}
+apiVersion: certsts.io/v1alpha1
+kind: IdentityTLS
+metadata:
+  {{- include "certsts.metadata" (list $ "") | nindent 2 }}
+spec:
+  enabled: true
+  allowedPolicies: {{ toJson .allowedPolicies }}
+  trust:
+  - issuerRef: {{ include "certsts.issuerRef" $ }}
+  {{- range .extraTrust }}
+  - {{ toJson . }}
+  {{- end }}
+  {{- range $field, $value := pick . "maxDuration" "crls" "deniedKeys" }}
+  {{- if $value }}
+  {{ $field }}: {{ toJson $value }}
+  {{- end }}
+  {{- end }}
+{{- end }}
+{{- end }}

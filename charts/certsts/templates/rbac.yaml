@@ -1,0 +1,48 @@
+apiVersion: v1
+kind: ServiceAccount
+metadata:
+  {{- include "certsts.metadata" (list . "") | nindent 2 }}
+  {{- with .Values.serviceAccount.annotations }}
+  annotations: {{ toJson . }}
+  {{- end }}
+
+{{- /* The rules are generated from the controllers' markers. */}}
+{{- $roles := list }}
+{{- range .Files.Get "files/role.yaml" | splitList "---\n" | compact }}
+{{- $role := fromYaml . }}
+{{- $namespace := ternary $.Release.Namespace "" (eq $role.kind "Role") }}
+{{- $roles = append $roles (dict "kind" $role.kind "suffix" "" "namespace" $namespace "rules" $role.rules) }}
+{{- end }}
+
+{{- /* A ClusterIssuer's Secret is watched by name, and no other in that namespace can be read. */}}
+{{- $secrets := .Values.rbac.clusterIssuerSecrets }}
+{{- if not .Values.issuer.existing }}
+{{- $secrets = prepend $secrets (printf "%s-ca" (include "certsts.name" .)) }}
+{{- end }}
+{{- if $secrets }}
+{{- $rule := dict "apiGroups" (list "") "resources" (list "secrets") "resourceNames" $secrets "verbs" (list "list" "watch") }}
+{{- $roles = append $roles (dict "kind" "Role" "suffix" "-issuers" "namespace" .Values.certManager.clusterResourceNamespace "rules" (list $rule)) }}
+{{- end }}
+
+{{- range $roles }}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: {{ .kind }}
+metadata:
+  {{- include "certsts.metadata" (list $ .suffix .namespace) | nindent 2 }}
+rules:
+{{ toYaml .rules }}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: {{ .kind }}Binding
+metadata:
+  {{- include "certsts.metadata" (list $ .suffix .namespace) | nindent 2 }}
+roleRef:
+  apiGroup: rbac.authorization.k8s.io
+  kind: {{ .kind }}
+  name: {{ include "certsts.name" $ }}{{ .suffix }}
+subjects:
+- kind: ServiceAccount
+  name: {{ include "certsts.name" $ }}
+  namespace: {{ $.Release.Namespace | quote }}
+{{- end }}
