@@ -1,0 +1,83 @@
+package rig
+
+import (
+	"cmp"
+	"encoding/json"
+	"encoding/xml"
+	"fmt"
+	"io"
+	"net/http"
+	"strings"
+)
+
+// An Answer is a response, read whole.
+type Answer struct {
+	Status int
+	Header http.Header
+	Body   string
+	// Code and Message are those of an error of any of the three APIs.
+	Code, Message string
+	// Err is set if no whole answer came.
+	Err error
+}
+
+// Send sends a request. An error that holds a secret fails the run.
+func Send(t T, client *http.Client, request *http.Request) Answer {
+	t.Helper()
+	response, err := client.Do(request)
+	if err != nil {
+		return Answer{Err: err}
+	}
+	return Read(t, response)
+}
+
+// Read reads a response.
+func Read(t T, response *http.Response) Answer {
+	t.Helper()
+	defer response.Body.Close()
+	body, err := io.ReadAll(response.Body)
+	a := Answer{Status: response.StatusCode, Header: response.Header, Body: string(body), Err: err}
+	if a.Status >= http.StatusBadRequest {
+		CheckNoSecrets(t, "an error", a.Body)
+		var fields struct {
+			Code, Message string
+			Error         struct{ Code, Message string }
+		}
+		if xml.Unmarshal(body, &fields) == nil || json.Unmarshal(body, &fields) == nil {
+			a.Code, a.Message = cmp.Or(fields.Code, fields.Error.Code), cmp.Or(fields.Message, fields.Error.Message)
+		}
+	}
+	return a
+}
+
+// RequestID returns the id under which the request is audited.
+func (a Answer) RequestID() string { return a.Header.Get("X-Amz-Request-Id") }
+
+// Is returns nil if the answer has the status and the code, and its message says all the words.
+func (a Answer) Is(status int, code string, says ...string) error {
+	if a.Err != nil {
+		return fmt.Errorf("got no whole answer, want %d %s: %w", status, code, a.Err)
+	}
+	if a.Status != status || a.Code != code {
+		return fmt.Errorf("got %d %s, want %d %s: %.500s", a.Status, a.Code, status, code, a.Body)
+	}
+	for _, words := range says {
+		if !strings.Contains(a.Message, words) {
+			return fmt.Errorf("the message does not say %q: %s", words, a.Message)
+		}
+	}
+	return nil
+}
+
+// Want is Is, but ends the run.
+func (a Answer) Want(t T, status int, code string, says ...string) Answer {
+	t.Helper()
+	Check(t, a.Is(status, code, says...))
+	return a
+}
+
+// OK ends the run unless the status is 200.
+func (a Answer) OK(t T) Answer {
+	t.Helper()
+	return a.Want(t, http.StatusOK, "")
+}

@@ -1,0 +1,121 @@
+package rig
+
+import (
+	"bytes"
+	"crypto/rand"
+	"io"
+	"net/http"
+	"os"
+	"path/filepath"
+
+	"github.com/aws/aws-sdk-go-v2/service/s3"
+	"github.com/aws/aws-sdk-go-v2/service/s3/types"
+	"golang.org/x/sys/unix"
+)
+
+// An Upstream is what a gateway forwards to.
+type Upstream struct {
+	URL string
+	Key Credentials
+}
+
+// Args returns the operator's flag for it.
+func (u Upstream) Args() []string { return []string{"--upstream-endpoint", u.URL} }
+
+// Env returns the operator's variables for it.
+func (u Upstream) Env() []string {
+	return []string{"AWS_ACCESS_KEY_ID=" + u.Key.AccessKeyID, "AWS_SECRET_ACCESS_KEY=" + u.Key.SecretAccessKey}
+}
+
+// A Store is a real S3 store: versitygw, on a folder.
+type Store struct {
+	Upstream
+	*Process
+	// Direct goes around the gateway.
+	Direct *s3.Client
+
+	address, dir string
+}
+
+// NewUpstreamKey returns a key that a search of the logs cannot find by chance.
+func NewUpstreamKey() Credentials {
+	key := Credentials{AccessKeyID: "STORE" + rand.Text()[:15], SecretAccessKey: rand.Text()}
+	noteSecret(key.SecretAccessKey)
+	return key
+}
+
+// StartStore starts a store that has the buckets.
+func StartStore(t T, buckets ...string) *Store {
+	t.Helper()
+	s := &Store{address: FreeAddress(t), dir: t.TempDir()}
+	s.Upstream = Upstream{"http://" + s.address, NewUpstreamKey()}
+	s.Direct = S3Client(s.URL, &http.Client{Transport: &http.Transport{DisableCompression: true, DisableKeepAlives: true}}, s.Key)
+	s.Start(t)
+	for _, bucket := range buckets {
+		_, err := s.Direct.CreateBucket(t.Context(), &s3.CreateBucketInput{Bucket: &bucket})
+		Check(t, err)
+	}
+	return s
+}
+
+// Start starts the store, or starts it again after Kill.
+func (s *Store) Start(t T) {
+	t.Helper()
+	folder := func(name string) string {
+		path := filepath.Join(s.dir, name)
+		Check(t, os.MkdirAll(path, 0o700))
+		return path
+	}
+	args := []string{"--port", s.address, "--keep-alive", "--quiet", "posix", "--versioning-dir", folder("versions")}
+	if unix.Setxattr(s.dir, "user.probe", []byte("1"), 0) != nil {
+		args = append(args, "--sidecar", folder("metadata"))
+	}
+	s.Process = Start(t, With(Command(Tool(t, "versitygw"), append(args, folder("buckets"))...),
+		"ROOT_ACCESS_KEY="+s.Key.AccessKeyID, "ROOT_SECRET_KEY="+s.Key.SecretAccessKey))
+	s.AwaitPort(t, s.address)
+}
+
+// Put stores an object.
+func (s *Store) Put(t T, bucket, key string, content []byte) {
+	t.Helper()
+	_, err := s.Direct.PutObject(t.Context(), &s3.PutObjectInput{Bucket: &bucket, Key: &key, Body: bytes.NewReader(content)})
+	Check(t, err)
+}
+
+// Get returns an object's content.
+func (s *Store) Get(t T, bucket, key string) []byte {
+	t.Helper()
+	object, err := s.Direct.GetObject(t.Context(), &s3.GetObjectInput{Bucket: &bucket, Key: &key})
+	if err != nil {
+		t.Fatalf("reading %q from the store: %v", key, err)
+	}
+	defer object.Body.Close()
+	content, err := io.ReadAll(object.Body)
+	Check(t, err)
+	return content
+}
+
+// Keys lists a bucket's objects, and then its unfinished uploads.
+func (s *Store) Keys(t T, bucket string) (keys []string) {
+	t.Helper()
+	objects, err := s.Direct.ListObjectsV2(t.Context(), &s3.ListObjectsV2Input{Bucket: &bucket})
+	Check(t, err)
+	for _, object := range objects.Contents {
+		keys = append(keys, *object.Key)
+	}
+	uploads, err := s.Direct.ListMultipartUploads(t.Context(), &s3.ListMultipartUploadsInput{Bucket: &bucket})
+	Check(t, err)
+	for _, upload := range uploads.Uploads {
+		keys = append(keys, *upload.Key+" (unfinished)")
+	}
+	return keys
+}
+
+// KeepVersions turns a bucket's versioning on.
+func (s *Store) KeepVersions(t T, bucket string) {
+	t.Helper()
+	_, err := s.Direct.PutBucketVersioning(t.Context(), &s3.PutBucketVersioningInput{
+		Bucket: &bucket, VersioningConfiguration: &types.VersioningConfiguration{Status: types.BucketVersioningStatusEnabled},
+	})
+	Check(t, err)
+}

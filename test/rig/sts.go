@@ -1,0 +1,52 @@
+package rig
+
+import (
+	"crypto/tls"
+	"encoding/xml"
+	"net/http"
+	"net/url"
+
+	"github.com/certsts/certsts/internal/client"
+)
+
+// Credentials are temporary credentials, or without a token the store's key.
+type Credentials = client.Credentials
+
+// AssumeQuery is the least query of AssumeRoleWithCertificate.
+const AssumeQuery = "Action=AssumeRoleWithCertificate&Version=2011-06-15"
+
+// Param encodes one more parameter.
+func Param(name, value string) string { return "&" + name + "=" + url.QueryEscape(value) }
+
+// Assume calls AssumeRoleWithCertificate on a new connection, with more parameters if any.
+func (s *Server) Assume(t T, cert *tls.Certificate, params string) Answer {
+	t.Helper()
+	c := s.Client(t, cert)
+	defer c.CloseIdleConnections()
+	return s.AssumeOn(t, c, params)
+}
+
+// AssumeOn is Assume on a client's own connections.
+func (s *Server) AssumeOn(t T, c *http.Client, params string) Answer {
+	t.Helper()
+	request, err := http.NewRequestWithContext(t.Context(), http.MethodPost, "https://"+s.STS+"/?"+AssumeQuery+params, nil)
+	Check(t, err)
+	return Send(t, c, request)
+}
+
+// Login is Assume where it must succeed.
+func (s *Server) Login(t T, cert *tls.Certificate, params string) Credentials {
+	t.Helper()
+	return s.Assume(t, cert, params).Credentials(t)
+}
+
+// Credentials returns those of an answer that must have some.
+func (a Answer) Credentials(t T) Credentials {
+	t.Helper()
+	var parsed struct {
+		Credentials Credentials `xml:"AssumeRoleWithCertificateResult>Credentials"`
+	}
+	Check(t, xml.Unmarshal([]byte(a.OK(t).Body), &parsed))
+	NoteCredentials(parsed.Credentials)
+	return parsed.Credentials
+}
