@@ -1,0 +1,180 @@
+package e2e
+
+import (
+	"crypto/sha256"
+	"encoding/base64"
+	"encoding/binary"
+	"encoding/hex"
+	"fmt"
+	"hash"
+	"hash/crc32"
+	"io"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/minio/minio-go/v7/pkg/signer"
+
+	"github.com/certsts/certsts/test/fixture"
+	"github.com/certsts/certsts/test/rig"
+)
+
+func crc(content string) string {
+	return base64.StdEncoding.EncodeToString(binary.BigEndian.AppendUint32(nil, crc32.ChecksumIEEE([]byte(content))))
+}
+
+type hasher struct{ hash.Hash }
+
+func (hasher) Close() {}
+
+// A mode signs an upload, and returns it with its body as that goes on the wire.
+type mode func(t *testing.T, st *stack, route, content string) (*http.Request, string)
+
+func inHeader(headers func(content string) []string) mode {
+	return func(t *testing.T, st *stack, route, content string) (*http.Request, string) {
+		return rig.Sign(t, st.Request(t, route, content, headers(content)...), st.all, time.Now()), content
+	}
+}
+
+// signedChunks uses minio-go's signer.
+func signedChunks(trailer bool) mode {
+	return func(t *testing.T, st *stack, route, content string) (*http.Request, string) {
+		request := st.Request(t, route, content, "Content-Encoding: aws-chunked")
+		if trailer {
+			request.Trailer = http.Header{"X-Amz-Checksum-Crc32": {crc(content)}}
+		}
+		request = signer.StreamingSignV4(request, st.all.AccessKeyID, st.all.SecretAccessKey, st.all.SessionToken, rig.Region, int64(len(content)), time.Now().UTC(), hasher{sha256.New()})
+		body, err := io.ReadAll(request.Body)
+		rig.Check(t, err)
+		request.Trailer, request.TransferEncoding = nil, nil
+		return request, string(body)
+	}
+}
+
+func unsignedChunks(t *testing.T, st *stack, route, content string) (*http.Request, string) {
+	var body strings.Builder
+	for chunk := range slices.Chunk([]byte(content), 50_000) {
+		fmt.Fprintf(&body, "%x\r\n%s\r\n", len(chunk), chunk)
+	}
+	body.WriteString("0\r\nx-amz-checksum-crc32:" + crc(content) + "\r\n\r\n")
+	return rig.Sign(t, st.Request(t, route, "", "X-Amz-Content-Sha256: STREAMING-UNSIGNED-PAYLOAD-TRAILER", "Content-Encoding: aws-chunked",
+		"X-Amz-Trailer: x-amz-checksum-crc32", "X-Amz-Decoded-Content-Length: "+strconv.Itoa(len(content))), st.all, time.Now()), body.String()
+}
+
+var modes = map[string]mode{
+	"hash":     inHeader(func(string) []string { return nil }),
+	"unsigned": inHeader(func(c string) []string { return []string{"X-Amz-Content-Sha256: UNSIGNED-PAYLOAD", "X-Amz-Checksum-Crc32: " + crc(c)} }),
+	"chunks":   signedChunks(false), "chunks+trailer": signedChunks(true), "unsigned+trailer": unsignedChunks,
+}
+
+func (st *stack) sendBody(t *testing.T, request *http.Request, body string) rig.Answer {
+	t.Helper()
+	request.Body, request.GetBody, request.ContentLength = http.NoBody, nil, int64(len(body))
+	if body != "" {
+		request.Body = io.NopCloser(strings.NewReader(body))
+	}
+	return rig.Send(t, st.HTTP, request)
+}
+
+// The sizes lie on both sides of what the gateway buffers, and of its own chunks.
+var sizes = []int{0, 1, 64 << 10, 64<<10 + 1, 1 << 20, 2<<20 + 17}
+
+func TestEveryPayloadModeStoresItsContentAlone(t *testing.T) {
+	t.Parallel()
+	for _, checksums := range []string{"forward", "strip"} {
+		st := setup{spy: true, args: []string{"--upstream-checksums", checksums}}.start(t)
+		for name, mode := range modes {
+			for _, size := range sizes {
+				t.Run(fmt.Sprint(checksums, " ", name, " ", size), func(t *testing.T) {
+					content := fixture.Content(size)
+					request, body := mode(t, st, "PUT /data/key", string(content))
+					st.spy.Take()
+					st.sendBody(t, request, body).OK(t)
+					sent := st.spy.Take()[0].Header
+					hasChecksum := sent.Get("X-Amz-Trailer")+sent.Get("X-Amz-Checksum-Crc32") != ""
+					rig.Equal(t, "whether the store got a checksum", hasChecksum, checksums == "forward" && name != "hash" && name != "chunks")
+					rig.Equal(t, "the object", st.store.Get(t, "data", "key"), content)
+					rig.Equal(t, "its encoding", st.Call(t, st.all, "HEAD /data/key", "").OK(t).Header.Get("Content-Encoding"), "")
+				})
+			}
+		}
+	}
+}
+
+func TestABadBodyNeverBecomesAnObject(t *testing.T) {
+	t.Parallel()
+	flip := func(body string, at int) string {
+		return body[:at] + map[bool]string{true: "1", false: "0"}[body[at] == '0'] + body[at+1:]
+	}
+	after := func(marker string) func(body, _ string) string {
+		return func(body, _ string) string {
+			if at := strings.LastIndex(body, marker); at >= 0 {
+				return flip(body, at+len(marker))
+			}
+			return body
+		}
+	}
+	// Each leaves the body alone in a mode that it does not apply to.
+	faults := map[string]func(body, content string) string{
+		"the last byte":           func(body, content string) string { return flip(body, strings.LastIndex(body, content[len(content)-8:])+7) },
+		"the last chunk's signature": after("\r\n0;chunk-signature="),
+		"the trailer":             after("x-amz-checksum-crc32:"),
+		"the trailer's signature": after("x-amz-trailer-signature:"),
+		"no trailer":              func(body, _ string) string { before, _, _ := strings.Cut(body, "x-amz-checksum-crc32:"); return before },
+		"no last chunk": func(body, content string) string {
+			return body[:strings.LastIndex(body, content[len(content)-8:])+8]
+		},
+	}
+	for _, checksums := range []string{"forward", "strip"} {
+		st := setup{args: []string{"--upstream-checksums", checksums}}.start(t)
+		st.store.Put(t, "data", "old", []byte("as it was"))
+		for name, mode := range modes {
+			for fault, spoil := range faults {
+				for _, size := range []int{100, 300_000} {
+					for _, key := range []string{"old", "new"} {
+						content := hex.EncodeToString(fixture.Content(size / 2))
+						request, body := mode(t, st, "PUT /data/"+key, content)
+						if spoilt := spoil(body, content); spoilt != body {
+							if answer := st.sendBody(t, request, spoilt); answer.Status != 400 && answer.Status != 403 {
+								t.Errorf("%s, %s, %s, %d bytes: got %d %s (%v)", checksums, name, fault, size, answer.Status, answer.Body, answer.Err)
+							}
+						}
+					}
+				}
+			}
+		}
+		st.wantKeys(t, "data", "old")
+		rig.Equal(t, "the old object", string(st.store.Get(t, "data", "old")), "as it was")
+	}
+}
+
+func TestFramingIsNeverTakenForContent(t *testing.T) {
+	t.Parallel()
+	st := setup{}.start(t)
+	st.Call(t, st.all, "PUT /data/key", "1\r\nx\r\n0\r\n\r\n", "X-Amz-Decoded-Content-Length: 1", "Content-Encoding: aws-chunked").Want(t, 400, "InvalidRequest", "STREAMING-")
+	request, body := unsignedChunks(t, st, "PUT /data/key", "content")
+	st.sendBody(t, request, strings.Repeat("f", 1000)+body).Want(t, 400, "InvalidRequest", "framing")
+	st.wantKeys(t, "data")
+}
+
+func TestContinueComesOnlyAfterAuthorization(t *testing.T) {
+	t.Parallel()
+	st := setup{}.start(t)
+	const expect = "Expect: 100-continue"
+	st.dial(t, st.head(t, st.as(t, "readonly"), "PUT /data/key", 5, expect)).answer(t).Want(t, 403, "AccessDenied")
+
+	conn := st.dial(t, st.head(t, st.all, "PUT /data/key", 5, expect))
+	conn.answer(t).Want(t, 100, "")
+	conn.send(t, "hello")
+	conn.answer(t).OK(t)
+
+	// An empty body gets one too, and the next request on the connection is answered.
+	conn.send(t, st.head(t, st.all, "PUT /data/empty", 0, expect))
+	conn.answer(t).Want(t, 100, "")
+	conn.answer(t).OK(t)
+	conn.send(t, st.head(t, st.all, "GET /data/key", 0))
+	rig.Equal(t, "the object", conn.answer(t).OK(t).Body, "hello")
+}

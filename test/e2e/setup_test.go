@@ -1,0 +1,85 @@
+// Package e2e tests the built binaries from outside, over real TLS, before a real store.
+package e2e
+
+import (
+	"crypto/tls"
+	"net/http"
+	"testing"
+
+	"github.com/certsts/certsts/test/fixture"
+	"github.com/certsts/certsts/test/rig"
+)
+
+// A stack is a server whose CA may vouch for every policy, before a store that has the
+// buckets "data" and "other".
+type stack struct {
+	*rig.Server
+	site  *rig.Site
+	store *rig.Store
+	// spy is nil where the server talks to the store directly.
+	spy *rig.Stub
+	// all may do everything in S3.
+	all rig.Credentials
+}
+
+type setup struct {
+	spy       bool
+	resources []fixture.Resource
+	args      []string
+}
+
+func (s setup) start(t *testing.T) *stack {
+	t.Helper()
+	st := &stack{site: rig.NewSite(t).Open(t).Apply(t, "policies", s.resources...), store: rig.StartStore(t, "data", "other")}
+	upstream := st.store.Upstream
+	if s.spy {
+		st.spy = st.store.Spy(t)
+		upstream = st.spy.Upstream
+	}
+	st.Server = st.site.Before(upstream).Start(t, s.args...)
+	st.all = st.as(t, "readwrite")
+	return st
+}
+
+// stubbed returns a stack whose spy is all the store there is.
+func stubbed(t *testing.T, handler http.HandlerFunc, args ...string) *stack {
+	t.Helper()
+	st := &stack{site: rig.NewSite(t).Open(t), spy: rig.StartStub(t, handler)}
+	st.Server = st.site.Before(st.spy.Upstream).Start(t, args...)
+	st.all = st.as(t, "readwrite")
+	return st
+}
+
+// bare returns a stack that has no store.
+func bare(t *testing.T, resources ...fixture.Resource) *stack {
+	t.Helper()
+	site := rig.NewSite(t).Open(t).Apply(t, "policies", resources...)
+	return &stack{Server: site.Start(t), site: site}
+}
+
+func (st *stack) as(t *testing.T, cn string) rig.Credentials {
+	t.Helper()
+	return st.Login(t, st.site.Client(t, cn), "")
+}
+
+// limitedTo returns credentials that may do what the statements say.
+func (st *stack) limitedTo(t *testing.T, statements ...string) rig.Credentials {
+	t.Helper()
+	return st.Login(t, st.site.Client(t, "readwrite"), rig.Param("Policy", fixture.Document(statements...)))
+}
+
+func (st *stack) typed(t *testing.T, cn, revokeType string) rig.Credentials {
+	t.Helper()
+	return st.Login(t, st.site.Client(t, cn), rig.Param("TokenRevokeType", revokeType))
+}
+
+func (st *stack) wantKeys(t *testing.T, bucket string, want ...string) {
+	t.Helper()
+	rig.Equal(t, "the keys in the store", st.store.Keys(t, bucket), want)
+}
+
+func reader(cn string) fixture.Resource {
+	return fixture.Policy(cn, fixture.Allow("s3:GetObject", "data/*"))
+}
+
+func pair(cert tls.Certificate) *tls.Certificate { return &cert }

@@ -1,0 +1,74 @@
+package rig
+
+import (
+	"io"
+	"log"
+	"net/http"
+	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
+	"sync"
+)
+
+// A Stub stands where the store would, and keeps the requests that reach it.
+type Stub struct {
+	Upstream
+
+	mu      sync.Mutex
+	handler http.Handler
+	seen    []*http.Request
+}
+
+// StartStub returns a stub that answers with a handler.
+func StartStub(t T, handler http.Handler) *Stub {
+	s := &Stub{handler: handler}
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		s.mu.Lock()
+		s.seen = append(s.seen, r.Clone(t.Context()))
+		handler := s.handler
+		s.mu.Unlock()
+		handler.ServeHTTP(w, r)
+	}))
+	t.Cleanup(func() {
+		server.CloseClientConnections()
+		server.Close()
+	})
+	s.Upstream = Upstream{server.URL, NewUpstreamKey()}
+	return s
+}
+
+// Spy returns a stub that hands every request on to the store, unchanged.
+func (s *Store) Spy(t T) *Stub {
+	t.Helper()
+	address, err := url.Parse(s.URL)
+	Check(t, err)
+	proxy := httputil.NewSingleHostReverseProxy(address)
+	proxy.Transport, proxy.ErrorLog = &http.Transport{DisableCompression: true, DisableKeepAlives: true}, log.New(io.Discard, "", 0)
+	spy := StartStub(t, proxy)
+	spy.Key = s.Key
+	return spy
+}
+
+// Answer replaces the handler.
+func (s *Stub) Answer(handler http.HandlerFunc) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.handler = handler
+}
+
+// Take returns the requests since the last call, without their bodies.
+func (s *Stub) Take() []*http.Request {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	seen := s.seen
+	s.seen = nil
+	return seen
+}
+
+// WantNothing fails the run if a request has come since the last Take.
+func (s *Stub) WantNothing(t T) {
+	t.Helper()
+	for _, r := range s.Take() {
+		t.Errorf("the store was sent %s %s", r.Method, r.RequestURI)
+	}
+}
