@@ -6,7 +6,6 @@ import (
 	"io"
 	"net/http"
 	"strconv"
-	"strings"
 
 	"github.com/certsts/certsts/internal/checksum"
 	"github.com/certsts/certsts/internal/sigv4"
@@ -31,10 +30,10 @@ func chunkHeader(size int64) string { return strconv.FormatInt(size, 16) + "\r\n
 func ending(name, value string) string { return "0\r\n" + name + ":" + value + "\r\n\r\n" }
 
 // frame sets the request's headers and length for content that is not empty, and returns its body.
+// It adds no "Content-Encoding: aws-chunked": stores go by the payload mode, and some would keep the header.
 func frame(out *http.Request, content io.Reader, length int64, trailer *checksum.Check) io.Reader {
 	out.Header.Set(sigv4.HeaderTrailer, trailer.Name)
 	out.Header.Set(sigv4.HeaderDecodedLength, strconv.FormatInt(length, 10))
-	out.Header.Set("Content-Encoding", strings.TrimSuffix("aws-chunked,"+out.Header.Get("Content-Encoding"), ","))
 
 	overhead := func(size int64) int64 { return int64(len(chunkHeader(size) + "\r\n")) }
 	out.ContentLength = length + length/chunkSize*overhead(chunkSize) +

@@ -4,11 +4,9 @@ package upstream
 
 import (
 	"context"
-	"crypto/tls"
 	"crypto/x509"
 	"errors"
 	"fmt"
-	"net"
 	"net/http"
 	"net/url"
 	"strings"
@@ -58,14 +56,16 @@ func New(ctx context.Context, config Config, m *metrics.Requests) (*Store, error
 	if err != nil {
 		return nil, fmt.Errorf("loading the AWS configuration for the upstream key: %w", err)
 	}
+	dial := dialer{config.Roots}
 	return &Store{
 		endpoint: endpoint, region: config.Region, timeout: config.Timeout, credentials: chain.Credentials,
 		// Used without an http.Client, it follows no redirect. It speaks HTTP/1.1, as all stores do.
 		transport: &http.Transport{
 			Proxy:                 http.ProxyFromEnvironment,
-			DialContext:           (&net.Dialer{Timeout: 10 * time.Second}).DialContext,
-			TLSClientConfig:       &tls.Config{RootCAs: config.Roots, MinVersion: tls.VersionTLS12},
-			TLSHandshakeTimeout:   10 * time.Second,
+			DialContext:           dial.plain,
+			DialTLSContext:        dial.secure,
+			TLSClientConfig:       dial.config(""), // for the tunnel through a proxy
+			TLSHandshakeTimeout:   dialTimeout,
 			ExpectContinueTimeout: time.Second,
 			DisableCompression:    true,
 			MaxIdleConnsPerHost:   512,

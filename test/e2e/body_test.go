@@ -65,9 +65,11 @@ func unsignedChunks(t *testing.T, st *stack, route, content string) (*http.Reque
 }
 
 var modes = map[string]mode{
-	"hash":     inHeader(func(string) []string { return nil }),
-	"unsigned": inHeader(func(c string) []string { return []string{"X-Amz-Content-Sha256: UNSIGNED-PAYLOAD", "X-Amz-Checksum-Crc32: " + crc(c)} }),
-	"chunks":   signedChunks(false), "chunks+trailer": signedChunks(true), "unsigned+trailer": unsignedChunks,
+	"hash": inHeader(func(string) []string { return nil }),
+	"unsigned": inHeader(func(c string) []string {
+		return []string{"X-Amz-Content-Sha256: UNSIGNED-PAYLOAD", "X-Amz-Checksum-Crc32: " + crc(c)}
+	}),
+	"chunks": signedChunks(false), "chunks+trailer": signedChunks(true), "unsigned+trailer": unsignedChunks,
 }
 
 func (st *stack) sendBody(t *testing.T, request *http.Request, body string) rig.Answer {
@@ -119,17 +121,20 @@ func TestABadBodyNeverBecomesAnObject(t *testing.T) {
 	}
 	// Each leaves the body alone in a mode that it does not apply to.
 	faults := map[string]func(body, content string) string{
-		"the last byte":           func(body, content string) string { return flip(body, strings.LastIndex(body, content[len(content)-8:])+7) },
+		"the last byte": func(body, content string) string {
+			return flip(body, strings.LastIndex(body, content[len(content)-8:])+7)
+		},
 		"the last chunk's signature": after("\r\n0;chunk-signature="),
-		"the trailer":             after("x-amz-checksum-crc32:"),
-		"the trailer's signature": after("x-amz-trailer-signature:"),
-		"no trailer":              func(body, _ string) string { before, _, _ := strings.Cut(body, "x-amz-checksum-crc32:"); return before },
+		"the trailer":                after("x-amz-checksum-crc32:"),
+		"the trailer's signature":    after("x-amz-trailer-signature:"),
+		"no trailer":                 func(body, _ string) string { before, _, _ := strings.Cut(body, "x-amz-checksum-crc32:"); return before },
 		"no last chunk": func(body, content string) string {
 			return body[:strings.LastIndex(body, content[len(content)-8:])+8]
 		},
 	}
-	for _, checksums := range []string{"forward", "strip"} {
-		st := setup{args: []string{"--upstream-checksums", checksums}}.start(t)
+	strip := []string{"--upstream-checksums=strip"}
+	for upstream, s := range map[string]setup{"forward": {}, "strip": {args: strip}, "strip over TLS": {tls: true, args: strip}} {
+		st := s.start(t)
 		st.store.Put(t, "data", "old", []byte("as it was"))
 		for name, mode := range modes {
 			for fault, spoil := range faults {
@@ -139,7 +144,7 @@ func TestABadBodyNeverBecomesAnObject(t *testing.T) {
 						request, body := mode(t, st, "PUT /data/"+key, content)
 						if spoilt := spoil(body, content); spoilt != body {
 							if answer := st.sendBody(t, request, spoilt); answer.Status != 400 && answer.Status != 403 {
-								t.Errorf("%s, %s, %s, %d bytes: got %d %s (%v)", checksums, name, fault, size, answer.Status, answer.Body, answer.Err)
+								t.Errorf("%s, %s, %s, %d bytes: got %d %s (%v)", upstream, name, fault, size, answer.Status, answer.Body, answer.Err)
 							}
 						}
 					}

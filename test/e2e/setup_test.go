@@ -23,14 +23,19 @@ type stack struct {
 }
 
 type setup struct {
-	spy       bool
+	spy, tls  bool
 	resources []fixture.Resource
 	args      []string
 }
 
 func (s setup) start(t *testing.T) *stack {
 	t.Helper()
-	st := &stack{site: rig.NewSite(t).Open(t).Apply(t, "policies", s.resources...), store: rig.StartStore(t, "data", "other")}
+	st := &stack{site: rig.NewSite(t).Open(t).Apply(t, "policies", s.resources...)}
+	start := rig.StartStore
+	if s.tls {
+		start = st.site.StartTLSStore
+	}
+	st.store = start(t, "data", "other")
 	upstream := st.store.Upstream
 	if s.spy {
 		st.spy = st.store.Spy(t)

@@ -16,7 +16,7 @@ func (st *stack) presign(t *testing.T, c rig.Credentials, route, body string, at
 	t.Helper()
 	request := st.Request(t, route, "")
 	request.Header, request.URL.RawQuery = http.Header{}, request.URL.RawQuery+"&X-Amz-Expires="+seconds
-	signed, _, err := rig.Signer.PresignHTTP(t.Context(), rig.AWSKey(c), request, "UNSIGNED-PAYLOAD", "s3", "any-region", at)
+	signed, _, err := rig.Signer().PresignHTTP(t.Context(), rig.AWSKey(c), request, "UNSIGNED-PAYLOAD", "s3", "any-region", at)
 	rig.Check(t, err)
 	request, err = http.NewRequest(request.Method, signed, strings.NewReader(body))
 	rig.Check(t, err)
@@ -33,9 +33,13 @@ func TestBadSignaturesNeverReachTheStore(t *testing.T) {
 		edit(&c)
 		return rig.Sign(t, st.Request(t, route, "x"), c, now)
 	}
-	at := func(offset time.Duration) *http.Request { return rig.Sign(t, st.Request(t, route, "x"), st.all, now.Add(offset)) }
+	at := func(offset time.Duration) *http.Request {
+		return rig.Sign(t, st.Request(t, route, "x"), st.all, now.Add(offset))
+	}
 	then := func(r *http.Request, edit func(*http.Request)) *http.Request { edit(r); return r }
-	presigned := func(offset time.Duration, seconds string) *http.Request { return st.presign(t, st.all, route, "x", now.Add(offset), seconds) }
+	presigned := func(offset time.Duration, seconds string) *http.Request {
+		return st.presign(t, st.all, route, "x", now.Add(offset), seconds)
+	}
 	promoted := func(c *rig.Credentials) {
 		parts := strings.Split(other.SessionToken, ".")
 		claims, err := base64.RawURLEncoding.DecodeString(parts[1])

@@ -75,7 +75,7 @@ func (s *Server) Whoami(t T, c Credentials) Answer {
 	const form = "Action=GetCallerIdentity&Version=2011-06-15"
 	request := s.Request(t, "POST /", form, "Content-Type: application/x-www-form-urlencoded")
 	request.Header.Del("X-Amz-Content-Sha256")
-	Check(t, Signer.SignHTTP(t.Context(), AWSKey(c), request, Hash(form), "sts", Region, time.Now()))
+	Check(t, Signer().SignHTTP(t.Context(), AWSKey(c), request, Hash(form), "sts", Region, time.Now()))
 	return Send(t, s.HTTP, request)
 }
 

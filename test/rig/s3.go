@@ -58,8 +58,11 @@ func (s *Server) Minio(t T, cert *tls.Certificate) *minio.Client {
 	return client
 }
 
-// Signer is the AWS SDK's, so that the server's code is never checked against itself.
-var Signer = v4.NewSigner(func(o *v4.SignerOptions) { o.DisableURIPathEscaping = true })
+// Signer returns the AWS SDK's, so that the server's code is never checked against itself.
+// It is a new one, since a signer remembers the secret of each access key.
+func Signer() *v4.Signer {
+	return v4.NewSigner(func(o *v4.SignerOptions) { o.DisableURIPathEscaping = true })
+}
 
 // Hash returns the payload hash of a body.
 func Hash(body string) string {
@@ -72,7 +75,7 @@ func Sign(t T, request *http.Request, c Credentials, at time.Time) *http.Request
 	t.Helper()
 	// The signer also rewrites the query, which must go out as the test spelt it.
 	defer func(query string) { request.URL.RawQuery = query }(request.URL.RawQuery)
-	Check(t, Signer.SignHTTP(t.Context(), AWSKey(c), request, request.Header.Get("X-Amz-Content-Sha256"), "s3", Region, at))
+	Check(t, Signer().SignHTTP(t.Context(), AWSKey(c), request, request.Header.Get("X-Amz-Content-Sha256"), "s3", Region, at))
 	return request
 }
 

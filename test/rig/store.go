@@ -3,10 +3,12 @@ package rig
 import (
 	"bytes"
 	"crypto/rand"
+	"crypto/tls"
 	"io"
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 	"github.com/aws/aws-sdk-go-v2/service/s3/types"
@@ -17,10 +19,14 @@ import (
 type Upstream struct {
 	URL string
 	Key Credentials
+	// CAFile is set for one that speaks TLS.
+	CAFile string
 }
 
-// Args returns the operator's flag for it.
-func (u Upstream) Args() []string { return []string{"--upstream-endpoint", u.URL} }
+// Args returns the operator's flags for it.
+func (u Upstream) Args() []string {
+	return []string{"--upstream-endpoint", u.URL, "--upstream-ca-file", u.CAFile}
+}
 
 // Env returns the operator's variables for it.
 func (u Upstream) Env() []string {
@@ -35,6 +41,7 @@ type Store struct {
 	Direct *s3.Client
 
 	address, dir string
+	flags        []string
 }
 
 // NewUpstreamKey returns a key that a search of the logs cannot find by chance.
@@ -47,9 +54,25 @@ func NewUpstreamKey() Credentials {
 // StartStore starts a store that has the buckets.
 func StartStore(t T, buckets ...string) *Store {
 	t.Helper()
+	return startStore(t, nil, buckets)
+}
+
+// StartTLSStore is StartStore with the site's serving certificate.
+func (s *Site) StartTLSStore(t T, buckets ...string) *Store {
+	t.Helper()
+	return startStore(t, s, buckets)
+}
+
+func startStore(t T, site *Site, buckets []string) *Store {
+	t.Helper()
 	s := &Store{address: FreeAddress(t), dir: t.TempDir()}
-	s.Upstream = Upstream{"http://" + s.address, NewUpstreamKey()}
-	s.Direct = S3Client(s.URL, &http.Client{Transport: &http.Transport{DisableCompression: true, DisableKeepAlives: true}}, s.Key)
+	s.Upstream = Upstream{URL: "http://" + s.address, Key: NewUpstreamKey()}
+	transport := &http.Transport{DisableCompression: true, DisableKeepAlives: true}
+	if site != nil {
+		s.URL, s.CAFile, transport.TLSClientConfig = "https://"+s.address, site.Path("server", "ca.crt"), &tls.Config{RootCAs: site.Roots()}
+		s.flags = []string{"--cert", site.Path("server", "tls.crt"), "--key", site.Path("server", "tls.key")}
+	}
+	s.Direct = S3Client(s.URL, &http.Client{Transport: transport}, s.Key)
 	s.Start(t)
 	for _, bucket := range buckets {
 		_, err := s.Direct.CreateBucket(t.Context(), &s3.CreateBucketInput{Bucket: &bucket})
@@ -66,7 +89,7 @@ func (s *Store) Start(t T) {
 		Check(t, os.MkdirAll(path, 0o700))
 		return path
 	}
-	args := []string{"--port", s.address, "--keep-alive", "--quiet", "posix", "--versioning-dir", folder("versions")}
+	args := slices.Concat(s.flags, []string{"--port", s.address, "--keep-alive", "--quiet", "posix", "--versioning-dir", folder("versions")})
 	if unix.Setxattr(s.dir, "user.probe", []byte("1"), 0) != nil {
 		args = append(args, "--sidecar", folder("metadata"))
 	}

@@ -33,7 +33,7 @@ func StartStub(t T, handler http.Handler) *Stub {
 		server.CloseClientConnections()
 		server.Close()
 	})
-	s.Upstream = Upstream{server.URL, NewUpstreamKey()}
+	s.Upstream = Upstream{URL: server.URL, Key: NewUpstreamKey()}
 	return s
 }
 

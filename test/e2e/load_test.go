@@ -1,0 +1,227 @@
+package e2e
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"os"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/certsts/certsts/internal/audit"
+	"github.com/certsts/certsts/internal/token"
+	"github.com/certsts/certsts/internal/xmltree"
+	"github.com/certsts/certsts/test/fixture"
+	"github.com/certsts/certsts/test/rig"
+)
+
+// noteIdle returns a function that waits until the server has no more goroutines and descriptors than now.
+func (st *stack) noteIdle(t *testing.T) (await func()) {
+	t.Helper()
+	series := []string{"go_goroutines", "process_open_fds"}
+	var before []float64
+	for _, name := range series {
+		before = append(before, st.Metric(t, name))
+	}
+	return func() {
+		t.Helper()
+		st.HTTP.CloseIdleConnections()
+		for i, name := range series {
+			rig.Eventually(t, name+" is back", func() error {
+				if now := st.Metric(t, name); now > before[i] {
+					return fmt.Errorf("it is %v, and was %v", now, before[i])
+				}
+				return nil
+			})
+		}
+	}
+}
+
+func endless(w http.ResponseWriter, r *http.Request) {
+	w.Header().Set("Connection", "close")
+	if _, err := io.Copy(io.Discard, r.Body); err == nil && r.URL.Path == "/data/endless" {
+		_, _ = w.Write(make([]byte, 64<<20))
+	}
+}
+
+func TestClientsThatStallAreDropped(t *testing.T) {
+	t.Parallel()
+	st := stubbed(t, endless, "--header-timeout=3s", "--idle-timeout=1s", "--stall-timeout=3s")
+	awaitIdle := st.noteIdle(t)
+	silent, err := net.Dial("tcp", st.S3)
+	rig.Check(t, err)
+	defer silent.Close()
+	slowHeaders, idle := st.dial(t, "GET /data/key HTTP/1.1\r\nHost: x\r\n"), st.dial(t, st.head(t, st.all, "GET /data/key", 0))
+	stalled := []*wire{st.dial(t, st.head(t, st.all, "PUT /data/key", 100)+"x"), st.dial(t, st.head(t, st.all, "PUT /data/key", 1<<20)+"x")}
+	refused := st.dial(t, "PUT /data/key HTTP/1.1\r\nHost: x\r\nContent-Length: 100\r\n\r\n")
+	st.dial(t, st.head(t, st.all, "GET /data/endless", 0)) // never read
+
+	moving := st.dial(t, st.head(t, st.all, "PUT /data/key", 20))
+	for range 20 {
+		time.Sleep(250 * time.Millisecond) // in all, longer than every timeout
+		moving.send(t, "x")
+	}
+	moving.answer(t).OK(t)
+
+	idle.answer(t).OK(t)
+	for _, conn := range stalled {
+		conn.answer(t).Want(t, 400, "RequestTimeout", "stalled")
+	}
+	for _, conn := range append(stalled, slowHeaders, idle, refused) {
+		conn.awaitClose(t)
+	}
+	awaitIdle()
+}
+
+func TestKeptConnectionOutlivesTheStallTimeout(t *testing.T) {
+	t.Parallel()
+	st := stubbed(t, succeed, "--stall-timeout=1s")
+	conn := st.dial(t, st.head(t, st.all, "GET /data/key", 0))
+	conn.answer(t).OK(t)
+	st.spy.Answer(func(http.ResponseWriter, *http.Request) { time.Sleep(1500 * time.Millisecond) })
+	conn.send(t, st.head(t, st.all, "GET /data/key", 0))
+	conn.answer(t).OK(t)
+}
+
+func TestLoadIsShedAndTheServerRecovers(t *testing.T) {
+	t.Parallel()
+	for limit, says := range map[string]string{"--max-requests=4": "4 requests", "--max-connections=4": "4 connections"} {
+		st := stubbed(t, endless, limit)
+		awaitIdle := st.noteIdle(t)
+		var held []*wire
+		rig.Eventually(t, "load is shed", func() error {
+			conn := st.dial(t, st.head(t, st.all, "PUT /data/key", 1, "Expect: 100-continue"))
+			answer := conn.answer(t)
+			if answer.Status == http.StatusContinue || answer.Err != nil {
+				held = append(held, conn)
+			}
+			if len(held) < 4 {
+				return errors.New("there is room")
+			}
+			return answer.Is(503, "SlowDown", says)
+		})
+		rig.Equal(t, "the requests admitted", len(held), 4)
+		for _, conn := range held {
+			conn.send(t, "x")
+			conn.answer(t).OK(t)
+			rig.Check(t, conn.Close())
+		}
+		rig.Eventually(t, "it recovers", func() error { return st.Call(t, st.all, "GET /data/key", "").Is(200, "") })
+		awaitIdle()
+	}
+}
+
+func TestSIGTERMLetsTransfersFinish(t *testing.T) {
+	t.Parallel()
+	st := setup{args: []string{"--shutdown-delay=200ms"}}.start(t)
+	content := fixture.Content(24 << 20)
+	st.store.Put(t, "data", "down", content)
+	upload, download := st.dial(t, st.head(t, st.all, "PUT /data/up", 4, "Expect: 100-continue")), st.dial(t, st.head(t, st.all, "GET /data/down", 0))
+	upload.answer(t).Want(t, 100, "")
+	_, err := download.in.Peek(1)
+	rig.Check(t, err)
+
+	st.Terminate()
+	rig.Eventually(t, "it accepts no more", func() error {
+		if st.Assume(t, nil, "").Err == nil {
+			return errors.New("it answered")
+		}
+		return nil
+	})
+	rig.Probe(t, "http://"+st.Health+"/readyz").Want(t, 503, "")
+	upload.send(t, "late")
+	stored := upload.answer(t).OK(t)
+	rig.Equal(t, "the download", []byte(download.answer(t).OK(t).Body), content)
+	rig.Equal(t, "the exit status", st.Wait(), 0)
+	rig.Equal(t, "the upload", string(st.store.Get(t, "data", "up")), "late")
+	rig.Contains(t, st.Stdout.String(), stored.RequestID())
+}
+
+func TestBlockedAuditSinkLosesNothing(t *testing.T) {
+	t.Parallel()
+	site := rig.NewSite(t).Open(t).Before(rig.StartStub(t, http.HandlerFunc(succeed)).Upstream)
+	sink, stdout, err := os.Pipe()
+	rig.Check(t, err)
+	cmd := site.Command(t)
+	cmd.Stdout = stdout
+	st := &stack{Server: rig.AwaitServer(t, rig.Start(t, cmd), site.Roots()), site: site}
+	rig.Check(t, stdout.Close())
+
+	// Each key of a batch has a line of its own.
+	c, batch, lines := st.as(t, "readwrite"), "<Delete>"+strings.Repeat("<Object><Key>k</Key></Object>", 999)+"</Delete>", 1
+	for ; lines < 2*audit.MaxBacklog && st.Call(t, c, "POST /data?delete", batch).Status == http.StatusOK; lines += 1000 {
+	}
+	st.Call(t, c, "GET /data/key", "").Want(t, 503, "SlowDown", "audit log")
+
+	written := make(chan []byte)
+	go func() { all, _ := io.ReadAll(sink); written <- all }()
+	rig.Eventually(t, "it recovers", func() error { return st.Honours(t, c) })
+	st.Terminate()
+	rig.Equal(t, "the lines", bytes.Count(<-written, []byte("\n")), lines+1)
+}
+
+func TestNoRequestSeesHalfAChange(t *testing.T) {
+	t.Parallel()
+	st := stubbed(t, succeed)
+	// In each state the copy is denied. Either half of one with the other half of the other would allow it.
+	states := [][]fixture.Resource{
+		{fixture.Identity("tenant", st.site.CA, "*"), fixture.Policy("copier", fixture.Allow("s3:PutObject", "*"))},
+		{fixture.Identity("tenant", st.site.CA, "*"), fixture.Policy("copier", fixture.Allow("s3:GetObject", "*"))},
+		{fixture.Identity("tenant", st.site.CA, "readwrite", "marker*"), fixture.Policy("copier", allowAll)},
+	}
+	st.applyAndAwait(t, "identity", states[0]...)
+	c := st.as(t, "copier")
+	var done atomic.Bool
+	var wg sync.WaitGroup
+	var messages sync.Map
+	for range 4 {
+		wg.Go(func() {
+			for sent := 0; !done.Load() && sent < 100_000; sent++ {
+				answer := st.Call(t, c, "PUT /data/key", "", "X-Amz-Copy-Source: data/source")
+				if err := errors.Join(answer.Is(403, "AccessDenied"), st.Honours(t, st.all)); err != nil {
+					t.Error(err)
+					return
+				}
+				messages.Store(answer.Message, true)
+			}
+		})
+	}
+	for i := range 30 {
+		st.applyAndAwait(t, "identity", states[i%len(states)]...)
+	}
+	done.Store(true)
+	wg.Wait()
+	seen := 0
+	for range messages.Range {
+		seen++
+	}
+	rig.Equal(t, "the states that requests met", seen, len(states))
+	st.spy.WantNothing(t)
+}
+
+func TestInputsPastTheirLimits(t *testing.T) {
+	t.Parallel()
+	st := stubbed(t, succeed)
+	long := func(size int) string { return strings.Repeat("x", size) }
+	huge := st.all
+	huge.SessionToken = long(token.MaxLength + 1)
+	st.Call(t, huge, "GET /data/key", "").Want(t, 403, "InvalidAccessKeyId")
+	st.dial(t, "GET / HTTP/1.1\r\nHost: x\r\nX: "+long(70<<10)+"\r\n\r\n").answer(t).Want(t, 431, "")
+	st.Call(t, st.all, "PUT /data/key", "", "X-Amz-Meta-A: "+long(16<<10+1)).Want(t, 400, "InvalidArgument", "16384")
+	st.Call(t, st.all, "GET /data?prefix="+long(4097), "").Want(t, 400, "InvalidArgument", "4096")
+	st.Call(t, st.all, "GET /data?"+strings.Repeat("a&", 257), "").Want(t, 400, "InvalidArgument", "256")
+	st.dial(t, st.head(t, st.all, "POST /data?delete", xmltree.MaxSize+1)).answer(t).Want(t, 400, "MaxMessageLengthExceeded", "8388608")
+	st.Call(t, st.all, "POST /data?delete", "<Delete>"+strings.Repeat("<Object><Key>k</Key></Object>", 1001)+"</Delete>").Want(t, 400, "MalformedXML", "1000")
+	st.Call(t, st.all, "PUT /data?tagging", strings.Repeat("<Tagging>", 100)).Want(t, 400, "MalformedXML", "16 levels")
+	st.Call(t, st.all, "PUT /data?tagging", `<!DOCTYPE a [<!ENTITY b "c">]><Tagging/>`).Want(t, 400, "MalformedXML", "DOCTYPE")
+	st.spy.WantNothing(t)
+
+	parts := strings.Repeat(`<Part><PartNumber>10000</PartNumber><ETag>"`+long(32)+`"</ETag><ChecksumSHA256>`+long(44)+`</ChecksumSHA256></Part>`, 10000)
+	st.Call(t, st.all, "POST /data/key?uploadId=u", "<CompleteMultipartUpload>"+parts+"</CompleteMultipartUpload>").OK(t)
+}

@@ -1,0 +1,119 @@
+package e2e
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"strings"
+	"testing"
+
+	"github.com/certsts/certsts/test/fixture"
+	"github.com/certsts/certsts/test/rig"
+)
+
+// raw answers with bytes of the test's own, and closes the connection.
+func raw(text string) http.HandlerFunc {
+	return func(w http.ResponseWriter, _ *http.Request) {
+		if conn, _, err := http.NewResponseController(w).Hijack(); err == nil {
+			_, _ = io.WriteString(conn, text)
+			_ = conn.Close()
+		}
+	}
+}
+
+func s3Error(status int, code, message string) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		w.WriteHeader(status)
+		fmt.Fprintf(w, "<Error><Code>%s</Code><Message>%s</Message><HostId>%s</HostId></Error>", code, message, r.Host)
+	}
+}
+
+func TestStoreThatMisbehaves(t *testing.T) {
+	t.Parallel()
+	st := stubbed(t, succeed, "--upstream-timeout", "1s")
+	address, key := strings.TrimPrefix(st.spy.URL, "http://"), st.spy.Key.AccessKeyID
+	for _, c := range []struct {
+		name         string
+		store        http.HandlerFunc
+		status       int
+		code, logged string
+	}{
+		{"it never answers", func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() }, 503, "ServiceUnavailable", "stalled"},
+		{"it hangs up", raw(""), 503, "ServiceUnavailable", "EOF"},
+		{"it speaks no HTTP", raw("rubbish\r\n\r\n"), 503, "ServiceUnavailable", "malformed"},
+		{"it answers with a web page", raw("HTTP/1.1 200 OK\r\n\r\n<html>hello</html>"), 502, "BadGateway", "S3 document"},
+		{"it cuts its XML short", raw("HTTP/1.1 200 OK\r\n\r\n<ListBucketResult><Name>"), 502, "BadGateway", "S3 document"},
+		{"its error is no XML", raw("HTTP/1.1 500 Oops\r\n\r\noops"), 502, "BadGateway", "bad XML"},
+		{"it redirects", func(w http.ResponseWriter, r *http.Request) {
+			http.Redirect(w, r, st.spy.URL+"/elsewhere", http.StatusTemporaryRedirect)
+		}, 502, "BadGateway", "redirect"},
+		{"it refuses the gateway's key", s3Error(403, "InvalidAccessKeyId", key), 502, "BadGateway", "InvalidAccessKeyId"},
+		{"its other errors pass", s3Error(503, "SlowDown", key+" at "+address), 503, "SlowDown", "allowed"},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			st.spy.Answer(c.store)
+			answer := st.Call(t, st.all, "GET /data", "").Want(t, c.status, c.code)
+			rig.Lacks(t, answer.Body+fmt.Sprint(answer.Header), address, key)
+			rig.Contains(t, st.Audit(t, answer.RequestID())[0].Reason, c.logged)
+			rig.Equal(t, "the requests that the store got", len(st.spy.Take()), 1)
+		})
+	}
+	rig.Equal(t, "the upstream errors", st.Metric(t, "certsts_upstream_errors_total"), 9)
+
+	content := strings.Repeat("x", 100_000)
+	for name, store := range map[string]http.HandlerFunc{
+		"short of its length":     raw("HTTP/1.1 200 OK\r\nContent-Length: 100001\r\n\r\n" + content),
+		"short of its last chunk": raw("HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n186a0\r\n" + content + "\r\n"),
+		"stalled":                 func(w http.ResponseWriter, r *http.Request) { _, _ = io.WriteString(w, content); <-r.Context().Done() },
+	} {
+		st.spy.Answer(store)
+		if answer := st.Call(t, st.all, "GET /data/key", ""); answer.Err == nil {
+			t.Errorf("a download that was %s looked complete: %d", name, answer.Status)
+		}
+	}
+
+	st.spy.Take()
+	st.spy.Answer(func(w http.ResponseWriter, r *http.Request) { _, _ = io.CopyN(io.Discard, r.Body, 10); raw("")(w, r) })
+	for _, size := range []int{100, 200_000} {
+		st.Call(t, st.all, "PUT /data/key", string(fixture.Content(size))).Want(t, 503, "ServiceUnavailable")
+		rig.Equal(t, "the tries of an upload", len(st.spy.Take()), 1)
+	}
+}
+
+func TestStoreRestarts(t *testing.T) {
+	t.Parallel()
+	st := setup{}.start(t)
+	st.Call(t, st.all, "PUT /data/key", "kept").OK(t)
+	st.store.Kill()
+	st.Call(t, st.all, "GET /data/key", "").Want(t, 503, "ServiceUnavailable", "unreachable")
+	st.as(t, "readonly")
+	st.store.Start(t)
+	rig.Equal(t, "the object", st.Call(t, st.all, "GET /data/key", "").OK(t).Body, "kept")
+}
+
+func TestUploadThatIsCutOffLeavesNothing(t *testing.T) {
+	t.Parallel()
+	for _, s := range []setup{{}, {tls: true}} {
+		st := s.start(t)
+		begin := func() *wire {
+			// More than the sockets hold, so that the store has begun by the time it is written.
+			return st.dial(t, st.head(t, st.all, "PUT /data/key", 64<<20)+strings.Repeat("x", 24<<20))
+		}
+		rig.Check(t, begin().Close())
+		st.Await(t, "the upload has ended", func() error { return says(st.Stdout.String(), "IncompleteBody") })
+		begin()
+		st.Kill()
+		// It finishes the requests that it has before it ends.
+		st.store.Terminate()
+		st.store.Wait()
+		st.store.Start(t)
+		st.wantKeys(t, "data")
+	}
+}
+
+func says(text, part string) error {
+	if !strings.Contains(text, part) {
+		return fmt.Errorf("there is no %q", part)
+	}
+	return nil
+}

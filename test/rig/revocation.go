@@ -1,0 +1,81 @@
+package rig
+
+import (
+	"crypto/tls"
+	"errors"
+	"math/rand/v2"
+	"net/http"
+	"strconv"
+	"sync"
+	"time"
+)
+
+// These checks hold alike for a state folder and for a cluster.
+
+// CheckTypeLimit asks two replicas for 150 types at once, and then revokes one.
+func CheckTypeLimit(t T, cert *tls.Certificate, replicas ...*Server) {
+	t.Helper()
+	answers := make([]Answer, 150)
+	typed := func(i int) string { return "&TokenRevokeType=job-" + strconv.Itoa(i) }
+	var wg sync.WaitGroup
+	for i := range answers {
+		wg.Go(func() { answers[i] = replicas[i%2].Assume(t, cert, typed(i)) })
+	}
+	wg.Wait()
+	var admitted []int
+	for i, answer := range answers {
+		if answer.Status != http.StatusOK {
+			answer.Want(t, http.StatusBadRequest, "LimitExceeded", "100")
+			continue
+		}
+		admitted = append(admitted, i)
+		Check(t, replicas[(i+1)%2].Honours(t, answer.Credentials(t)))
+	}
+	if len(admitted) != 100 {
+		t.Fatalf("%d types were admitted, want 100", len(admitted))
+	}
+
+	revoked, kept := answers[admitted[0]].Credentials(t), answers[admitted[1]].Credentials(t)
+	replicas[0].Revoke(t, revoked, "").Want(t, http.StatusNoContent, "")
+	Check(t, replicas[0].Revoked(t, revoked))
+	renewed := replicas[0].Login(t, cert, typed(admitted[0]))
+	Check(t, errors.Join(replicas[1].Honours(t, renewed), replicas[1].Revoked(t, revoked), replicas[1].Honours(t, kept)))
+	replicas[1].Assume(t, cert, typed(1000)).Want(t, http.StatusBadRequest, "LimitExceeded")
+
+	replicas[1].Revoke(t, renewed, "").Want(t, http.StatusNoContent, "")
+	Eventually(t, "the other replica refuses it", func() error { return replicas[0].Revoked(t, renewed) })
+	replicas[0].Login(t, cert, typed(1000))
+	replicas[1].Assume(t, cert, typed(1001)).Want(t, http.StatusBadRequest, "LimitExceeded")
+}
+
+// CheckKills kills servers at random moments while they issue and revoke. No
+// acknowledged revocation is lost, and no other token.
+func CheckKills(t T, cert *tls.Certificate, start func() *Server) {
+	t.Helper()
+	server, random := start(), rand.New(rand.NewPCG(1, 2))
+	kept := server.Login(t, cert, "&TokenRevokeType=kept")
+	var revoked []Credentials
+	for range 6 {
+		victim, killer := server, time.AfterFunc(time.Hour, server.Kill)
+		for i := 0; ; i++ {
+			issued := victim.Assume(t, cert, "&TokenRevokeType=job-"+strconv.Itoa(i%3))
+			if issued.Err != nil {
+				break
+			}
+			answer := victim.Revoke(t, issued.Credentials(t), "")
+			if answer.Err != nil {
+				break
+			}
+			answer.Want(t, http.StatusNoContent, "")
+			if revoked = append(revoked, issued.Credentials(t)); i == 0 {
+				killer.Reset(time.Duration(random.IntN(60_000)) * time.Microsecond)
+			}
+		}
+		victim.Wait()
+		server = start()
+		Check(t, server.Honours(t, kept))
+		for _, credentials := range revoked {
+			Check(t, server.Revoked(t, credentials))
+		}
+	}
+}
