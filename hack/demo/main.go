@@ -13,6 +13,7 @@ import (
 	"github.com/minio/minio-go/v7"
 
 	"github.com/certsts/certsts/internal/keypair"
+	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/rig"
 )
 
@@ -37,7 +38,7 @@ func setUp(t rig.T) (*rig.Site, *rig.Server) {
 	store := rig.StartStore(t, "trial", "payroll")
 	store.Put(t, "payroll", "salaries.csv", []byte("private"))
 	roots, err := keypair.Pool(site.Path("ca.crt"))
-	rig.Check(t, err)
+	expect.NoError(t, err)
 	server := rig.AwaitServer(t, rig.Start(t, site.Before(store.Upstream).Command(t)), roots)
 
 	fmt.Printf("1. An S3 store (versitygw) runs at %s, with the buckets \"trial\" and \"payroll\".\n", store.URL)
@@ -49,16 +50,16 @@ func setUp(t rig.T) (*rig.Site, *rig.Server) {
 
 func tour(t rig.T, site *rig.Site, server *rig.Server) {
 	cert, err := keypair.Load(site.Path("client", "tls.crt"), site.Path("client", "tls.key"))
-	rig.Check(t, err)
+	expect.NoError(t, err)
 	client := server.Minio(t, cert)
 	credentials, err := client.GetCreds()
-	rig.Check(t, err)
+	expect.NoError(t, err)
 	fmt.Println("4. A client (minio-go) shows the certificate, and gets temporary credentials:")
 	fmt.Printf("     access key %s, until %s\n", credentials.AccessKeyID, credentials.Expiration.Format(time.RFC3339))
 
 	const greeting = "hello, S3"
 	_, err = client.PutObject(t.Context(), "trial", "hello.txt", strings.NewReader(greeting), int64(len(greeting)), minio.PutObjectOptions{})
-	rig.Check(t, err)
+	expect.NoError(t, err)
 	content, err := read(t, client, "trial", "hello.txt")
 	if err != nil || !bytes.Equal(content, []byte(greeting)) {
 		t.Fatalf("read back %q (%v), not %q", content, err, greeting)

@@ -11,6 +11,9 @@ import (
 	"time"
 )
 
+// drainTime is how long the rest of a refused body is waited for, to keep the connection.
+const drainTime = 2 * time.Second
+
 // An exchange is one request's writer and body, watched for stalls. The clock runs
 // only while a read or a write waits for the client, never while the store is slow.
 type exchange struct {
@@ -19,9 +22,9 @@ type exchange struct {
 	status  int
 	writing watchdog
 
-	timeout  time.Duration
-	mu       sync.Mutex
-	finished bool
+	timeout           time.Duration
+	mu                sync.Mutex
+	expired, finished bool
 	// emptyExpect is set while an empty request still waits for its 100 Continue.
 	emptyExpect bool
 }
@@ -60,6 +63,7 @@ func (x *exchange) expire() {
 	x.mu.Lock()
 	defer x.mu.Unlock()
 	if !x.finished {
+		x.expired = true
 		x.setDeadlines(time.Now(), time.Now().Add(time.Second))
 	}
 }
@@ -78,8 +82,12 @@ func (x *exchange) finish() {
 	x.mu.Lock()
 	defer x.mu.Unlock()
 	x.finished = true
-	deadline := time.Now().Add(x.timeout)
-	x.setDeadlines(deadline, deadline)
+	read := time.Now()
+	if !x.expired {
+		read = read.Add(min(x.timeout, drainTime))
+	}
+	// The draining comes first, and must leave time for the answer.
+	x.setDeadlines(read, read.Add(x.timeout))
 }
 
 func (b *watchedBody) Read(p []byte) (int, error) {

@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"
 )
@@ -28,11 +29,11 @@ func TestAuditLine(t *testing.T) {
 		st.Call(t, c, "PUT /data/key", "").RequestID():   {"PutObject", "s3:PutObject", "arn:aws:s3:::data/key", "denied", "no statement allows it"},
 	} {
 		events := st.Audit(t, id)
-		rig.Equal(t, "the number of lines", len(events), 1)
+		expect.Equal(t, "the number of lines", len(events), 1)
 		e := events[0]
-		rig.Contains(t, e.Reason, want.reason)
-		rig.Equal(t, "the decision", line{e.Operation, e.Action, e.Resource, string(e.Result), want.reason}, want)
-		rig.Equal(t, "the caller", []string{e.CN, e.Serial, e.KeyHash, e.AccessKey, e.Source},
+		expect.Contains(t, e.Reason, want.reason)
+		expect.Equal(t, "the decision", line{e.Operation, e.Action, e.Resource, string(e.Result), want.reason}, want)
+		expect.Equal(t, "the caller", []string{e.CN, e.Serial, e.KeyHash, e.AccessKey, e.Source},
 			[]string{cn, cert.Leaf.SerialNumber.Text(16), rig.Hash(string(cert.Leaf.RawSubjectPublicKeyInfo)), c.AccessKeyID, "127.0.0.1"})
 	}
 }
@@ -43,10 +44,10 @@ func TestAuditLogCanGoToAFileWithoutAllowedCalls(t *testing.T) {
 	st := stubbed(t, succeed, "--audit-log", path, "--audit-allowed-s3=false")
 	allowed, denied := st.Call(t, st.all, "GET /data/key", "").OK(t), st.Call(t, st.as(t, "writeonly"), "GET /data/key", "")
 	st.Terminate()
-	rig.Equal(t, "the exit status", st.Wait(), 0)
-	rig.Contains(t, rig.ReadFile(t, path), st.all.AccessKeyID, denied.RequestID())
-	rig.Lacks(t, rig.ReadFile(t, path)+st.Stdout.String(), allowed.RequestID())
-	rig.Contains(t, st.Stderr.String(), denied.RequestID())
+	expect.Equal(t, "the exit status", st.Wait(), 0)
+	expect.Contains(t, rig.ReadFile(t, path), st.all.AccessKeyID, denied.RequestID())
+	expect.Lacks(t, rig.ReadFile(t, path)+st.Stdout.String(), allowed.RequestID())
+	expect.Contains(t, st.Stderr.String(), denied.RequestID())
 }
 
 // The rig searches every server's output, metrics and errors. This gives secrets every chance to get there.
@@ -57,7 +58,7 @@ func TestMisplacedSecretsAreNotEchoed(t *testing.T) {
 		t.Fatal("the search misses a secret")
 	}
 	key, err := st.site.CA.KeyPEM()
-	rig.Check(t, err)
+	expect.NoError(t, err)
 	identity := fixture.Identity("leaky", st.site.CA, "*")
 	identity.Spec.Trust[0].PEM += key
 	st.applyAndAwait(t, "leaky", identity)
@@ -87,17 +88,17 @@ func TestMetrics(t *testing.T) {
 		st.Audit(t, st.Call(t, st.all, fmt.Sprintf("GET /data/made-up-%d", i), "").RequestID())
 		st.Audit(t, st.Call(t, st.all, fmt.Sprintf("MADEUP%d /data?made-up", i), "").RequestID())
 	}
-	rig.Lacks(t, strings.ToLower(st.Scrape(t)), "made-up", "madeup", "readwrite")
+	expect.Lacks(t, strings.ToLower(st.Scrape(t)), "made-up", "madeup", "readwrite")
 	for series, want := range map[string]float64{
 		`certsts_requests_total{api="s3",operation="GetObject",result="allowed"`: 3, `certsts_request_duration_seconds_count{api="s3"`: 6,
 		`certsts_snapshot_resources{kind="StsPolicy",reason="Invalid"`: 1, "certsts_trusted_cas": 1, "certsts_verification_skipped": 0, "certsts_upstream_errors_total": 0,
 		"certsts_ca_expiry_timestamp_seconds": float64(st.site.CA.NotAfter.Unix()),
 	} {
-		rig.Equal(t, series, st.Metric(t, series), want)
+		expect.Equal(t, series, st.Metric(t, series), want)
 	}
 	for _, source := range []string{"charts/certsts/files/alerts.yaml", "docs/observability.md"} {
 		for _, name := range regexp.MustCompile(`certsts_\w+`).FindAllString(rig.ReadFile(t, rig.Path(source)), -1) {
-			rig.Contains(t, st.Scrape(t), "\n"+name)
+			expect.Contains(t, st.Scrape(t), "\n"+name)
 		}
 	}
 }

@@ -18,6 +18,7 @@ import (
 
 	"github.com/minio/minio-go/v7/pkg/signer"
 
+	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"
 )
@@ -48,7 +49,7 @@ func signedChunks(trailer bool) mode {
 		}
 		request = signer.StreamingSignV4(request, st.all.AccessKeyID, st.all.SecretAccessKey, st.all.SessionToken, rig.Region, int64(len(content)), time.Now().UTC(), hasher{sha256.New()})
 		body, err := io.ReadAll(request.Body)
-		rig.Check(t, err)
+		expect.NoError(t, err)
 		request.Trailer, request.TransferEncoding = nil, nil
 		return request, string(body)
 	}
@@ -97,9 +98,9 @@ func TestEveryPayloadModeStoresItsContentAlone(t *testing.T) {
 					st.sendBody(t, request, body).OK(t)
 					sent := st.spy.Take()[0].Header
 					hasChecksum := sent.Get("X-Amz-Trailer")+sent.Get("X-Amz-Checksum-Crc32") != ""
-					rig.Equal(t, "whether the store got a checksum", hasChecksum, checksums == "forward" && name != "hash" && name != "chunks")
-					rig.Equal(t, "the object", st.store.Get(t, "data", "key"), content)
-					rig.Equal(t, "its encoding", st.Call(t, st.all, "HEAD /data/key", "").OK(t).Header.Get("Content-Encoding"), "")
+					expect.Equal(t, "whether the store got a checksum", hasChecksum, checksums == "forward" && name != "hash" && name != "chunks")
+					expect.Equal(t, "the object", st.store.Get(t, "data", "key"), content)
+					expect.Equal(t, "its encoding", st.Call(t, st.all, "HEAD /data/key", "").OK(t).Header.Get("Content-Encoding"), "")
 				})
 			}
 		}
@@ -152,7 +153,7 @@ func TestABadBodyNeverBecomesAnObject(t *testing.T) {
 			}
 		}
 		st.wantKeys(t, "data", "old")
-		rig.Equal(t, "the old object", string(st.store.Get(t, "data", "old")), "as it was")
+		expect.Equal(t, "the old object", string(st.store.Get(t, "data", "old")), "as it was")
 	}
 }
 
@@ -181,5 +182,5 @@ func TestContinueComesOnlyAfterAuthorization(t *testing.T) {
 	conn.answer(t).Want(t, 100, "")
 	conn.answer(t).OK(t)
 	conn.send(t, st.head(t, st.all, "GET /data/key", 0))
-	rig.Equal(t, "the object", conn.answer(t).OK(t).Body, "hello")
+	expect.Equal(t, "the object", conn.answer(t).OK(t).Body, "hello")
 }

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/certsts/certsts/internal/pki"
+	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"
 )
@@ -22,7 +23,7 @@ import (
 func issueWith(t *testing.T, template *x509.Certificate, key crypto.Signer, issuer *pki.Cert) *pki.Cert {
 	t.Helper()
 	cert, err := pki.Issue(template, key, issuer)
-	rig.Check(t, err)
+	expect.NoError(t, err)
 	return cert
 }
 
@@ -46,9 +47,9 @@ func TestCertificateRules(t *testing.T) {
 		ladder = append(ladder, fixture.CA(t, "step"+strings.Repeat("+", i+1), ladder[i]))
 	}
 	rsaKey, err := rsa.GenerateKey(rand.Reader, 2048)
-	rig.Check(t, err)
+	expect.NoError(t, err)
 	_, edKey, err := ed25519.GenerateKey(nil)
-	rig.Check(t, err)
+	expect.NoError(t, err)
 	leaf := func(cn string, issuer *pki.Cert, edits ...func(*x509.Certificate)) tls.Certificate {
 		return fixture.Client(t, cn, issuer, edits...).TLS()
 	}
@@ -110,7 +111,7 @@ func TestCertificateRules(t *testing.T) {
 			answer := server.Assume(t, &c.cert, "")
 			switch c.code {
 			case "":
-				rig.Check(t, server.Honours(t, answer.Credentials(t)))
+				expect.NoError(t, server.Honours(t, answer.Credentials(t)))
 			case denied:
 				answer.Want(t, 403, denied, c.says)
 			default:
@@ -121,9 +122,9 @@ func TestCertificateRules(t *testing.T) {
 
 	t.Run("only the log tells a missing policy from a forbidden one", func(t *testing.T) {
 		missing, forbidden := server.Assume(t, pair(leaf("renamed", tenant)), ""), server.Assume(t, pair(leaf("payroll", tenant)), "")
-		rig.Equal(t, "the message", strings.ReplaceAll(missing.Message, "renamed", "payroll"), forbidden.Message)
-		rig.Contains(t, server.Audit(t, missing.RequestID())[0].Reason, "no StsPolicy")
-		rig.Contains(t, server.Audit(t, forbidden.RequestID())[0].Reason, `IdentityTLS "tenant"`, "allowedPolicies")
+		expect.Equal(t, "the message", strings.ReplaceAll(missing.Message, "renamed", "payroll"), forbidden.Message)
+		expect.Contains(t, server.Audit(t, missing.RequestID())[0].Reason, "no StsPolicy")
+		expect.Contains(t, server.Audit(t, forbidden.RequestID())[0].Reason, `IdentityTLS "tenant"`, "allowedPolicies")
 	})
 }
 
@@ -141,7 +142,7 @@ func TestSkipVerifyDropsOnlyTheChainCheck(t *testing.T) {
 	assume("reports", fixture.Valid(-2*time.Hour, -time.Hour)).Want(t, 400, "InvalidClientCertificate", "expired")
 	assume("reports", func(c *x509.Certificate) { c.ExtKeyUsage = nil }).Want(t, 400, "InvalidClientCertificate", "client auth")
 	server.AwaitLog(t, "VERIFICATION IS SKIPPED")
-	rig.Equal(t, "the metric", server.Metric(t, "certsts_verification_skipped"), 1)
+	expect.Equal(t, "the metric", server.Metric(t, "certsts_verification_skipped"), 1)
 }
 
 func TestSwitches(t *testing.T) {
@@ -169,7 +170,7 @@ func TestSwitches(t *testing.T) {
 			site.Env, identity.Spec.Enabled, identity.Spec.SkipVerify = c.env, c.enabled, c.skipVerify
 			server := site.Apply(t, "identity", identity).Start(t)
 			trusted := server.Assume(t, site.Client(t, "readonly"), "")
-			rig.Equal(t, "the codes", trusted.Code+" "+server.Assume(t, pair(fixture.Client(t, "readonly", nil).TLS()), "").Code, c.want)
+			expect.Equal(t, "the codes", trusted.Code+" "+server.Assume(t, pair(fixture.Client(t, "readonly", nil).TLS()), "").Code, c.want)
 			if c.want == off {
 				trusted.Want(t, 503, "STSNotInitialized", "MINIO_IDENTITY_TLS_ENABLE")
 			}
@@ -177,6 +178,6 @@ func TestSwitches(t *testing.T) {
 	}
 	t.Run("any other value stops the start", func(t *testing.T) {
 		result := rig.Try(t, rig.With(rig.NewSite(t).Command(t), skip+"maybe"))
-		rig.Contains(t, result.String(), "exit 2", `MINIO_IDENTITY_TLS_SKIP_VERIFY: "maybe" is neither on nor off`)
+		expect.Contains(t, result.String(), "exit 2", `MINIO_IDENTITY_TLS_SKIP_VERIFY: "maybe" is neither on nor off`)
 	})
 }

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"
 )
@@ -18,22 +19,22 @@ func TestStoredSwitches(t *testing.T) {
 	}
 	for _, scheme := range []byte{rig.ArgonAES, rig.ArgonChaCha, rig.PBKDF2} {
 		set := st.Call(t, admin, "PUT /minio/admin/v3/set-config-kv", rig.Seal(t, admin, scheme, `identity_tls skip_verify="on" enable=on`)).OK(t)
-		rig.Equal(t, "x-minio-config-applied", set.Header.Get("X-Minio-Config-Applied"), "true")
-		rig.Equal(t, "the line", get(), "identity_tls skip_verify=on enable=on\n")
-		rig.Contains(t, st.Audit(t, set.RequestID())[0].Reason, "skip_verify=on")
+		expect.Equal(t, "x-minio-config-applied", set.Header.Get("X-Minio-Config-Applied"), "true")
+		expect.Equal(t, "the line", get(), "identity_tls skip_verify=on enable=on\n")
+		expect.Contains(t, st.Audit(t, set.RequestID())[0].Reason, "skip_verify=on")
 		st.Login(t, stranger, "")
 		rig.Eventually(t, "the other replica skips too", func() error { return replica.Assume(t, stranger, "").Is(200, "") })
 
 		st.Call(t, admin, "DELETE /minio/admin/v3/del-config-kv", rig.Seal(t, admin, scheme, "identity_tls skip_verify")).OK(t)
-		rig.Equal(t, "the line", get(), "identity_tls skip_verify= enable=on\n")
+		expect.Equal(t, "the line", get(), "identity_tls skip_verify= enable=on\n")
 		st.Assume(t, stranger, "").Want(t, 400, "InvalidClientCertificate")
 	}
-	rig.Contains(t, st.Call(t, admin, "GET /minio/admin/v3/help-config-kv?subSys=identity_tls", "").OK(t).Body, `"key":"skip_verify"`)
+	expect.Contains(t, st.Call(t, admin, "GET /minio/admin/v3/help-config-kv?subSys=identity_tls", "").OK(t).Body, `"key":"skip_verify"`)
 
 	st.SetConfig(t, admin, "identity_tls enable=off").OK(t)
 	st.Whoami(t, admin).Want(t, 403, "AccessDenied")
 	st.site.Start(t).Assume(t, st.site.Client(t, "readonly"), "").Want(t, 503, "STSNotInitialized", "delete the stored switches")
-	rig.Check(t, os.Remove(st.site.Path("state", "switches.json")))
+	expect.NoError(t, os.Remove(st.site.Path("state", "switches.json")))
 	rig.Eventually(t, "the lock-out ends", func() error { return st.Honours(t, admin) })
 }
 
@@ -62,7 +63,7 @@ func TestBadConfigCalls(t *testing.T) {
 	}
 	st.Call(t, admin, "PUT /minio/admin/v3/add-user", "").Want(t, 501, "NotImplemented")
 	_, err := os.Stat(site.Path("state", "switches.json"))
-	rig.Fails(t, err, "no such file")
+	expect.Fails(t, err, "no such file")
 }
 
 func TestStoredSwitchesAloneAdmitNobody(t *testing.T) {

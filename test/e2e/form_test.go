@@ -13,6 +13,7 @@ import (
 
 	"github.com/minio/minio-go/v7/pkg/signer"
 
+	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"
 )
@@ -44,12 +45,12 @@ func (f form) encode(t *testing.T, content string) (body, contentType string) {
 	var text strings.Builder
 	w := multipart.NewWriter(&text)
 	for _, field := range f {
-		rig.Check(t, w.WriteField(field[0], field[1]))
+		expect.NoError(t, w.WriteField(field[0], field[1]))
 	}
 	file, err := w.CreateFormFile("file", `C:\photos\cat 1.png`)
-	rig.Check(t, err)
+	expect.NoError(t, err)
 	_, err = io.WriteString(file, content)
-	rig.Check(t, errors.Join(err, w.Close()))
+	expect.NoError(t, errors.Join(err, w.Close()))
 	return text.String(), "Content-Type: " + w.FormDataContentType()
 }
 
@@ -70,15 +71,15 @@ func TestFormUpload(t *testing.T) {
 		content := fixture.Content(size)
 		f := signed(`["starts-with","$Content-Type","image/"]`, `["eq","$x-amz-meta-by","me"]`).with("Content-Type", "image/png").with("X-Amz-Meta-By", "me").with("x-ignore-this", "1")
 		answer := st.postForm(t, f, string(content)).Want(t, 204, "")
-		rig.Equal(t, "the object", st.store.Get(t, "data", "up/cat 1.png"), content)
+		expect.Equal(t, "the object", st.store.Get(t, "data", "up/cat 1.png"), content)
 		head := st.Call(t, st.all, "HEAD /data/up/cat%201.png", "").Header
-		rig.Equal(t, "its headers", []string{head.Get("Content-Type"), head.Get("X-Amz-Meta-By"), head.Get("Etag")}, []string{"image/png", "me", answer.Header.Get("Etag")})
+		expect.Equal(t, "its headers", []string{head.Get("Content-Type"), head.Get("X-Amz-Meta-By"), head.Get("Etag")}, []string{"image/png", "me", answer.Header.Get("Etag")})
 	}
 	created := st.postForm(t, signed(`{"success_action_status":201}`).with("success_action_status", "201"), "x").Want(t, 201, "")
-	rig.Contains(t, created.Body, "<Location>https://"+st.S3+"/data/up/cat%201.png</Location>", "<Key>up/cat 1.png</Key>")
+	expect.Contains(t, created.Body, "<Location>https://"+st.S3+"/data/up/cat%201.png</Location>", "<Key>up/cat 1.png</Key>")
 	const next = "https://app.example/done?id=1"
 	moved := st.postForm(t, signed(`{"success_action_redirect":"`+next+`"}`).with("success_action_redirect", next), "x").Want(t, 303, "")
-	rig.Contains(t, moved.Header.Get("Location"), next+"&bucket=data&etag=", "&key=up%2Fcat+1.png")
+	expect.Contains(t, moved.Header.Get("Location"), next+"&bucket=data&etag=", "&key=up%2Fcat+1.png")
 }
 
 func TestEachFormConditionIsEnforced(t *testing.T) {
@@ -119,8 +120,8 @@ func TestEachFormConditionIsEnforced(t *testing.T) {
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			answer := st.postForm(t, c.form, strings.Repeat("x", c.size))
-			rig.Equal(t, "the code of "+answer.Body, answer.Code, c.code)
-			rig.Contains(t, answer.Message, c.says)
+			expect.Equal(t, "the code of "+answer.Body, answer.Code, c.code)
+			expect.Contains(t, answer.Message, c.says)
 			st.wantKeys(t, "data")
 		})
 	}
@@ -139,14 +140,14 @@ func TestCORS(t *testing.T) {
 		return rig.Send(t, st.HTTP, st.Request(t, "OPTIONS /data/key", "", "Origin: "+origin, "Access-Control-Request-Method: PUT", "Access-Control-Request-Headers: content-type"))
 	}
 	allowed := preflight(origin).OK(t)
-	rig.Equal(t, "the allowed headers", allowed.Header.Get("Access-Control-Allow-Headers"), "content-type")
+	expect.Equal(t, "the allowed headers", allowed.Header.Get("Access-Control-Allow-Headers"), "content-type")
 	refused := preflight("https://example.com.evil.example").Want(t, 403, "AccessDenied", "--cors-allowed-origins")
-	rig.Equal(t, "a stranger's origin", refused.Header.Get("Access-Control-Allow-Origin"), "")
+	expect.Equal(t, "a stranger's origin", refused.Header.Get("Access-Control-Allow-Origin"), "")
 	st.spy.WantNothing(t)
 	for _, answer := range []rig.Answer{
 		allowed, st.Call(t, st.all, "GET /data/key", "", "Origin: "+origin).OK(t),
 		rig.Send(t, st.HTTP, st.Request(t, "GET /data/key", "", "Origin: "+origin)).Want(t, 403, "AccessDenied"),
 	} {
-		rig.Equal(t, "the origin", answer.Header.Get("Access-Control-Allow-Origin"), origin)
+		expect.Equal(t, "the origin", answer.Header.Get("Access-Control-Allow-Origin"), origin)
 	}
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/certsts/certsts/api/v1alpha1"
 	"github.com/certsts/certsts/internal/pki"
 	"github.com/certsts/certsts/internal/trust"
+	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"
 )
@@ -114,7 +115,7 @@ func TestWhatLeavesCredentialsAlone(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			st.applyAndAwait(t, "tenant", after...)
-			rig.Check(t, st.Honours(t, credentials))
+			expect.NoError(t, st.Honours(t, credentials))
 			st.Login(t, pair(leaf.TLS()), "")
 		})
 	}
@@ -127,10 +128,10 @@ func TestTurningSkipVerifyOffEndsOnlyUnverifiedCredentials(t *testing.T) {
 	identity.Spec.SkipVerify = new(true)
 	st.applyAndAwait(t, "identity", identity)
 	verified, unverified := st.as(t, "readonly"), st.Login(t, pair(fixture.Client(t, "readonly", nil).TLS()), "")
-	rig.Check(t, st.Honours(t, unverified))
+	expect.NoError(t, st.Honours(t, unverified))
 	st.applyAndAwait(t, "identity", fixture.Identity("default", st.site.CA, "*"))
 	st.Whoami(t, unverified).Want(t, 403, "AccessDenied", "no longer trusted")
-	rig.Check(t, st.Honours(t, verified))
+	expect.NoError(t, st.Honours(t, verified))
 }
 
 func TestServingCertificateIsReloaded(t *testing.T) {
@@ -140,8 +141,8 @@ func TestServingCertificateIsReloaded(t *testing.T) {
 	first, renewed := served(), fixture.Issue(t, pki.Server("127.0.0.1"), st.site.CA)
 	rig.WriteFile(t, st.site.Path("server", "tls.crt"), renewed.PEM())
 	st.AwaitLog(t, "does not match")
-	rig.Equal(t, "the serial during half a renewal", served().SerialNumber, first.SerialNumber)
+	expect.Equal(t, "the serial during half a renewal", served().SerialNumber, first.SerialNumber)
 	st.site.WriteSecret(t, "server", renewed)
 	st.AwaitLog(t, "serving certificate reloaded")
-	rig.Equal(t, "the serial", served().SerialNumber, renewed.SerialNumber)
+	expect.Equal(t, "the serial", served().SerialNumber, renewed.SerialNumber)
 }

@@ -17,6 +17,7 @@ import (
 	"github.com/certsts/certsts/internal/audit"
 	"github.com/certsts/certsts/internal/token"
 	"github.com/certsts/certsts/internal/xmltree"
+	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"
 )
@@ -55,7 +56,7 @@ func TestClientsThatStallAreDropped(t *testing.T) {
 	st := stubbed(t, endless, "--header-timeout=3s", "--idle-timeout=1s", "--stall-timeout=3s")
 	awaitIdle := st.noteIdle(t)
 	silent, err := net.Dial("tcp", st.S3)
-	rig.Check(t, err)
+	expect.NoError(t, err)
 	defer silent.Close()
 	slowHeaders, idle := st.dial(t, "GET /data/key HTTP/1.1\r\nHost: x\r\n"), st.dial(t, st.head(t, st.all, "GET /data/key", 0))
 	stalled := []*wire{st.dial(t, st.head(t, st.all, "PUT /data/key", 100)+"x"), st.dial(t, st.head(t, st.all, "PUT /data/key", 1<<20)+"x")}
@@ -70,6 +71,7 @@ func TestClientsThatStallAreDropped(t *testing.T) {
 	moving.answer(t).OK(t)
 
 	idle.answer(t).OK(t)
+	refused.answer(t).Want(t, 403, "AccessDenied")
 	for _, conn := range stalled {
 		conn.answer(t).Want(t, 400, "RequestTimeout", "stalled")
 	}
@@ -98,7 +100,7 @@ func TestLoadIsShedAndTheServerRecovers(t *testing.T) {
 		rig.Eventually(t, "load is shed", func() error {
 			conn := st.dial(t, st.head(t, st.all, "PUT /data/key", 1, "Expect: 100-continue"))
 			answer := conn.answer(t)
-			if answer.Status == http.StatusContinue || answer.Err != nil {
+			if answer.Status == http.StatusContinue {
 				held = append(held, conn)
 			}
 			if len(held) < 4 {
@@ -106,11 +108,11 @@ func TestLoadIsShedAndTheServerRecovers(t *testing.T) {
 			}
 			return answer.Is(503, "SlowDown", says)
 		})
-		rig.Equal(t, "the requests admitted", len(held), 4)
+		expect.Equal(t, "the requests admitted", len(held), 4)
 		for _, conn := range held {
 			conn.send(t, "x")
 			conn.answer(t).OK(t)
-			rig.Check(t, conn.Close())
+			expect.NoError(t, conn.Close())
 		}
 		rig.Eventually(t, "it recovers", func() error { return st.Call(t, st.all, "GET /data/key", "").Is(200, "") })
 		awaitIdle()
@@ -125,7 +127,7 @@ func TestSIGTERMLetsTransfersFinish(t *testing.T) {
 	upload, download := st.dial(t, st.head(t, st.all, "PUT /data/up", 4, "Expect: 100-continue")), st.dial(t, st.head(t, st.all, "GET /data/down", 0))
 	upload.answer(t).Want(t, 100, "")
 	_, err := download.in.Peek(1)
-	rig.Check(t, err)
+	expect.NoError(t, err)
 
 	st.Terminate()
 	rig.Eventually(t, "it accepts no more", func() error {
@@ -137,21 +139,21 @@ func TestSIGTERMLetsTransfersFinish(t *testing.T) {
 	rig.Probe(t, "http://"+st.Health+"/readyz").Want(t, 503, "")
 	upload.send(t, "late")
 	stored := upload.answer(t).OK(t)
-	rig.Equal(t, "the download", []byte(download.answer(t).OK(t).Body), content)
-	rig.Equal(t, "the exit status", st.Wait(), 0)
-	rig.Equal(t, "the upload", string(st.store.Get(t, "data", "up")), "late")
-	rig.Contains(t, st.Stdout.String(), stored.RequestID())
+	expect.Equal(t, "the download", []byte(download.answer(t).OK(t).Body), content)
+	expect.Equal(t, "the exit status", st.Wait(), 0)
+	expect.Equal(t, "the upload", string(st.store.Get(t, "data", "up")), "late")
+	expect.Contains(t, st.Stdout.String(), stored.RequestID())
 }
 
 func TestBlockedAuditSinkLosesNothing(t *testing.T) {
 	t.Parallel()
 	site := rig.NewSite(t).Open(t).Before(rig.StartStub(t, http.HandlerFunc(succeed)).Upstream)
 	sink, stdout, err := os.Pipe()
-	rig.Check(t, err)
+	expect.NoError(t, err)
 	cmd := site.Command(t)
 	cmd.Stdout = stdout
 	st := &stack{Server: rig.AwaitServer(t, rig.Start(t, cmd), site.Roots()), site: site}
-	rig.Check(t, stdout.Close())
+	expect.NoError(t, stdout.Close())
 
 	// Each key of a batch has a line of its own.
 	c, batch, lines := st.as(t, "readwrite"), "<Delete>"+strings.Repeat("<Object><Key>k</Key></Object>", 999)+"</Delete>", 1
@@ -163,7 +165,7 @@ func TestBlockedAuditSinkLosesNothing(t *testing.T) {
 	go func() { all, _ := io.ReadAll(sink); written <- all }()
 	rig.Eventually(t, "it recovers", func() error { return st.Honours(t, c) })
 	st.Terminate()
-	rig.Equal(t, "the lines", bytes.Count(<-written, []byte("\n")), lines+1)
+	expect.Equal(t, "the lines", bytes.Count(<-written, []byte("\n")), lines+1)
 }
 
 func TestNoRequestSeesHalfAChange(t *testing.T) {
@@ -201,7 +203,7 @@ func TestNoRequestSeesHalfAChange(t *testing.T) {
 	for range messages.Range {
 		seen++
 	}
-	rig.Equal(t, "the states that requests met", seen, len(states))
+	expect.Equal(t, "the states that requests met", seen, len(states))
 	st.spy.WantNothing(t)
 }
 

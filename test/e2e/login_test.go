@@ -15,6 +15,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/credentials/endpointcreds"
 
 	"github.com/certsts/certsts/internal/pki"
+	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"
 )
@@ -37,8 +38,8 @@ func parseLogin(t *testing.T, output string) rig.Credentials {
 		Version int
 		rig.Credentials
 	}
-	rig.Check(t, json.Unmarshal([]byte(output), &printed))
-	rig.Equal(t, "the Version", printed.Version, 1)
+	expect.NoError(t, json.Unmarshal([]byte(output), &printed))
+	expect.Equal(t, "the Version", printed.Version, 1)
 	rig.NoteCredentials(printed.Credentials)
 	return printed.Credentials
 }
@@ -48,7 +49,7 @@ func TestLoginAndRevoke(t *testing.T) {
 	st := stubbed(t, succeed)
 	narrowing := rig.WriteFile(t, st.site.Path("narrow.json"), fixture.Saved(fixture.Document(fixture.Allow("s3:GetObject", "data/*")))["UTF-16LE"])
 	c := parseLogin(t, rig.Run(t, st.cli(t, "readwrite", "login", "--duration", "20m", "--revoke-type", "a 'b'", "--policy", narrowing)))
-	rig.Equal(t, "the duration", time.Until(c.Expiration).Round(10*time.Minute), 20*time.Minute)
+	expect.Equal(t, "the duration", time.Until(c.Expiration).Round(10*time.Minute), 20*time.Minute)
 	st.Call(t, c, "GET /data/key", "").OK(t)
 	st.Call(t, c, "PUT /data/key", "").Want(t, 403, "AccessDenied")
 
@@ -57,26 +58,26 @@ func TestLoginAndRevoke(t *testing.T) {
 	}
 	fields := strings.Fields(evaluate("env", "AWS_ACCESS_KEY_ID AWS_SECRET_ACCESS_KEY AWS_SESSION_TOKEN"))
 	other := rig.Credentials{AccessKeyID: fields[0], SecretAccessKey: fields[1], SessionToken: fields[2]}
-	rig.Contains(t, evaluate("mc", "MC_HOST_certsts"), "https://", "@"+st.STS)
+	expect.Contains(t, evaluate("mc", "MC_HOST_certsts"), "https://", "@"+st.STS)
 
-	rig.Contains(t, rig.Try(t, st.cli(t, "readwrite", "revoke", "readonly", "--all")).String(), "exit 1", "403 AccessDenied")
-	rig.Contains(t, rig.Try(t, st.cli(t, "readwrite", "revoke", "", "--all")).String(), "exit 1", "not empty")
+	expect.Contains(t, rig.Try(t, st.cli(t, "readwrite", "revoke", "readonly", "--all")).String(), "exit 1", "403 AccessDenied")
+	expect.Contains(t, rig.Try(t, st.cli(t, "readwrite", "revoke", "", "--all")).String(), "exit 1", "not empty")
 	rig.Run(t, st.cli(t, "readwrite", "revoke", "--revoke-type", "a 'b'"))
-	rig.Check(t, errors.Join(st.Revoked(t, c), st.Honours(t, other)))
-	rig.Contains(t, rig.Run(t, st.cli(t, "consoleAdmin", "revoke", "readonly", "--all", "-o", "json")), `"all": true`)
-	rig.Check(t, st.Revoked(t, other))
+	expect.NoError(t, errors.Join(st.Revoked(t, c), st.Honours(t, other)))
+	expect.Contains(t, rig.Run(t, st.cli(t, "consoleAdmin", "revoke", "readonly", "--all", "-o", "json")), `"all": true`)
+	expect.NoError(t, st.Revoked(t, other))
 }
 
 func TestLoginTakesKeysAsPeopleHaveThem(t *testing.T) {
 	t.Parallel()
 	st := bare(t)
 	rsaKey, err := rsa.GenerateKey(rand.Reader, 2048)
-	rig.Check(t, err)
+	expect.NoError(t, err)
 	ec, withRSA := fixture.Client(t, "readonly", st.site.CA), issueWith(t, pki.Client("readonly"), rsaKey, st.site.CA)
 	pkcs8, err := ec.KeyPEM()
-	rig.Check(t, err)
+	expect.NoError(t, err)
 	sec1, err := x509.MarshalECPrivateKey(ec.Key.(*ecdsa.PrivateKey))
-	rig.Check(t, err)
+	expect.NoError(t, err)
 	login := func(cert, key string, more ...string) rig.Result {
 		args := []string{"login", "--endpoint", st.STS, "--ca", st.site.Path("server", "ca.crt"), "--cert", rig.WriteFile(t, st.site.Path("c.pem"), cert)}
 		if key != "" {
@@ -93,8 +94,8 @@ func TestLoginTakesKeysAsPeopleHaveThem(t *testing.T) {
 	}
 	for name, result := range works {
 		t.Run(name, func(t *testing.T) {
-			rig.Equal(t, "stderr", result.Stderr, "")
-			rig.Check(t, st.Honours(t, parseLogin(t, result.Stdout)))
+			expect.Equal(t, "stderr", result.Stderr, "")
+			expect.NoError(t, st.Honours(t, parseLogin(t, result.Stdout)))
 		})
 	}
 	for says, result := range map[string]rig.Result{
@@ -105,8 +106,8 @@ func TestLoginTakesKeysAsPeopleHaveThem(t *testing.T) {
 		"must be https":  login(ec.PEM(), pkcs8, "--endpoint", "http://"+st.STS), "call the STS port": login(ec.PEM(), pkcs8, "--endpoint", st.S3),
 		"from 900 to": login(ec.PEM(), pkcs8, "--duration", "1m"), "names no policy": rig.Try(t, st.cli(t, "nobody", "login")),
 	} {
-		rig.Contains(t, result.String(), "exit 1\ncertsts: ", says)
-		rig.Equal(t, "the lines of "+result.Stderr, strings.Count(result.Stderr, "\n"), 1)
+		expect.Contains(t, result.String(), "exit 1\ncertsts: ", says)
+		expect.Equal(t, "the lines of "+result.Stderr, strings.Count(result.Stderr, "\n"), 1)
 		rig.CheckNoSecrets(t, "the CLI's error", result.Stderr)
 	}
 }
@@ -117,25 +118,25 @@ func TestAgentCarriesOn(t *testing.T) {
 	site.Args = []string{"--sts-addr", rig.FreeAddress(t)}
 	st := &stack{Server: site.Start(t), site: site}
 	address, tokenFile := rig.FreeAddress(t), site.Path("token")
-	rig.Contains(t, rig.Try(t, st.cli(t, "readonly", "agent", "--listen", "0.0.0.0:0", "--token-file", tokenFile)).String(), "exit 1", "loopback only")
+	expect.Contains(t, rig.Try(t, st.cli(t, "readonly", "agent", "--listen", "0.0.0.0:0", "--token-file", tokenFile)).String(), "exit 1", "loopback only")
 	agent := rig.Start(t, st.cli(t, "readonly", "agent", "--listen", address, "--token-file", tokenFile))
 	agent.AwaitLog(t, "serving credentials")
 	url := "http://" + address + "/credentials"
 	rig.Probe(t, url).Want(t, 401, "Unauthorized")
-	rig.Equal(t, "the probe's status", certsts(t, "agent", "--check", "--listen", address, "--token-file", tokenFile).Status, 0)
+	expect.Equal(t, "the probe's status", certsts(t, "agent", "--check", "--listen", address, "--token-file", tokenFile).Status, 0)
 	retrieve := func() rig.Credentials {
 		c, err := endpointcreds.New(url, func(o *endpointcreds.Options) { o.AuthorizationToken = rig.ReadFile(t, tokenFile) }).Retrieve(t.Context())
-		rig.Check(t, err)
+		expect.NoError(t, err)
 		return rig.Credentials{AccessKeyID: c.AccessKeyID, SecretAccessKey: c.SecretAccessKey, SessionToken: c.SessionToken}
 	}
 	first := retrieve()
-	rig.Check(t, st.Honours(t, first))
+	expect.NoError(t, st.Honours(t, first))
 
 	st.Kill()
 	renewed := fixture.Client(t, "readonly", site.CA, fixture.Valid(-time.Hour, time.Hour))
 	site.WriteSecret(t, "client-readonly", renewed)
 	agent.AwaitLog(t, "unreachable")
-	rig.Equal(t, "the access key while the STS is away", retrieve().AccessKeyID, first.AccessKeyID)
+	expect.Equal(t, "the access key while the STS is away", retrieve().AccessKeyID, first.AccessKeyID)
 
 	st.Server = site.Apply(t, "brief", briefly("readonly")).Start(t)
 	seen := map[string]bool{}
@@ -145,10 +146,10 @@ func TestAgentCarriesOn(t *testing.T) {
 		}
 		return nil
 	})
-	rig.Equal(t, "the serial", st.Audit(t, st.Whoami(t, retrieve()).OK(t).RequestID())[0].Serial, renewed.SerialNumber.Text(16))
+	expect.Equal(t, "the serial", st.Audit(t, st.Whoami(t, retrieve()).OK(t).RequestID())[0].Serial, renewed.SerialNumber.Text(16))
 	rig.CheckNoSecrets(t, "the agent's log", agent.Stderr.String())
 	agent.Terminate()
-	rig.Equal(t, "its exit status", agent.Wait(), 0)
+	expect.Equal(t, "its exit status", agent.Wait(), 0)
 }
 
 func briefly(cn string) fixture.Resource {

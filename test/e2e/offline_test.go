@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"
 )
@@ -13,10 +14,10 @@ import (
 func TestInitAndExplain(t *testing.T) {
 	t.Parallel()
 	site := &rig.Site{Dir: filepath.Join(t.TempDir(), "my trial")}
-	rig.Contains(t, certsts(t, "init", site.Dir).String(), "exit 0", "certsts-operator --manifests '"+site.Dir+"'/manifests", "certsts login")
+	expect.Contains(t, certsts(t, "init", site.Dir).String(), "exit 0", "certsts-operator --manifests '"+site.Dir+"'/manifests", "certsts login")
 	key := rig.ReadFile(t, site.Path("ca.key"))
-	rig.Contains(t, certsts(t, "init", site.Dir).String(), "exit 1", "nothing was written")
-	rig.Equal(t, "the CA's key", rig.ReadFile(t, site.Path("ca.key")), key)
+	expect.Contains(t, certsts(t, "init", site.Dir).String(), "exit 1", "nothing was written")
+	expect.Equal(t, "the CA's key", rig.ReadFile(t, site.Path("ca.key")), key)
 
 	site.Apply(t, "policy", fixture.Policy("trial", fixture.Allow("s3:*", "trial/*"), fixture.Deny("s3:Delete*", "*"), fixture.Allow("s3:ListBucket", "trial", `"StringLike":{"s3:prefix":"a*"}`)))
 	stranger := rig.WriteFile(t, site.Path("stranger.crt"), fixture.Client(t, "trial", nil).PEM())
@@ -31,11 +32,11 @@ func TestInitAndExplain(t *testing.T) {
 		{"--action s3:ListBucket --resource trial --context s3:prefix=ab -o json", []string{"exit 0", `"statement": "Statement[2]"`}},
 		{"--action s3:GetObject", []string{"exit 1", "needs --resource"}},
 	} {
-		rig.Contains(t, certsts(t, append([]string{"explain", "--manifests", site.Path("manifests"), "--cert-dir", site.Path("client")}, strings.Fields(c.args)...)...).String(), c.says...)
+		expect.Contains(t, certsts(t, append([]string{"explain", "--manifests", site.Path("manifests"), "--cert-dir", site.Path("client")}, strings.Fields(c.args)...)...).String(), c.says...)
 	}
 	refused := certsts(t, "explain", "--manifests", site.Path("manifests"), "--cert", stranger).String()
-	rig.Contains(t, refused, "exit 1", "ok     is not revoked", "FAIL   chains to a trusted CA", "add its CA to spec.trust")
-	rig.Lacks(t, refused, "may vouch")
+	expect.Contains(t, refused, "exit 1", "ok     is not revoked", "FAIL   chains to a trusted CA", "add its CA to spec.trust")
+	expect.Lacks(t, refused, "may vouch")
 }
 
 func TestPolicyCheckAndImport(t *testing.T) {
@@ -44,16 +45,16 @@ func TestPolicyCheckAndImport(t *testing.T) {
 	file := func(name, text string) string { return rig.WriteFile(t, site.Path(name), text) }
 	document := strings.ReplaceAll(fixture.Document(fixture.Allow("s3:GetObject", "data/*", `"Null":{"s3:prefix":"true"}`)), ",", ",\n\t")
 	good, odd, bad := file("reportsReader.json", document), file("odd.json", fixture.Document(fixture.Allow("s3:GetObjekt", "*"))), file("bad.json", fixture.Document(`{"Effect":"Allow"}`))
-	rig.Contains(t, certsts(t, "policy", "check", good, odd, site.Path("manifests", "identity.yaml")).String(), "exit 0", `did you mean "s3:GetObject"`, `IdentityTLS "default": ok`)
-	rig.Contains(t, certsts(t, "policy", "check", "--strict", odd).String(), "exit 1")
-	rig.Contains(t, certsts(t, "policy", "check", "-o", "json", good, bad, site.Path("absent")).String(), "exit 1", `"error": "Statement[0]: has no Action`, "no such file")
+	expect.Contains(t, certsts(t, "policy", "check", good, odd, site.Path("manifests", "identity.yaml")).String(), "exit 0", `did you mean "s3:GetObject"`, `IdentityTLS "default": ok`)
+	expect.Contains(t, certsts(t, "policy", "check", "--strict", odd).String(), "exit 1")
+	expect.Contains(t, certsts(t, "policy", "check", "-o", "json", good, bad, site.Path("absent")).String(), "exit 1", `"error": "Statement[0]: has no Action`, "no such file")
 
 	half := certsts(t, "policy", "import", good, bad)
-	rig.Equal(t, "what half an import prints", half.Stdout, "")
-	rig.Contains(t, half.String(), "exit 1", "bad.json")
+	expect.Equal(t, "what half an import prints", half.Stdout, "")
+	expect.Contains(t, half.String(), "exit 1", "bad.json")
 	manifest := certsts(t, "policy", "import", good).Stdout
 	for way, text := range fixture.Saved(document) {
-		rig.Equal(t, way, certsts(t, "policy", "import", file("reportsReader.json", text)).Stdout, manifest)
+		expect.Equal(t, way, certsts(t, "policy", "import", file("reportsReader.json", text)).Stdout, manifest)
 	}
 	file("manifests/imported.yaml", manifest)
 	server := site.Before(rig.StartStub(t, http.HandlerFunc(succeed)).Upstream).Start(t)
@@ -65,9 +66,9 @@ func TestPolicyCheckAndImport(t *testing.T) {
 func TestHelp(t *testing.T) {
 	t.Parallel()
 	for _, command := range []string{"login", "agent", "revoke", "keys rotate", "explain", "policy check", "policy import", "init"} {
-		rig.Contains(t, certsts(t, append(strings.Fields(command), "--help")...).Stdout, "Examples:", "certsts "+command)
+		expect.Contains(t, certsts(t, append(strings.Fields(command), "--help")...).Stdout, "Examples:", "certsts "+command)
 	}
-	rig.Contains(t, certsts(t, "--version").String(), "exit 0", "certsts version")
-	rig.Contains(t, certsts(t, "completion", "bash").Stdout, "__certsts")
-	rig.Contains(t, certsts(t, "keys", "rotat").String(), "exit 1", "unknown command")
+	expect.Contains(t, certsts(t, "--version").String(), "exit 0", "certsts version")
+	expect.Contains(t, certsts(t, "completion", "bash").Stdout, "__certsts")
+	expect.Contains(t, certsts(t, "keys", "rotat").String(), "exit 1", "unknown command")
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 	"github.com/aws/aws-sdk-go-v2/service/s3/types"
 
+	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"
 )
@@ -43,12 +44,12 @@ func TestSettingsReachTheStore(t *testing.T) {
 		if answer := st.Call(t, st.all, "PUT "+c.path, c.body); answer.Status/100 != 2 {
 			t.Errorf("PUT %s: %d %s", c.path, answer.Status, answer.Body)
 		}
-		rig.Contains(t, st.Call(t, st.all, "GET "+c.path, "").OK(t).Body, c.shows)
+		expect.Contains(t, st.Call(t, st.all, "GET "+c.path, "").OK(t).Body, c.shows)
 	}
 	st.Call(t, st.all, "DELETE /locked/key?tagging", "").Want(t, 204, "")
-	rig.Lacks(t, st.Call(t, st.all, "GET /locked/key?tagging", "").OK(t).Body, "c+d")
-	rig.Equal(t, "the size", element(t, st.Call(t, st.all, "GET /locked/key?attributes", "", "X-Amz-Object-Attributes: ObjectSize"), "ObjectSize"), "1")
-	rig.Equal(t, "the version", element(t, st.Call(t, st.all, "GET /locked?versions", ""), "VersionId"), version)
+	expect.Lacks(t, st.Call(t, st.all, "GET /locked/key?tagging", "").OK(t).Body, "c+d")
+	expect.Equal(t, "the size", element(t, st.Call(t, st.all, "GET /locked/key?attributes", "", "X-Amz-Object-Attributes: ObjectSize"), "ObjectSize"), "1")
+	expect.Equal(t, "the version", element(t, st.Call(t, st.all, "GET /locked?versions", ""), "VersionId"), version)
 	st.Call(t, st.all, "DELETE /locked/key?versionId="+version, "").Want(t, 403, "AccessDenied", "the store denied it")
 }
 
@@ -61,17 +62,17 @@ func TestMultipartCalls(t *testing.T) {
 	}
 	kept, dropped := begin(), begin()
 	etag := element(t, st.Call(t, st.all, "PUT /data/a%20b?partNumber=1&"+kept, "", "X-Amz-Copy-Source: other/source", "X-Amz-Copy-Source-Range: bytes=2-5"), "ETag")
-	rig.Equal(t, "the part's size", element(t, st.Call(t, st.all, "GET /data/a%20b?"+kept, ""), "Size"), "4")
+	expect.Equal(t, "the part's size", element(t, st.Call(t, st.all, "GET /data/a%20b?"+kept, ""), "Size"), "4")
 	uploads := st.Call(t, st.all, "GET /data?uploads", "").OK(t).Body
-	rig.Contains(t, uploads, kept[len("uploadId="):])
+	expect.Contains(t, uploads, kept[len("uploadId="):])
 	st.Call(t, st.all, "DELETE /data/a%20b?"+dropped, "").Want(t, 204, "")
 	done := st.Call(t, st.all, "POST /data/a%20b?"+kept, "<CompleteMultipartUpload><Part><PartNumber>1</PartNumber><ETag>"+etag+"</ETag></Part></CompleteMultipartUpload>")
-	rig.Equal(t, "the location", element(t, done, "Location"), "https://"+st.S3+"/data/a%20b")
-	rig.Equal(t, "the object", string(st.store.Get(t, "data", "a b")), "2345")
+	expect.Equal(t, "the location", element(t, done, "Location"), "https://"+st.S3+"/data/a%20b")
+	expect.Equal(t, "the object", string(st.store.Get(t, "data", "a b")), "2345")
 	st.wantKeys(t, "data", "a b")
 
 	for _, answer := range []rig.Answer{done, st.Call(t, st.all, "GET /", ""), st.Call(t, st.all, "GET /data", ""), st.Call(t, st.all, "PUT /made", ""), st.Call(t, st.all, "GET /absent", "")} {
-		rig.Lacks(t, uploads+answer.Body+fmt.Sprint(answer.Header), st.store.Key.AccessKeyID, strings.TrimPrefix(st.store.URL, "http://"))
+		expect.Lacks(t, uploads+answer.Body+fmt.Sprint(answer.Header), st.store.Key.AccessKeyID, strings.TrimPrefix(st.store.URL, "http://"))
 	}
 }
 
@@ -81,16 +82,16 @@ func TestObjectsPassUnchanged(t *testing.T) {
 	var packed strings.Builder
 	zip := gzip.NewWriter(&packed)
 	_, err := zip.Write(fixture.Content(1000))
-	rig.Check(t, errors.Join(err, zip.Close()))
+	expect.NoError(t, errors.Join(err, zip.Close()))
 	etag := st.Call(t, st.all, "PUT /data/key", packed.String(), "Content-Encoding: gzip", "Cache-Control: max-age=5", "X-Amz-Meta-Note: two  spaces").OK(t).Header.Get("Etag")
 	for _, accepts := range []string{"identity", "gzip"} {
 		got := st.Call(t, st.all, "GET /data/key?response-content-type=text/x-mine", "", "Accept-Encoding: "+accepts).OK(t)
-		rig.Equal(t, "the content", got.Body, packed.String())
+		expect.Equal(t, "the content", got.Body, packed.String())
 		for name, want := range map[string]string{"Content-Encoding": "gzip", "Cache-Control": "max-age=5", "X-Amz-Meta-Note": "two  spaces", "Content-Type": "text/x-mine"} {
-			rig.Equal(t, name, got.Header.Get(name), want)
+			expect.Equal(t, name, got.Header.Get(name), want)
 		}
 	}
-	rig.Equal(t, "a range", st.Call(t, st.all, "GET /data/key", "", "Range: bytes=10-19").Want(t, 206, "").Body, packed.String()[10:20])
+	expect.Equal(t, "a range", st.Call(t, st.all, "GET /data/key", "", "Range: bytes=10-19").Want(t, 206, "").Body, packed.String()[10:20])
 	st.Call(t, st.all, "GET /data/key", "", "Range: bytes=5000-").Want(t, 416, "InvalidRange")
 	st.Call(t, st.all, "GET /data/key", "", "If-None-Match: "+etag).Want(t, 304, "")
 	st.Call(t, st.all, "PUT /data/key", "x", "If-None-Match: *").Want(t, 412, "PreconditionFailed")
@@ -120,7 +121,7 @@ func TestBatchDeleteIsJudgedKeyByKey(t *testing.T) {
 	}
 	batch.Objects[2].VersionId = new("null")
 	result, err := st.SDK(st.limitedTo(t, fixture.Allow("s3:DeleteObject", "data/mine/*"))).DeleteObjects(t.Context(), &s3.DeleteObjectsInput{Bucket: data, Delete: &batch})
-	rig.Check(t, err)
+	expect.NoError(t, err)
 	var outcomes []string
 	for _, deleted := range result.Deleted {
 		outcomes = append(outcomes, *deleted.Key)
@@ -128,17 +129,17 @@ func TestBatchDeleteIsJudgedKeyByKey(t *testing.T) {
 	for _, failure := range result.Errors {
 		outcomes = append(outcomes, *failure.Key+" "+*failure.Code)
 	}
-	rig.Equal(t, "the result", outcomes, []string{"mine/<a>", "theirs/&b AccessDenied", "mine/c AccessDenied"})
+	expect.Equal(t, "the result", outcomes, []string{"mine/<a>", "theirs/&b AccessDenied", "mine/c AccessDenied"})
 	st.wantKeys(t, "data", "mine/c", "theirs/&b")
 }
 
 func TestBucketListShowsWhatTheCallerMaySee(t *testing.T) {
 	t.Parallel()
 	st := setup{}.start(t)
-	rig.Contains(t, st.Call(t, st.all, "GET /", "").OK(t).Body, "<Name>data<", "<Name>other<")
+	expect.Contains(t, st.Call(t, st.all, "GET /", "").OK(t).Body, "<Name>data<", "<Name>other<")
 	limited := st.Call(t, st.limitedTo(t, fixture.Allow("s3:ListBucket", "other")), "GET /?max-buckets=1", "").OK(t).Body
-	rig.Contains(t, limited, "<Name>other<")
-	rig.Lacks(t, limited, ">data<", "ContinuationToken")
+	expect.Contains(t, limited, "<Name>other<")
+	expect.Lacks(t, limited, ">data<", "ContinuationToken")
 }
 
 func TestVirtualHosts(t *testing.T) {
@@ -154,6 +155,6 @@ func TestVirtualHosts(t *testing.T) {
 	call("Data.S3.localhost", "PUT /minio/admin/v3/key", "x").OK(t)
 	call("s3.localhost", "PUT /data/path-style", "x").OK(t)
 	call("other.s3.localhost", "PUT /data/key", "x").Want(t, 403, "AccessDenied")
-	rig.Contains(t, call("data.s3.localhost", "GET /", "").OK(t).Body, "<Key>other/key<")
+	expect.Contains(t, call("data.s3.localhost", "GET /", "").OK(t).Body, "<Key>other/key<")
 	st.wantKeys(t, "data", "minio/admin/v3/key", "other/key", "path-style")
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/certsts/certsts/internal/gateway"
 	"github.com/certsts/certsts/internal/policy"
+	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"
 )
@@ -72,7 +73,7 @@ func TestEachRowNeedsItsActionsAndNoOthers(t *testing.T) {
 					answer := st.callRow(t, st.limitedTo(t, allowAll, fixture.Deny(action.String(), "*")), op, versioned)
 					switch {
 					case op.Name == "DeleteObjects":
-						rig.Contains(t, answer.OK(t).Body, "<Code>AccessDenied</Code>")
+						expect.Contains(t, answer.OK(t).Body, "<Code>AccessDenied</Code>")
 					case op.Method == http.MethodHead:
 						answer.Want(t, 403, "")
 					default:
@@ -82,8 +83,8 @@ func TestEachRowNeedsItsActionsAndNoOthers(t *testing.T) {
 				}
 				answer := st.callRow(t, st.limitedTo(t, enough...), op, versioned)
 				events := st.Audit(t, answer.RequestID())
-				rig.Equal(t, "the operation", events[len(events)-1].Operation, op.Name)
-				rig.Equal(t, "the requests that the store got for "+answer.Body, len(st.spy.Take()), 1)
+				expect.Equal(t, "the operation", events[len(events)-1].Operation, op.Name)
+				expect.Equal(t, "the requests that the store got for "+answer.Body, len(st.spy.Take()), 1)
 			})
 		}
 	}
@@ -147,7 +148,7 @@ func TestNoWayRoundAPolicy(t *testing.T) {
 	} {
 		t.Run(k.name, func(t *testing.T) {
 			answer := st.Call(t, c, k.route, "", slices.DeleteFunc([]string{k.header}, func(h string) bool { return h == "" })...)
-			rig.Equal(t, "the code of "+answer.Body, answer.Code, k.code)
+			expect.Equal(t, "the code of "+answer.Body, answer.Code, k.code)
 			st.spy.WantNothing(t)
 		})
 	}
@@ -163,10 +164,10 @@ func TestNoWayRoundAPolicy(t *testing.T) {
 	st.Call(t, c, put+"?x-id=PutObject", "x", "X-Minio-Extract: true", "X-Rgw-Object-Type: Appendable", "X-Amz-Meta-Snowball-Auto-Extract: true",
 		"X-Amz-Meta-Kept: yes", "Accept-Encoding: gzip", "X-Forwarded-For: 192.0.2.1", "X-Http-Method-Override: DELETE").OK(t)
 	sent := st.spy.Take()[0]
-	rig.Equal(t, "what the store was asked", sent.RequestURI, "/data/mine/key")
-	rig.Equal(t, "its headers", slices.Sorted(maps.Keys(sent.Header)),
+	expect.Equal(t, "what the store was asked", sent.RequestURI, "/data/mine/key")
+	expect.Equal(t, "its headers", slices.Sorted(maps.Keys(sent.Header)),
 		[]string{"Authorization", "Content-Length", "User-Agent", "X-Amz-Content-Sha256", "X-Amz-Date", "X-Amz-Meta-Kept"})
-	rig.Contains(t, sent.Header.Get("Authorization"), "SignedHeaders=host;x-amz-content-sha256;x-amz-date;x-amz-meta-kept,")
+	expect.Contains(t, sent.Header.Get("Authorization"), "SignedHeaders=host;x-amz-content-sha256;x-amz-date;x-amz-meta-kept,")
 }
 
 func TestConditionKeysComeFromTheRequest(t *testing.T) {

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/certsts/certsts/internal/ledger"
+	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"
 )
@@ -27,14 +28,14 @@ func TestRevokingEndsWhatItNamesAndNothingElse(t *testing.T) {
 		presigned := st.presign(t, first, "GET /data/key", "", time.Now(), "600")
 		answer := st.Revoke(t, admin, rig.Param("user", "tls:readonly")+ofType(name)).Want(t, 204, "")
 		rig.Send(t, st.HTTP, presigned).Want(t, 403, "InvalidAccessKeyId")
-		rig.Check(t, errors.Join(st.Honours(t, st.typed(t, "readonly", name)), st.Revoked(t, first), st.Revoked(t, second)))
+		expect.NoError(t, errors.Join(st.Honours(t, st.typed(t, "readonly", name)), st.Revoked(t, first), st.Revoked(t, second)))
 		event := st.Audit(t, answer.RequestID())[0]
-		rig.Equal(t, "the audit line", []string{event.CN, event.Operation, event.Resource}, []string{"consoleAdmin", "RevokeTokens", "tls:readonly"})
+		expect.Equal(t, "the audit line", []string{event.CN, event.Operation, event.Resource}, []string{"consoleAdmin", "RevokeTokens", "tls:readonly"})
 	}
-	rig.Check(t, errors.Join(st.Honours(t, untyped), st.Honours(t, kept), st.Honours(t, othersSame)))
+	expect.NoError(t, errors.Join(st.Honours(t, untyped), st.Honours(t, kept), st.Honours(t, othersSame)))
 
 	st.Call(t, admin, "POST /minio/admin/v4/revoke-tokens/tls?user=readonly"+full, "").Want(t, 204, "")
-	rig.Check(t, errors.Join(st.Revoked(t, untyped), st.Revoked(t, kept), st.Honours(t, othersSame), st.Honours(t, st.as(t, "readonly"))))
+	expect.NoError(t, errors.Join(st.Revoked(t, untyped), st.Revoked(t, kept), st.Honours(t, othersSame), st.Honours(t, st.as(t, "readonly"))))
 }
 
 func TestWhoMayRevoke(t *testing.T) {
@@ -66,13 +67,13 @@ func TestWhoMayRevoke(t *testing.T) {
 	} {
 		t.Run(c.name, func(t *testing.T) { st.Revoke(t, c.caller, c.params).Want(t, c.status, c.code) })
 	}
-	rig.Check(t, errors.Join(st.Honours(t, bystander), st.Honours(t, user)))
+	expect.NoError(t, errors.Join(st.Honours(t, bystander), st.Honours(t, user)))
 
 	own := narrowed()
 	st.Revoke(t, own, "").Want(t, 204, "")
 	st.Revoke(t, user, full).Want(t, 204, "")
 	st.Revoke(t, st.as(t, "revoker"), victim+full).Want(t, 204, "")
-	rig.Check(t, errors.Join(st.Revoked(t, own), st.Revoked(t, user), st.Revoked(t, bystander)))
+	expect.NoError(t, errors.Join(st.Revoked(t, own), st.Revoked(t, user), st.Revoked(t, bystander)))
 }
 
 func TestReplicasShareAStateFolder(t *testing.T) {
@@ -95,7 +96,7 @@ func TestDamagedLedgerBringsNoTokenBack(t *testing.T) {
 	path := st.site.Path("state", ledger.RecordName("readonly")+".json")
 	good := rig.ReadFile(t, path)
 
-	rig.Check(t, os.Remove(path))
+	expect.NoError(t, os.Remove(path))
 	rig.Eventually(t, "a deleted ledger is put back", func() error { _, err := os.Stat(path); return err })
 	for _, damaged := range []string{"", good[:len(good)/2], strings.Replace(good, `"floor":1`, `"floor":`, 1)} {
 		st.Kill()
@@ -105,7 +106,7 @@ func TestDamagedLedgerBringsNoTokenBack(t *testing.T) {
 		st.Whoami(t, revoked).Want(t, 503, "ServiceUnavailable", "damaged")
 		st.Assume(t, st.site.Client(t, "readonly"), "").Want(t, 503, "ServiceUnavailable", "damaged")
 		st.Revoke(t, other, "&user=readonly"+full).Want(t, 204, "")
-		rig.Check(t, errors.Join(st.Revoked(t, revoked), st.Honours(t, st.as(t, "readonly"))))
+		expect.NoError(t, errors.Join(st.Revoked(t, revoked), st.Honours(t, st.as(t, "readonly"))))
 	}
 }
 
@@ -123,14 +124,14 @@ func TestStateFolderThatCannotBeWritten(t *testing.T) {
 		admin, live, revoked := st.as(t, "consoleAdmin"), st.typed(t, "readonly", "live"), st.typed(t, "readonly", "revoked")
 		st.Revoke(t, revoked, "").Want(t, 204, "")
 		pending := st.site.Path("state", ".pending")
-		rig.Check(t, spoil(pending))
+		expect.NoError(t, spoil(pending))
 		for _, answer := range []rig.Answer{
 			st.Assume(t, st.site.Client(t, "readonly"), "&TokenRevokeType=new"), st.Revoke(t, live, ""), st.SetConfig(t, admin, "identity_tls enable=off"),
 		} {
 			answer.Want(t, 503, "ServiceUnavailable")
-			rig.Contains(t, st.Audit(t, answer.RequestID())[0].Reason, cause)
+			expect.Contains(t, st.Audit(t, answer.RequestID())[0].Reason, cause)
 		}
-		rig.Check(t, errors.Join(st.Honours(t, live), st.Revoked(t, revoked), st.Honours(t, st.as(t, "readonly")), os.Remove(pending)))
+		expect.NoError(t, errors.Join(st.Honours(t, live), st.Revoked(t, revoked), st.Honours(t, st.as(t, "readonly")), os.Remove(pending)))
 		st.Revoke(t, live, "").Want(t, 204, "")
 	}
 }
@@ -142,15 +143,15 @@ func TestKeyRotation(t *testing.T) {
 		return certsts(t, append([]string{"keys", "--state-dir", st.site.Path("state")}, args...)...)
 	}
 	old, oldID := st.as(t, "readonly"), strings.Fields(keys("list").Stdout)[0]
-	rig.Contains(t, keys("remove", oldID).String(), "exit 1", "rotate first")
-	rig.Contains(t, keys("rotate").String(), "exit 0", "verifies", "signs")
+	expect.Contains(t, keys("remove", oldID).String(), "exit 1", "rotate first")
+	expect.Contains(t, keys("rotate").String(), "exit 0", "verifies", "signs")
 	st.AwaitLog(t, `"keys":2`)
 	fresh := st.as(t, "readonly")
-	rig.Check(t, st.Honours(t, old))
+	expect.NoError(t, st.Honours(t, old))
 
-	rig.Contains(t, keys("remove", oldID, "-o", "json").Stdout, `"signs": true`)
+	expect.Contains(t, keys("remove", oldID, "-o", "json").Stdout, `"signs": true`)
 	rig.Eventually(t, "the old key's tokens end", func() error { return st.Whoami(t, old).Is(403, "InvalidAccessKeyId", "removed") })
-	rig.Check(t, st.Honours(t, fresh))
+	expect.NoError(t, st.Honours(t, fresh))
 	keys("rotate", "--remove-old")
 	rig.Eventually(t, "all tokens end", func() error { return st.Whoami(t, fresh).Is(403, "InvalidAccessKeyId") })
 }

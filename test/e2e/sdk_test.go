@@ -15,6 +15,7 @@ import (
 	"github.com/minio/minio-go/v7"
 	"github.com/minio/minio-go/v7/pkg/s3utils"
 
+	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"
 )
@@ -33,7 +34,7 @@ func objects() map[string][]byte {
 func readAll(t *testing.T, body io.ReadCloser) []byte {
 	t.Helper()
 	content, err := io.ReadAll(body)
-	rig.Check(t, errors.Join(err, body.Close()))
+	expect.NoError(t, errors.Join(err, body.Close()))
 	return content
 }
 
@@ -45,36 +46,36 @@ func TestAWSSDKRoundTrip(t *testing.T) {
 		var batch types.Delete
 		for key, content := range objects() {
 			_, err := transfermanager.New(client).UploadObject(ctx, &transfermanager.UploadObjectInput{Bucket: data, Key: &key, Body: bytes.NewReader(content)})
-			rig.Check(t, err)
-			rig.Equal(t, key+" in the store", st.store.Get(t, "data", key), content)
+			expect.NoError(t, err)
+			expect.Equal(t, key+" in the store", st.store.Get(t, "data", key), content)
 			if key == "folder/" {
 				continue // versitygw cannot copy one
 			}
 
 			_, err = client.CopyObject(ctx, &s3.CopyObjectInput{Bucket: new("other"), Key: &key, CopySource: new(s3utils.EncodePath("data/" + key))})
-			rig.Check(t, err)
+			expect.NoError(t, err)
 			object, err := client.GetObject(ctx, &s3.GetObjectInput{Bucket: new("other"), Key: &key})
-			rig.Check(t, err)
-			rig.Equal(t, "the copy of "+key, readAll(t, object.Body), content)
+			expect.NoError(t, err)
+			expect.Equal(t, "the copy of "+key, readAll(t, object.Body), content)
 
 			presigned, err := s3.NewPresignClient(client).PresignGetObject(ctx, &s3.GetObjectInput{Bucket: data, Key: &key})
-			rig.Check(t, err)
+			expect.NoError(t, err)
 			request, err := http.NewRequest(http.MethodGet, presigned.URL, nil)
-			rig.Check(t, err)
-			rig.Equal(t, key+" by URL", []byte(rig.Send(t, st.HTTP, request).OK(t).Body), content)
+			expect.NoError(t, err)
+			expect.Equal(t, key+" by URL", []byte(rig.Send(t, st.HTTP, request).OK(t).Body), content)
 		}
 		var listed []string
 		for pages := s3.NewListObjectsV2Paginator(client, &s3.ListObjectsV2Input{Bucket: data, MaxKeys: new(int32(3))}); pages.HasMorePages(); {
 			page, err := pages.NextPage(ctx)
-			rig.Check(t, err)
+			expect.NoError(t, err)
 			for _, object := range page.Contents {
 				listed, batch.Objects = append(listed, *object.Key), append(batch.Objects, types.ObjectIdentifier{Key: object.Key})
 			}
 		}
-		rig.Equal(t, "the listing", slices.Sorted(slices.Values(listed)), slices.Sorted(maps.Keys(objects())))
+		expect.Equal(t, "the listing", slices.Sorted(slices.Values(listed)), slices.Sorted(maps.Keys(objects())))
 		// The SDK sends a CRC32 here, and no Content-MD5.
 		_, err := client.DeleteObjects(ctx, &s3.DeleteObjectsInput{Bucket: data, Delete: &batch})
-		rig.Check(t, err)
+		expect.NoError(t, err)
 		st.wantKeys(t, "data")
 	}
 }
@@ -83,28 +84,28 @@ func TestMinioGoRoundTrip(t *testing.T) {
 	t.Parallel()
 	st := setup{tls: true}.start(t)
 	client, ctx := st.Minio(t, st.site.Client(t, "readwrite")), t.Context()
-	rig.Check(t, client.MakeBucket(ctx, "made", minio.MakeBucketOptions{}))
+	expect.NoError(t, client.MakeBucket(ctx, "made", minio.MakeBucketOptions{}))
 	for key, content := range objects() {
 		_, err := client.PutObject(ctx, "made", key, bytes.NewReader(content), int64(len(content)), minio.PutObjectOptions{})
-		rig.Check(t, err)
-		rig.Equal(t, key+" in the store", st.store.Get(t, "made", key), content)
+		expect.NoError(t, err)
+		expect.Equal(t, key+" in the store", st.store.Get(t, "made", key), content)
 		object, err := client.GetObject(ctx, "made", key, minio.GetObjectOptions{})
-		rig.Check(t, err)
-		rig.Equal(t, key, readAll(t, object), content)
+		expect.NoError(t, err)
+		expect.Equal(t, key, readAll(t, object), content)
 	}
 	var listed []string
 	for object := range client.ListObjects(ctx, "made", minio.ListObjectsOptions{Recursive: true, UseV1: true}) {
-		rig.Check(t, object.Err)
+		expect.NoError(t, object.Err)
 		listed = append(listed, object.Key)
 	}
-	rig.Equal(t, "the listing", slices.Sorted(slices.Values(listed)), slices.Sorted(maps.Keys(objects())))
+	expect.Equal(t, "the listing", slices.Sorted(slices.Values(listed)), slices.Sorted(maps.Keys(objects())))
 	for failure := range client.RemoveObjects(ctx, "made", client.ListObjects(ctx, "made", minio.ListObjectsOptions{Recursive: true}), minio.RemoveObjectsOptions{}) {
-		rig.Check(t, failure.Err)
+		expect.NoError(t, failure.Err)
 	}
-	rig.Check(t, client.RemoveBucket(ctx, "made"))
+	expect.NoError(t, client.RemoveBucket(ctx, "made"))
 	exists, err := client.BucketExists(ctx, "made")
-	rig.Check(t, err)
-	rig.Equal(t, "whether the bucket exists", exists, false)
+	expect.NoError(t, err)
+	expect.Equal(t, "whether the bucket exists", exists, false)
 }
 
 func TestEveryChecksumOfTheSDK(t *testing.T) {
@@ -113,7 +114,7 @@ func TestEveryChecksumOfTheSDK(t *testing.T) {
 	content := fixture.Content(200_000)
 	for _, algorithm := range []types.ChecksumAlgorithm{"CRC32", "CRC32C", "CRC64NVME", "SHA1", "SHA256"} {
 		_, err := st.SDK(st.all).PutObject(t.Context(), &s3.PutObjectInput{Bucket: data, Key: new("key"), Body: bytes.NewReader(content), ChecksumAlgorithm: algorithm})
-		rig.Check(t, err)
+		expect.NoError(t, err)
 		if st.Call(t, st.all, "HEAD /data/key", "", "X-Amz-Checksum-Mode: ENABLED").Header.Get("X-Amz-Checksum-"+string(algorithm)) == "" {
 			t.Errorf("the store has no %s", algorithm)
 		}

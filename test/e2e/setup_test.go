@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"testing"
 
+	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"
 )
@@ -80,7 +81,7 @@ func (st *stack) typed(t *testing.T, cn, revokeType string) rig.Credentials {
 
 func (st *stack) wantKeys(t *testing.T, bucket string, want ...string) {
 	t.Helper()
-	rig.Equal(t, "the keys in the store", st.store.Keys(t, bucket), want)
+	expect.Equal(t, "the keys in the store", st.store.Keys(t, bucket), want)
 }
 
 func reader(cn string) fixture.Resource {

@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/rig"
 )
 
@@ -17,9 +18,9 @@ func (st *stack) presign(t *testing.T, c rig.Credentials, route, body string, at
 	request := st.Request(t, route, "")
 	request.Header, request.URL.RawQuery = http.Header{}, request.URL.RawQuery+"&X-Amz-Expires="+seconds
 	signed, _, err := rig.Signer().PresignHTTP(t.Context(), rig.AWSKey(c), request, "UNSIGNED-PAYLOAD", "s3", "any-region", at)
-	rig.Check(t, err)
+	expect.NoError(t, err)
 	request, err = http.NewRequest(request.Method, signed, strings.NewReader(body))
-	rig.Check(t, err)
+	expect.NoError(t, err)
 	return request
 }
 
@@ -43,7 +44,7 @@ func TestBadSignaturesNeverReachTheStore(t *testing.T) {
 	promoted := func(c *rig.Credentials) {
 		parts := strings.Split(other.SessionToken, ".")
 		claims, err := base64.RawURLEncoding.DecodeString(parts[1])
-		rig.Check(t, err)
+		expect.NoError(t, err)
 		parts[1] = base64.RawURLEncoding.EncodeToString([]byte(strings.Replace(string(claims), "readonly", "readwrite", 1)))
 		*c = other
 		c.SessionToken = strings.Join(parts, ".")
@@ -90,5 +91,5 @@ func TestBadSignaturesNeverReachTheStore(t *testing.T) {
 
 	rig.Send(t, st.HTTP, at(-10*time.Minute)).OK(t)
 	rig.Send(t, st.HTTP, then(presigned(-time.Hour, "604800"), func(r *http.Request) { r.Header.Set("Content-Type", "text/unsigned") })).OK(t)
-	rig.Equal(t, "the type", st.Call(t, st.all, "HEAD /data/key", "").Header.Get("Content-Type"), "text/unsigned")
+	expect.Equal(t, "the type", st.Call(t, st.all, "HEAD /data/key", "").Header.Get("Content-Type"), "text/unsigned")
 }

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/certsts/certsts/api/v1alpha1"
+	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"
 )
@@ -34,10 +35,10 @@ func TestBadStartNamesItsCause(t *testing.T) {
 				rig.WriteFile(t, site.Path(c.file), c.content)
 			}
 			result := rig.Try(t, site.Command(t, c.args...))
-			rig.Lacks(t, result.String(), "exit 0", `"msg":"ready"`)
-			rig.Contains(t, result.Stderr, c.says...)
+			expect.Lacks(t, result.String(), "exit 0", `"msg":"ready"`)
+			expect.Contains(t, result.Stderr, c.says...)
 			if c.file != "" {
-				rig.Equal(t, "the file", rig.ReadFile(t, site.Path(c.file)), c.content)
+				expect.Equal(t, "the file", rig.ReadFile(t, site.Path(c.file)), c.content)
 			}
 		})
 	}
@@ -65,10 +66,10 @@ func TestCredentialsSurviveARestart(t *testing.T) {
 	credentials := st.as(t, "readonly")
 	st.Kill()
 	restarted := st.site.Start(t)
-	rig.Check(t, restarted.Honours(t, credentials))
+	expect.NoError(t, restarted.Honours(t, credentials))
 	rig.Probe(t, "http://"+restarted.Health+"/readyz").OK(t)
 	info, err := os.Stat(st.site.Path("state", "token-keys.json"))
-	rig.Check(t, err)
-	rig.Equal(t, "the keys' mode", info.Mode(), 0o600)
+	expect.NoError(t, err)
+	expect.Equal(t, "the keys' mode", info.Mode(), 0o600)
 	bare(t).Whoami(t, credentials).Want(t, 403, "InvalidAccessKeyId")
 }

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/certsts/certsts/internal/pki"
+	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"
 )
@@ -18,7 +19,7 @@ import (
 func post(t *testing.T, client *http.Client, url, form string) rig.Answer {
 	t.Helper()
 	request, err := http.NewRequest(http.MethodPost, url, strings.NewReader(form))
-	rig.Check(t, err)
+	expect.NoError(t, err)
 	request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
 	return rig.Send(t, client, request)
 }
@@ -36,11 +37,11 @@ func TestAnswerHasTheFormOfAIStor(t *testing.T) {
 	if match == nil {
 		t.Fatalf("the answer has another form: %s", answer.Body)
 	}
-	rig.Equal(t, "the request id", answer.RequestID(), match[1])
-	rig.Equal(t, "Cache-Control", answer.Header.Get("Cache-Control"), "no-store")
+	expect.Equal(t, "the request id", answer.RequestID(), match[1])
+	expect.Equal(t, "Cache-Control", answer.Header.Get("Cache-Control"), "no-store")
 
 	refusal := st.Assume(t, nil, "")
-	rig.Contains(t, refusal.Body, `<ErrorResponse xmlns="https://sts.amazonaws.com/doc/2011-06-15/"><Error><Type>Sender</Type><Code>`,
+	expect.Contains(t, refusal.Body, `<ErrorResponse xmlns="https://sts.amazonaws.com/doc/2011-06-15/"><Error><Type>Sender</Type><Code>`,
 		"</Error><RequestId>"+refusal.RequestID()+"</RequestId>")
 }
 
@@ -56,7 +57,7 @@ func TestEveryWayOfAsking(t *testing.T) {
 		{"an unknown parameter is ignored", "/?" + rig.AssumeQuery + "&DurationInSeconds=1", ""},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			rig.Check(t, st.Honours(t, post(t, st.Client(t, cert), "https://"+st.STS+c.path, c.form).Credentials(t)))
+			expect.NoError(t, st.Honours(t, post(t, st.Client(t, cert), "https://"+st.STS+c.path, c.form).Credentials(t)))
 		})
 	}
 	for _, version := range []uint16{tls.VersionTLS12, tls.VersionTLS13} {
@@ -65,8 +66,8 @@ func TestEveryWayOfAsking(t *testing.T) {
 			config.MaxVersion = version
 			client := &http.Client{Transport: &http.Transport{TLSClientConfig: config, ForceAttemptHTTP2: major == 2}}
 			response, err := client.Post("https://"+st.STS+"/?"+rig.AssumeQuery, "", nil) //nolint:bodyclose // Read closes it
-			rig.Check(t, err)
-			rig.Equal(t, "the HTTP version", response.ProtoMajor, major)
+			expect.NoError(t, err)
+			expect.Equal(t, "the HTTP version", response.ProtoMajor, major)
 			rig.Read(t, response).Credentials(t)
 		}
 	}
@@ -100,7 +101,7 @@ func TestBadParameters(t *testing.T) {
 		t.Run(c.name, func(t *testing.T) {
 			post(t, client, "https://"+st.STS+"/?"+c.query, "").Want(t, 400, c.code, c.says)
 			answer := post(t, client, "https://"+st.STS+"/", c.query).Want(t, 400, c.code, c.says)
-			rig.Contains(t, st.Audit(t, answer.RequestID())[0].Reason, c.says)
+			expect.Contains(t, st.Audit(t, answer.RequestID())[0].Reason, c.says)
 		})
 	}
 	post(t, client, "https://"+st.STS+"/", rig.AssumeQuery+"&x="+strings.Repeat("x", 32<<10)).Want(t, 400, invalid, "limit of 32768 bytes")
@@ -121,15 +122,15 @@ func TestOnlyTheSTSPortIssues(t *testing.T) {
 		config := st.TLS(nil)
 		config.GetClientCertificate = func(request *tls.CertificateRequestInfo) (*tls.Certificate, error) {
 			asked = true
-			rig.Equal(t, "the number of CAs named", len(request.AcceptableCAs), 0)
+			expect.Equal(t, "the number of CAs named", len(request.AcceptableCAs), 0)
 			return &tls.Certificate{}, nil
 		}
 		conn, err := tls.Dial("tcp", address, config)
-		rig.Check(t, err)
-		rig.Check(t, conn.Close())
+		expect.NoError(t, err)
+		expect.NoError(t, conn.Close())
 		return asked
 	}
-	rig.Equal(t, "whether each port asks for a certificate", []bool{asks(st.STS), asks(st.S3)}, []bool{true, false})
+	expect.Equal(t, "whether each port asks for a certificate", []bool{asks(st.STS), asks(st.S3)}, []bool{true, false})
 }
 
 func TestDuration(t *testing.T) {
@@ -175,9 +176,9 @@ func TestCredentialsExpire(t *testing.T) {
 func TestReferenceExample(t *testing.T) {
 	t.Parallel()
 	_, key, err := ed25519.GenerateKey(nil)
-	rig.Check(t, err)
+	expect.NoError(t, err)
 	cert, err := pki.Issue(pki.Client("consoleAdmin"), key, nil)
-	rig.Check(t, err)
+	expect.NoError(t, err)
 	st := bare(t)
 	st.Assume(t, pair(cert.TLS()), "").Want(t, 400, "InvalidClientCertificate", "not trusted")
 
@@ -195,7 +196,7 @@ func TestReferenceExample(t *testing.T) {
 	cmd := rig.Command(curl, "-X", "POST", "--key", "tls.key", "--cert", "tls.crt",
 		"https://"+st.STS+"?Action=AssumeRoleWithCertificate&Version=2011-06-15&DurationSeconds=3600")
 	cmd.Dir = st.site.WriteSecret(t, "client", cert)
-	rig.Contains(t, rig.Run(t, rig.With(cmd, "CURL_CA_BUNDLE=ca.crt")), "<SessionToken>")
+	expect.Contains(t, rig.Run(t, rig.With(cmd, "CURL_CA_BUNDLE=ca.crt")), "<SessionToken>")
 }
 
 func TestCallerIdentity(t *testing.T) {
@@ -203,7 +204,7 @@ func TestCallerIdentity(t *testing.T) {
 	const cn = `a <b> & "c"`
 	st := bare(t, reader(cn))
 	credentials := st.as(t, cn)
-	rig.Contains(t, st.Whoami(t, credentials).OK(t).Body, "<UserId>tls:a &lt;b&gt; &amp; &#34;c&#34;</UserId>", credentials.AccessKeyID+"</Arn>")
+	expect.Contains(t, st.Whoami(t, credentials).OK(t).Body, "<UserId>tls:a &lt;b&gt; &amp; &#34;c&#34;</UserId>", credentials.AccessKeyID+"</Arn>")
 	credentials.SecretAccessKey = strings.Repeat("x", 40)
 	st.Whoami(t, credentials).Want(t, 403, "SignatureDoesNotMatch")
 }

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
-	"github.com/certsts/certsts/test/rig"
 )
 
 // raw answers with bytes of the test's own, and closes the connection.
@@ -53,12 +53,12 @@ func TestStoreThatMisbehaves(t *testing.T) {
 		t.Run(c.name, func(t *testing.T) {
 			st.spy.Answer(c.store)
 			answer := st.Call(t, st.all, "GET /data", "").Want(t, c.status, c.code)
-			rig.Lacks(t, answer.Body+fmt.Sprint(answer.Header), address, key)
-			rig.Contains(t, st.Audit(t, answer.RequestID())[0].Reason, c.logged)
-			rig.Equal(t, "the requests that the store got", len(st.spy.Take()), 1)
+			expect.Lacks(t, answer.Body+fmt.Sprint(answer.Header), address, key)
+			expect.Contains(t, st.Audit(t, answer.RequestID())[0].Reason, c.logged)
+			expect.Equal(t, "the requests that the store got", len(st.spy.Take()), 1)
 		})
 	}
-	rig.Equal(t, "the upstream errors", st.Metric(t, "certsts_upstream_errors_total"), 9)
+	expect.Equal(t, "the upstream errors", st.Metric(t, "certsts_upstream_errors_total"), 9)
 
 	content := strings.Repeat("x", 100_000)
 	for name, store := range map[string]http.HandlerFunc{
@@ -76,7 +76,7 @@ func TestStoreThatMisbehaves(t *testing.T) {
 	st.spy.Answer(func(w http.ResponseWriter, r *http.Request) { _, _ = io.CopyN(io.Discard, r.Body, 10); raw("")(w, r) })
 	for _, size := range []int{100, 200_000} {
 		st.Call(t, st.all, "PUT /data/key", string(fixture.Content(size))).Want(t, 503, "ServiceUnavailable")
-		rig.Equal(t, "the tries of an upload", len(st.spy.Take()), 1)
+		expect.Equal(t, "the tries of an upload", len(st.spy.Take()), 1)
 	}
 }
 
@@ -88,7 +88,7 @@ func TestStoreRestarts(t *testing.T) {
 	st.Call(t, st.all, "GET /data/key", "").Want(t, 503, "ServiceUnavailable", "unreachable")
 	st.as(t, "readonly")
 	st.store.Start(t)
-	rig.Equal(t, "the object", st.Call(t, st.all, "GET /data/key", "").OK(t).Body, "kept")
+	expect.Equal(t, "the object", st.Call(t, st.all, "GET /data/key", "").OK(t).Body, "kept")
 }
 
 func TestUploadThatIsCutOffLeavesNothing(t *testing.T) {
@@ -99,7 +99,7 @@ func TestUploadThatIsCutOffLeavesNothing(t *testing.T) {
 			// More than the sockets hold, so that the store has begun by the time it is written.
 			return st.dial(t, st.head(t, st.all, "PUT /data/key", 64<<20)+strings.Repeat("x", 24<<20))
 		}
-		rig.Check(t, begin().Close())
+		expect.NoError(t, begin().Close())
 		st.Await(t, "the upload has ended", func() error { return says(st.Stdout.String(), "IncompleteBody") })
 		begin()
 		st.Kill()

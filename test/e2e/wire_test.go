@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/rig"
 )
 
@@ -23,9 +24,9 @@ type wire struct {
 func (st *stack) dial(t *testing.T, text string) *wire {
 	t.Helper()
 	conn, err := tls.Dial("tcp", st.S3, st.TLS(nil))
-	rig.Check(t, err)
+	expect.NoError(t, err)
 	t.Cleanup(func() { _ = conn.Close() })
-	rig.Check(t, conn.SetDeadline(time.Now().Add(time.Minute)))
+	expect.NoError(t, conn.SetDeadline(time.Now().Add(time.Minute)))
 	w := &wire{conn, bufio.NewReader(conn)}
 	w.send(t, text)
 	return w
@@ -34,13 +35,13 @@ func (st *stack) dial(t *testing.T, text string) *wire {
 func (w *wire) send(t *testing.T, text string) {
 	t.Helper()
 	_, err := io.WriteString(w, text)
-	rig.Check(t, err)
+	expect.NoError(t, err)
 }
 
 func (w *wire) answer(t *testing.T) rig.Answer {
 	t.Helper()
 	response, err := http.ReadResponse(w.in, nil) //nolint:bodyclose // Read closes it
-	rig.Check(t, err)
+	expect.NoError(t, err)
 	return rig.Read(t, response)
 }
 
@@ -61,6 +62,6 @@ func (st *stack) head(t *testing.T, c rig.Credentials, route string, length int,
 	request.ContentLength = int64(length)
 	var text strings.Builder
 	fmt.Fprintf(&text, "%s HTTP/1.1\r\nHost: %s\r\nContent-Length: %d\r\n", route, st.S3, length)
-	rig.Check(t, rig.Sign(t, request, c, time.Now()).Header.Write(&text))
+	expect.NoError(t, rig.Sign(t, request, c, time.Now()).Header.Write(&text))
 	return text.String() + "\r\n"
 }

@@ -12,6 +12,8 @@ import (
 
 	"github.com/secure-io/sio-go"
 	"golang.org/x/crypto/argon2"
+
+	"github.com/certsts/certsts/test/expect"
 )
 
 // The schemes of a config body.
@@ -27,7 +29,7 @@ func configStream(t T, secret string, header []byte) *sio.Stream {
 	t.Helper()
 	salt, scheme, cipher := header[:32], header[32], sio.AES_256_GCM
 	key, err := pbkdf2.Key(sha256.New, secret, salt, 8192, 32)
-	Check(t, err)
+	expect.NoError(t, err)
 	if scheme != PBKDF2 {
 		key = argon2.IDKey([]byte(secret), salt, 1, 64<<10, 4, 32)
 	}
@@ -35,7 +37,7 @@ func configStream(t T, secret string, header []byte) *sio.Stream {
 		cipher = sio.ChaCha20Poly1305
 	}
 	stream, err := cipher.Stream(key)
-	Check(t, err)
+	expect.NoError(t, err)
 	return stream
 }
 
@@ -44,7 +46,7 @@ func Seal(t T, c Credentials, scheme byte, text string) string {
 	t.Helper()
 	header := slices.Concat([]byte(rand.Text() + rand.Text())[:32], []byte{scheme}, []byte(rand.Text())[:8])
 	sealed, err := io.ReadAll(configStream(t, c.SecretAccessKey, header).EncryptReader(bytes.NewBufferString(text), header[33:], nil))
-	Check(t, err)
+	expect.NoError(t, err)
 	return string(header) + string(sealed)
 }
 
@@ -53,7 +55,7 @@ func Unseal(t T, c Credentials, sealed string) string {
 	t.Helper()
 	header := []byte(sealed[:sealHeaderSize])
 	text, err := io.ReadAll(configStream(t, c.SecretAccessKey, header).DecryptReader(bytes.NewBufferString(sealed[sealHeaderSize:]), header[33:], nil))
-	Check(t, err)
+	expect.NoError(t, err)
 	return string(text)
 }
 
@@ -75,7 +77,7 @@ func (s *Server) Whoami(t T, c Credentials) Answer {
 	const form = "Action=GetCallerIdentity&Version=2011-06-15"
 	request := s.Request(t, "POST /", form, "Content-Type: application/x-www-form-urlencoded")
 	request.Header.Del("X-Amz-Content-Sha256")
-	Check(t, Signer().SignHTTP(t.Context(), AWSKey(c), request, Hash(form), "sts", Region, time.Now()))
+	expect.NoError(t, Signer().SignHTTP(t.Context(), AWSKey(c), request, Hash(form), "sts", Region, time.Now()))
 	return Send(t, s.HTTP, request)
 }
 

@@ -8,6 +8,8 @@ import (
 	"io"
 	"net/http"
 	"strings"
+
+	"github.com/certsts/certsts/test/expect"
 )
 
 // An Answer is a response, read whole.
@@ -72,7 +74,7 @@ func (a Answer) Is(status int, code string, says ...string) error {
 // Want is Is, but ends the run.
 func (a Answer) Want(t T, status int, code string, says ...string) Answer {
 	t.Helper()
-	Check(t, a.Is(status, code, says...))
+	expect.NoError(t, a.Is(status, code, says...))
 	return a
 }
 

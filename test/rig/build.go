@@ -10,6 +10,8 @@ import (
 	"slices"
 	"strings"
 	"sync"
+
+	"github.com/certsts/certsts/test/expect"
 )
 
 // Path returns the absolute path of a file of the checkout.
@@ -24,7 +26,7 @@ func Tool(t T, name string) string {
 	cmd := exec.CommandContext(t.Context(), Path("hack", "tool"), name)
 	cmd.Stderr = os.Stderr
 	path, err := cmd.Output()
-	Check(t, err)
+	expect.NoError(t, err)
 	return strings.TrimSpace(string(path))
 }
 
@@ -32,7 +34,7 @@ func Tool(t T, name string) string {
 func Binary(t T, name string) string {
 	t.Helper()
 	dir, err := buildBinaries()
-	Check(t, err)
+	expect.NoError(t, err)
 	return filepath.Join(dir, name)
 }
 
@@ -53,10 +55,10 @@ var buildBinaries = sync.OnceValues(func() (string, error) {
 // WriteFile replaces a file whole, and makes its folder if need be.
 func WriteFile(t T, path, content string) string {
 	t.Helper()
-	Check(t, os.MkdirAll(filepath.Dir(path), 0o755))
+	expect.NoError(t, os.MkdirAll(filepath.Dir(path), 0o755))
 	pending := filepath.Join(filepath.Dir(path), "."+filepath.Base(path)+".new")
-	Check(t, os.WriteFile(pending, []byte(content), 0o644))
-	Check(t, os.Rename(pending, path))
+	expect.NoError(t, os.WriteFile(pending, []byte(content), 0o644))
+	expect.NoError(t, os.Rename(pending, path))
 	return path
 }
 
@@ -64,6 +66,6 @@ func WriteFile(t T, path, content string) string {
 func ReadFile(t T, path string) string {
 	t.Helper()
 	data, err := os.ReadFile(path)
-	Check(t, err)
+	expect.NoError(t, err)
 	return string(data)
 }

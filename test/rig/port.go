@@ -5,6 +5,8 @@ import (
 	"net"
 	"strconv"
 	"sync/atomic"
+
+	"github.com/certsts/certsts/test/expect"
 )
 
 // The ports lie below those that the kernel hands out, so that no connection takes
@@ -19,7 +21,7 @@ func FreeAddress(t T) string {
 	for range portCount {
 		address := "127.0.0.1:" + strconv.Itoa(firstPort+(portOffset+int(portsTaken.Add(1)))%portCount)
 		if socket, err := net.Listen("tcp", address); err == nil {
-			Check(t, socket.Close())
+			expect.NoError(t, socket.Close())
 			return address
 		}
 	}

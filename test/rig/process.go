@@ -13,6 +13,8 @@ import (
 	"sync"
 	"syscall"
 	"time"
+
+	"github.com/certsts/certsts/test/expect"
 )
 
 // Command prepares a program whose environment has none of the user's cloud or
@@ -70,7 +72,7 @@ func Start(t T, cmd *exec.Cmd) *Process {
 		cmd.Stdout = &p.Stdout
 	}
 	cmd.WaitDelay = time.Second
-	Check(t, cmd.Start())
+	expect.NoError(t, cmd.Start())
 	go func() {
 		_ = cmd.Wait() // the status stays in cmd
 		close(p.done)

@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"sync"
 	"time"
+
+	"github.com/certsts/certsts/test/expect"
 )
 
 // These checks hold alike for a state folder and for a cluster.
@@ -29,7 +31,7 @@ func CheckTypeLimit(t T, cert *tls.Certificate, replicas ...*Server) {
 			continue
 		}
 		admitted = append(admitted, i)
-		Check(t, replicas[(i+1)%2].Honours(t, answer.Credentials(t)))
+		expect.NoError(t, replicas[(i+1)%2].Honours(t, answer.Credentials(t)))
 	}
 	if len(admitted) != 100 {
 		t.Fatalf("%d types were admitted, want 100", len(admitted))
@@ -37,9 +39,9 @@ func CheckTypeLimit(t T, cert *tls.Certificate, replicas ...*Server) {
 
 	revoked, kept := answers[admitted[0]].Credentials(t), answers[admitted[1]].Credentials(t)
 	replicas[0].Revoke(t, revoked, "").Want(t, http.StatusNoContent, "")
-	Check(t, replicas[0].Revoked(t, revoked))
+	expect.NoError(t, replicas[0].Revoked(t, revoked))
 	renewed := replicas[0].Login(t, cert, typed(admitted[0]))
-	Check(t, errors.Join(replicas[1].Honours(t, renewed), replicas[1].Revoked(t, revoked), replicas[1].Honours(t, kept)))
+	expect.NoError(t, errors.Join(replicas[1].Honours(t, renewed), replicas[1].Revoked(t, revoked), replicas[1].Honours(t, kept)))
 	replicas[1].Assume(t, cert, typed(1000)).Want(t, http.StatusBadRequest, "LimitExceeded")
 
 	replicas[1].Revoke(t, renewed, "").Want(t, http.StatusNoContent, "")
@@ -73,9 +75,9 @@ func CheckKills(t T, cert *tls.Certificate, start func() *Server) {
 		}
 		victim.Wait()
 		server = start()
-		Check(t, server.Honours(t, kept))
+		expect.NoError(t, server.Honours(t, kept))
 		for _, credentials := range revoked {
-			Check(t, server.Revoked(t, credentials))
+			expect.NoError(t, server.Revoked(t, credentials))
 		}
 	}
 }

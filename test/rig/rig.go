@@ -12,6 +12,8 @@ import (
 	"sync"
 	"syscall"
 	"time"
+
+	"github.com/certsts/certsts/test/expect"
 )
 
 // T is the part of testing.T that the rig uses. Main supplies one to programs.
@@ -24,14 +26,6 @@ type T interface {
 	Logf(format string, args ...any)
 	Errorf(format string, args ...any)
 	Fatalf(format string, args ...any)
-}
-
-// Check ends the run on an error.
-func Check(t T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatalf("%v", err)
-	}
 }
 
 // patience is generous, so that a busy machine makes tests slow and not red.
@@ -94,8 +88,8 @@ func (p *program) Cleanup(f func()) {
 
 func (p *program) TempDir() string {
 	dir, err := os.MkdirTemp("", "certsts-")
-	Check(p, err)
-	p.Cleanup(func() { Check(p, os.RemoveAll(dir)) })
+	expect.NoError(p, err)
+	p.Cleanup(func() { expect.NoError(p, os.RemoveAll(dir)) })
 	return dir
 }
 

@@ -17,6 +17,8 @@ import (
 	"github.com/aws/smithy-go/logging"
 	"github.com/minio/minio-go/v7"
 	miniocredentials "github.com/minio/minio-go/v7/pkg/credentials"
+
+	"github.com/certsts/certsts/test/expect"
 )
 
 // Region is the one that the rig's clients sign for.
@@ -48,13 +50,13 @@ func (s *Server) SDK(c Credentials) *s3.Client {
 func (s *Server) Minio(t T, cert *tls.Certificate) *minio.Client {
 	t.Helper()
 	identity, err := miniocredentials.NewSTSCertificateIdentity("https://"+s.STS, *cert)
-	Check(t, err)
+	expect.NoError(t, err)
 	transport, err := minio.DefaultTransport(true)
-	Check(t, err)
+	expect.NoError(t, err)
 	transport.TLSClientConfig.RootCAs = s.Roots
 	t.Cleanup(transport.CloseIdleConnections)
 	client, err := minio.New(s.STS, &minio.Options{Creds: identity, Secure: true, Transport: transport})
-	Check(t, err)
+	expect.NoError(t, err)
 	return client
 }
 
@@ -75,7 +77,7 @@ func Sign(t T, request *http.Request, c Credentials, at time.Time) *http.Request
 	t.Helper()
 	// The signer also rewrites the query, which must go out as the test spelt it.
 	defer func(query string) { request.URL.RawQuery = query }(request.URL.RawQuery)
-	Check(t, Signer().SignHTTP(t.Context(), AWSKey(c), request, request.Header.Get("X-Amz-Content-Sha256"), "s3", Region, at))
+	expect.NoError(t, Signer().SignHTTP(t.Context(), AWSKey(c), request, request.Header.Get("X-Amz-Content-Sha256"), "s3", Region, at))
 	return request
 }
 
@@ -85,7 +87,7 @@ func (s *Server) Request(t T, route, body string, headers ...string) *http.Reque
 	t.Helper()
 	method, path, _ := strings.Cut(route, " ")
 	request, err := http.NewRequestWithContext(t.Context(), method, "https://"+s.S3+path, strings.NewReader(body))
-	Check(t, err)
+	expect.NoError(t, err)
 	for _, header := range headers {
 		name, value, _ := strings.Cut(header, ": ")
 		request.Header.Add(name, value)

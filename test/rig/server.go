@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"github.com/certsts/certsts/internal/audit"
+	"github.com/certsts/certsts/test/expect"
 )
 
 // A Server is a running certsts-operator.
@@ -67,7 +68,7 @@ func (s *Server) Client(t T, cert *tls.Certificate) *http.Client {
 func Probe(t T, url string) Answer {
 	t.Helper()
 	request, err := http.NewRequest(http.MethodGet, url, nil)
-	Check(t, err)
+	expect.NoError(t, err)
 	return Send(t, &http.Client{Transport: &http.Transport{DisableKeepAlives: true}}, request)
 }
 
@@ -86,7 +87,7 @@ func (s *Server) Metric(t T, series string) (sum float64) {
 	}
 	for _, match := range matches {
 		value, err := strconv.ParseFloat(match[1], 64)
-		Check(t, err)
+		expect.NoError(t, err)
 		sum += value
 	}
 	return sum

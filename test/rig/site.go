@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 
 	"github.com/certsts/certsts/internal/pki"
+	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 )
 
@@ -37,7 +38,7 @@ func (s *Site) Path(elements ...string) string {
 func (s *Site) WriteSecret(t T, name string, cert *pki.Cert) string {
 	t.Helper()
 	key, err := cert.KeyPEM()
-	Check(t, err)
+	expect.NoError(t, err)
 	WriteFile(t, s.Path(name, "tls.key"), key)
 	WriteFile(t, s.Path(name, "tls.crt"), cert.PEM())
 	WriteFile(t, s.Path(name, "ca.crt"), s.CA.PEM())

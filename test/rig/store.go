@@ -13,6 +13,8 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 	"github.com/aws/aws-sdk-go-v2/service/s3/types"
 	"golang.org/x/sys/unix"
+
+	"github.com/certsts/certsts/test/expect"
 )
 
 // An Upstream is what a gateway forwards to.
@@ -76,7 +78,7 @@ func startStore(t T, site *Site, buckets []string) *Store {
 	s.Start(t)
 	for _, bucket := range buckets {
 		_, err := s.Direct.CreateBucket(t.Context(), &s3.CreateBucketInput{Bucket: &bucket})
-		Check(t, err)
+		expect.NoError(t, err)
 	}
 	return s
 }
@@ -86,7 +88,7 @@ func (s *Store) Start(t T) {
 	t.Helper()
 	folder := func(name string) string {
 		path := filepath.Join(s.dir, name)
-		Check(t, os.MkdirAll(path, 0o700))
+		expect.NoError(t, os.MkdirAll(path, 0o700))
 		return path
 	}
 	args := slices.Concat(s.flags, []string{"--port", s.address, "--keep-alive", "--quiet", "posix", "--versioning-dir", folder("versions")})
@@ -102,7 +104,7 @@ func (s *Store) Start(t T) {
 func (s *Store) Put(t T, bucket, key string, content []byte) {
 	t.Helper()
 	_, err := s.Direct.PutObject(t.Context(), &s3.PutObjectInput{Bucket: &bucket, Key: &key, Body: bytes.NewReader(content)})
-	Check(t, err)
+	expect.NoError(t, err)
 }
 
 // Get returns an object's content.
@@ -114,7 +116,7 @@ func (s *Store) Get(t T, bucket, key string) []byte {
 	}
 	defer object.Body.Close()
 	content, err := io.ReadAll(object.Body)
-	Check(t, err)
+	expect.NoError(t, err)
 	return content
 }
 
@@ -122,12 +124,12 @@ func (s *Store) Get(t T, bucket, key string) []byte {
 func (s *Store) Keys(t T, bucket string) (keys []string) {
 	t.Helper()
 	objects, err := s.Direct.ListObjectsV2(t.Context(), &s3.ListObjectsV2Input{Bucket: &bucket})
-	Check(t, err)
+	expect.NoError(t, err)
 	for _, object := range objects.Contents {
 		keys = append(keys, *object.Key)
 	}
 	uploads, err := s.Direct.ListMultipartUploads(t.Context(), &s3.ListMultipartUploadsInput{Bucket: &bucket})
-	Check(t, err)
+	expect.NoError(t, err)
 	for _, upload := range uploads.Uploads {
 		keys = append(keys, *upload.Key+" (unfinished)")
 	}
@@ -140,5 +142,5 @@ func (s *Store) KeepVersions(t T, bucket string) {
 	_, err := s.Direct.PutBucketVersioning(t.Context(), &s3.PutBucketVersioningInput{
 		Bucket: &bucket, VersioningConfiguration: &types.VersioningConfiguration{Status: types.BucketVersioningStatusEnabled},
 	})
-	Check(t, err)
+	expect.NoError(t, err)
 }

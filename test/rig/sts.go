@@ -7,6 +7,7 @@ import (
 	"net/url"
 
 	"github.com/certsts/certsts/internal/client"
+	"github.com/certsts/certsts/test/expect"
 )
 
 // Credentials are temporary credentials, or without a token the store's key.
@@ -30,7 +31,7 @@ func (s *Server) Assume(t T, cert *tls.Certificate, params string) Answer {
 func (s *Server) AssumeOn(t T, c *http.Client, params string) Answer {
 	t.Helper()
 	request, err := http.NewRequestWithContext(t.Context(), http.MethodPost, "https://"+s.STS+"/?"+AssumeQuery+params, nil)
-	Check(t, err)
+	expect.NoError(t, err)
 	return Send(t, c, request)
 }
 
@@ -46,7 +47,7 @@ func (a Answer) Credentials(t T) Credentials {
 	var parsed struct {
 		Credentials Credentials `xml:"AssumeRoleWithCertificateResult>Credentials"`
 	}
-	Check(t, xml.Unmarshal([]byte(a.OK(t).Body), &parsed))
+	expect.NoError(t, xml.Unmarshal([]byte(a.OK(t).Body), &parsed))
 	NoteCredentials(parsed.Credentials)
 	return parsed.Credentials
 }

@@ -8,6 +8,8 @@ import (
 	"net/http/httputil"
 	"net/url"
 	"sync"
+
+	"github.com/certsts/certsts/test/expect"
 )
 
 // A Stub stands where the store would, and keeps the requests that reach it.
@@ -41,7 +43,7 @@ func StartStub(t T, handler http.Handler) *Stub {
 func (s *Store) Spy(t T) *Stub {
 	t.Helper()
 	address, err := url.Parse(s.URL)
-	Check(t, err)
+	expect.NoError(t, err)
 	proxy := httputil.NewSingleHostReverseProxy(address)
 	proxy.Transport, proxy.ErrorLog = &http.Transport{DisableCompression: true, DisableKeepAlives: true}, log.New(io.Discard, "", 0)
 	spy := StartStub(t, proxy)

@@ -1,10 +1,26 @@
-package rig
+// Package expect holds the few assertions that all tests share.
+package expect
 
 import (
 	"fmt"
 	"reflect"
 	"strings"
 )
+
+// T is the part of testing.T that assertions use.
+type T interface {
+	Helper()
+	Errorf(format string, args ...any)
+	Fatalf(format string, args ...any)
+}
+
+// NoError ends the run on an error.
+func NoError(t T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatalf("%v", err)
+	}
+}
 
 // Equal fails the run unless two values are deeply equal.
 func Equal[V any](t T, what string, got, want V) {

@@ -1,0 +1,102 @@
+package token
+
+import (
+	"context"
+	"crypto"
+	"fmt"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/golang-jwt/jwt/v5"
+
+	"github.com/certsts/certsts/internal/state"
+	"github.com/certsts/certsts/internal/trust"
+	"github.com/certsts/certsts/test/expect"
+	"github.com/certsts/certsts/test/fixture"
+)
+
+var claims = Claims{
+	User: "reports <é>", IssuedAt: time.Unix(1798761600, 0).UTC(), ExpiresAt: time.Unix(1798765200, 0).UTC(), Stamp: 7, RevokeType: "ci",
+	Chain:     trust.Chain{{Key: trust.KeyHash{1}, Serial: "a"}, {Key: trust.KeyHash{2}, Serial: "b", PublicKey: []byte{3}}, {Key: trust.KeyHash{4}, Serial: "c"}},
+	Narrowing: `{"Statement":{"Effect":"Allow","Action":"s3:*","Resource":"*"}}`,
+}
+
+// An unwatchedDir reports no changes, as if each report were late.
+type unwatchedDir struct {
+	state.Dir
+	reads atomic.Int64
+}
+
+func (*unwatchedDir) Watch(context.Context, string, func(state.Record)) error { return nil }
+
+func (d *unwatchedDir) Get(ctx context.Context, name string) (state.Record, error) {
+	d.reads.Add(1)
+	return d.Dir.Get(ctx, name)
+}
+
+func open(t testing.TB, dir string) (*Keyring, *unwatchedDir) {
+	t.Helper()
+	store := &unwatchedDir{Dir: state.Dir{Path: dir}}
+	k, err := OpenKeyring(t.Context(), store, fixture.Quiet)
+	expect.NoError(t, err)
+	return k, store
+}
+
+// The files are never rewritten: every later release must read them.
+func TestFormatVersion1(t *testing.T) {
+	k, _ := open(t, "testdata/v1")
+	c := fixture.JSON[Credentials](t, "testdata/v1/credentials.json")
+	opened, err := k.Open(t.Context(), c.SessionToken)
+	expect.NoError(t, err)
+	expect.Equal(t, "the claims", opened.Claims, claims)
+	expect.Equal(t, "the keys", []string{opened.AccessKey, opened.Secret.Reveal()}, []string{c.AccessKey, c.SecretKey})
+	expect.Lacks(t, fmt.Sprintf("%v %+v", opened.Secret, opened), c.SecretKey)
+}
+
+func TestUnknownKeyIsLookedUpAtALimitedRate(t *testing.T) {
+	dir := t.TempDir()
+	stale, store := open(t, dir)
+	_, err := ChangeKeys(t.Context(), store, func(keys Keys) (Keys, error) { return append(keys, NewKey(time.Now())), nil })
+	expect.NoError(t, err)
+	fresh, _ := open(t, dir)
+	c, err := fresh.Mint(claims)
+	expect.NoError(t, err)
+	_, err = stale.Open(t.Context(), c.SessionToken)
+	expect.NoError(t, err)
+
+	foreign := fixture.JSON[Credentials](t, "testdata/v1/credentials.json")
+	store.reads.Store(0)
+	var wg sync.WaitGroup
+	for range 200 {
+		wg.Go(func() {
+			_, err := stale.Open(t.Context(), foreign.SessionToken)
+			expect.Equal(t, "the error", err, ErrUnknownKey)
+		})
+	}
+	wg.Wait()
+	if reads := store.reads.Load(); reads > 20 {
+		t.Errorf("200 tokens caused %d reads", reads)
+	}
+}
+
+func FuzzOpen(f *testing.F) {
+	k, _ := open(f, "testdata/v1")
+	good, ring := fixture.JSON[Credentials](f, "testdata/v1/credentials.json").SessionToken, k.current.Load()
+	for _, seed := range []string{good, good + "=", good[:len(good)-1], good + "\n", good[:strings.LastIndex(good, ".")+1], "..", ""} {
+		f.Add(seed)
+	}
+	for method, key := range map[jwt.SigningMethod]crypto.PrivateKey{jwt.SigningMethodNone: jwt.UnsafeAllowNoneSignatureType, jwt.SigningMethodHS256: ring.signing.Secret} {
+		forged := jwt.NewWithClaims(method, encodeClaims("KEY", claims))
+		forged.Header["kid"] = ring.signing.ID
+		text, err := forged.SignedString(key)
+		expect.NoError(f, err)
+		f.Add(text)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		_, err := ring.open(text)
+		expect.Equal(t, "whether it opens", err == nil, text == good)
+	})
+}
