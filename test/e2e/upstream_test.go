@@ -100,7 +100,7 @@ func TestUploadThatIsCutOffLeavesNothing(t *testing.T) {
 			return st.dial(t, st.head(t, st.all, "PUT /data/key", 64<<20)+strings.Repeat("x", 24<<20))
 		}
 		expect.NoError(t, begin().Close())
-		st.Await(t, "the upload has ended", func() error { return says(st.Stdout.String(), "IncompleteBody") })
+		st.Await(t, "the upload has ended", func() error { return expect.Says(st.Stdout.String(), "IncompleteBody") })
 		begin()
 		st.Kill()
 		// It finishes the requests that it has before it ends.
@@ -109,11 +109,4 @@ func TestUploadThatIsCutOffLeavesNothing(t *testing.T) {
 		st.store.Start(t)
 		st.wantKeys(t, "data")
 	}
-}
-
-func says(text, part string) error {
-	if !strings.Contains(text, part) {
-		return fmt.Errorf("there is no %q", part)
-	}
-	return nil
 }

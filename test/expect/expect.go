@@ -41,8 +41,8 @@ func show[V any](value V) string {
 func Contains(t T, text string, parts ...string) {
 	t.Helper()
 	for _, part := range parts {
-		if !strings.Contains(text, part) {
-			t.Errorf("there is no %q in: %.3000s", part, text)
+		if err := Says(text, part); err != nil {
+			t.Errorf("%v", err)
 		}
 	}
 }
@@ -65,4 +65,12 @@ func Fails(t T, err error, parts ...string) {
 		return
 	}
 	Contains(t, err.Error(), parts...)
+}
+
+// Says returns an error unless text has the part, for a caller that waits until it does.
+func Says(text, part string) error {
+	if !strings.Contains(text, part) {
+		return fmt.Errorf("there is no %q in: %.3000s", part, text)
+	}
+	return nil
 }

@@ -23,12 +23,18 @@ func Path(elements ...string) string {
 // Tool returns the path of a pinned tool, which is built if the cache lacks it.
 func Tool(t T, name string) string {
 	t.Helper()
+	if path, known := tools.Load(name); known {
+		return path.(string)
+	}
 	cmd := exec.CommandContext(t.Context(), Path("hack", "tool"), name)
 	cmd.Stderr = os.Stderr
 	path, err := cmd.Output()
 	expect.NoError(t, err)
-	return strings.TrimSpace(string(path))
+	tools.Store(name, strings.TrimSpace(string(path)))
+	return Tool(t, name)
 }
+
+var tools sync.Map
 
 // Binary returns the path of certsts or certsts-operator, built from the checkout.
 func Binary(t T, name string) string {

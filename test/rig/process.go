@@ -2,7 +2,6 @@ package rig
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"net"
 	"os"
@@ -83,7 +82,7 @@ func Start(t T, cmd *exec.Cmd) *Process {
 		if log := p.Stderr.String(); strings.Contains(log, "DATA RACE") || strings.Contains(log, "panic serving") {
 			t.Errorf("%s had a race or a panic:\n%s", p, log)
 		} else if t.Failed() && running && p.Stderr.String() != "" {
-			t.Logf("the log of %s ends:\n%s", p, log[max(0, len(log)-2000):])
+			t.Logf("the log of %s ends:\n%s", p, log[max(0, len(log)-1200):])
 		}
 	})
 	return p
@@ -135,12 +134,7 @@ func (p *Process) Await(t T, what string, try func() error) {
 // AwaitLog waits for text on stderr.
 func (p *Process) AwaitLog(t T, text string) {
 	t.Helper()
-	p.Await(t, "it logged "+text, func() error {
-		if !strings.Contains(p.Stderr.String(), text) {
-			return errors.New("it has not")
-		}
-		return nil
-	})
+	p.Await(t, "it logged "+text, func() error { return expect.Says(p.Stderr.String(), text) })
 }
 
 // AwaitPort waits until the process listens on an address.
