@@ -1,0 +1,114 @@
+package main
+
+import (
+	"bytes"
+	"crypto/tls"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"path/filepath"
+	"sync/atomic"
+
+	"github.com/certsts/certsts/internal/pki"
+	"github.com/certsts/certsts/test/expect"
+	"github.com/certsts/certsts/test/fixture"
+	"github.com/certsts/certsts/test/rig"
+)
+
+func (b *bench) certificates(count int, issue func(i int) *pki.Cert) []tls.Certificate {
+	certs := make([]tls.Certificate, count)
+	for i := range certs {
+		certs[i] = issue(i).TLS()
+	}
+	return certs
+}
+
+// assume returns a call that shows the next certificate on each new connection, and checks its answer.
+func (b *bench) assume(address string, certs []tls.Certificate, keepAlive bool) func() error {
+	var next atomic.Int64
+	transport := &http.Transport{DisableKeepAlives: !keepAlive, MaxIdleConnsPerHost: workers, DisableCompression: true, TLSClientConfig: &tls.Config{
+		RootCAs: b.site.Roots(),
+		GetClientCertificate: func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
+			return &certs[next.Add(1)%int64(len(certs))], nil
+		},
+	}}
+	request, err := http.NewRequest(http.MethodPost, "https://"+address+"/?"+rig.AssumeQuery, nil)
+	expect.NoError(b, err)
+	return func() error {
+		response, err := transport.RoundTrip(request)
+		if err != nil {
+			return err
+		}
+		defer response.Body.Close()
+		body, err := io.ReadAll(response.Body)
+		if err == nil && (response.StatusCode != http.StatusOK || !bytes.Contains(body, []byte("</SessionToken>"))) {
+			err = fmt.Errorf("%s answered %d: %s", address, response.StatusCode, body)
+		}
+		return err
+	}
+}
+
+func (b *bench) credentials() {
+	// MinIO has this policy too.
+	certs := b.certificates(10_000, func(int) *pki.Cert { return fixture.Client(b, "readwrite", b.site.CA) })
+	server := b.start(b.site)
+	defer server.Kill()
+	bare, minio := b.startRole("bare", server.Assume(b, &certs[0], "").OK(b).Body), b.startMinIO()
+	for _, work := range []struct {
+		name            string
+		keepAlive       bool
+		ofBare, ofMinIO float64
+	}{{"credentials, a new connection each", false, 0.85, 2}, {"credentials, kept-alive connections", true, 0.6, 12}} {
+		against := func(address string) meter { return b.perSecond(b.assume(address, certs, work.keepAlive)) }
+		baselines := []baseline{{"a bare server", work.ofBare, against(bare)}}
+		if minio != nil {
+			baselines = append(baselines, baseline{"MinIO", work.ofMinIO, against(minio.STS)})
+		}
+		compare(work.name, "/s", against(server.STS), baselines...)
+	}
+	if minio != nil {
+		minio.Kill()
+	}
+}
+
+// startMinIO returns nil unless PEER_MINIO names a binary.
+func (b *bench) startMinIO() *rig.Server {
+	binary := os.Getenv("PEER_MINIO")
+	if binary == "" {
+		return nil
+	}
+	data, err := os.MkdirTemp("/dev/shm", "certsts-bench-")
+	expect.NoError(b, err)
+	b.Cleanup(func() { expect.NoError(b, os.RemoveAll(data)) })
+	certs, address, key := b.TempDir(), rig.FreeAddress(b), rig.NewUpstreamKey()
+	for from, to := range map[string]string{"tls.crt": "public.crt", "tls.key": "private.key", "ca.crt": "CAs/ca.crt"} {
+		rig.WriteFile(b, filepath.Join(certs, to), rig.ReadFile(b, b.site.Path("server", from)))
+	}
+	process := rig.Start(b, rig.With(rig.Command(binary, "server", "--quiet", "--address", address, "--certs-dir", certs, data), "HOME="+certs,
+		"MINIO_ROOT_USER="+key.AccessKeyID, "MINIO_ROOT_PASSWORD="+key.SecretAccessKey, "MINIO_IDENTITY_TLS_ENABLE=on", "MINIO_UPDATE=off", "MINIO_BROWSER=off"))
+	process.Await(b, "it issued credentials", b.assume(address, []tls.Certificate{*b.site.Client(b, "readwrite")}, false))
+	return &rig.Server{Process: process, STS: address}
+}
+
+func (b *bench) memory() {
+	server := b.start(b.site)
+	defer server.Kill()
+	call := b.assume(server.STS, []tls.Certificate{*b.site.Client(b, user)}, true)
+	state := func() (files []string) {
+		entries, err := os.ReadDir(b.site.Path("state"))
+		expect.NoError(b, err)
+		for _, entry := range entries {
+			info, err := entry.Info()
+			expect.NoError(b, err)
+			files = append(files, fmt.Sprint(info.Name(), info.Size(), info.ModTime()))
+		}
+		return files
+	}
+	before := state()
+	b.repeat(call, func(made int64) bool { return made < 10_000 })
+	early := b.mebibytes(server, "VmRSS")
+	b.repeat(call, func(made int64) bool { return made < 990_000 })
+	reportLimit(fmt.Sprintf("1,000,000 credentials: growth from %.0f MiB", early), 100*(b.mebibytes(server, "VmRSS")/early-1), "%", 10)
+	expect.Equal(b, "the state folder", state(), before)
+}
