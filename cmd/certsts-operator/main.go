@@ -10,16 +10,16 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
+	"runtime"
 	"sync"
 	"syscall"
 	"time"
 
 	"github.com/go-logr/logr"
 	"github.com/spf13/pflag"
+	_ "golang.org/x/crypto/x509roots/fallback" // public roots, for an image that has no files
 	"k8s.io/klog/v2"
 	ctrl "sigs.k8s.io/controller-runtime"
-
-	_ "golang.org/x/crypto/x509roots/fallback" // public roots, for an image that has no files
 
 	"github.com/certsts/certsts/internal/access"
 	"github.com/certsts/certsts/internal/audit"
@@ -29,7 +29,10 @@ import (
 	"github.com/certsts/certsts/internal/version"
 )
 
-const flushTimeout = 10 * time.Second
+const (
+	flushTimeout = 10 * time.Second
+	heapFloor    = 16 << 20
+)
 
 func main() {
 	c, err := parseConfig(os.Args[1:])
@@ -65,6 +68,9 @@ type operator struct {
 }
 
 func run(c *config) error {
+	// With a small heap the collector would run every few hundred requests. These pages are never touched.
+	defer runtime.KeepAlive(make([]byte, heapFloor))
+
 	o := &operator{config: c, log: newLog(c.logLevel)}
 	// A reader of the audit log that goes away is a write error, not the end of the process.
 	signal.Ignore(syscall.SIGPIPE)

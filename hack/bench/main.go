@@ -17,8 +17,8 @@ import (
 )
 
 var (
-	rounds = flag.Int("rounds", 7, "rounds for each server")
-	length = flag.Duration("length", 1500*time.Millisecond, "the length of a round")
+	rounds = flag.Int("rounds", 15, "rounds for each server")
+	length = flag.Duration("length", time.Second, "the length of a round")
 	only   = flag.String("only", "", "run only the groups that match: sts, small, large, scale, memory")
 	role   = flag.String("role", "", "be a baseline; for bench's own use")
 )

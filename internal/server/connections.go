@@ -2,13 +2,23 @@ package server
 
 import (
 	"context"
+	"crypto/tls"
 	"net"
 	"net/http"
 )
 
-type surplusKey struct{}
+// A connection is what its requests need to know of it.
+type connection struct {
+	socket *gatheringConn
+	// surplus is set for one beyond the limit.
+	surplus bool
+}
 
-func isSurplus(ctx context.Context) bool { return ctx.Value(surplusKey{}) != nil }
+type connectionKey struct{}
+
+func connectionOf(r *http.Request) *connection {
+	return r.Context().Value(connectionKey{}).(*connection)
+}
 
 // countConnections makes a server keep to the limit. A connection beyond it is served
 // one SlowDown; beyond twice the limit, even that costs too much, and it is closed.
@@ -18,10 +28,7 @@ func (f *Front) countConnections(server *http.Server) {
 		if open > 2*limit {
 			_ = conn.Close()
 		}
-		if open > limit {
-			return context.WithValue(ctx, surplusKey{}, true)
-		}
-		return ctx
+		return context.WithValue(ctx, connectionKey{}, &connection{conn.(*tls.Conn).NetConn().(*gatheringConn), open > limit})
 	}
 	server.ConnState = func(_ net.Conn, state http.ConnState) {
 		if state == http.StateClosed {

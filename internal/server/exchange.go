@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"errors"
 	"io"
 	"maps"
@@ -21,6 +22,8 @@ type exchange struct {
 	body    watchedBody
 	status  int
 	writing watchdog
+	// socket is nil under HTTP/2, where requests share it.
+	socket *gatheringConn
 
 	timeout           time.Duration
 	mu                sync.Mutex
@@ -52,6 +55,9 @@ func (d *watchdog) stop() { d.timer.Stop() }
 func newExchange(w http.ResponseWriter, r *http.Request, timeout time.Duration) *exchange {
 	x := &exchange{ResponseWriter: w, timeout: timeout}
 	x.emptyExpect = r.ContentLength == 0 && strings.EqualFold(r.Header.Get("Expect"), "100-continue")
+	if r.ProtoMajor == 1 {
+		x.socket = connectionOf(r).socket
+	}
 	x.body.ReadCloser, x.body.x = r.Body, x
 	x.body.unread.Store(r.ContentLength != 0)
 	return x
@@ -116,13 +122,20 @@ func (x *exchange) WriteHeader(status int) {
 	x.ResponseWriter.WriteHeader(status)
 }
 
-func (x *exchange) Write(p []byte) (int, error) {
+func (x *exchange) Write(p []byte) (n int, err error) {
 	if x.status == 0 {
 		x.WriteHeader(http.StatusOK)
 	}
 	x.writing.start(x)
 	defer x.writing.stop()
-	return x.ResponseWriter.Write(p)
+	if x.socket == nil || len(p) < bufferedSize || len(p) > gatherSize {
+		return x.ResponseWriter.Write(p)
+	}
+	err = x.socket.gather(func() error {
+		n, err = x.ResponseWriter.Write(p)
+		return cmp.Or(err, http.NewResponseController(x.ResponseWriter).Flush())
+	})
+	return n, err
 }
 
 // FlushError is what http.ResponseController calls.

@@ -93,7 +93,7 @@ func (f *Front) serve(w http.ResponseWriter, r *http.Request, event *audit.Event
 func (f *Front) admit(w http.ResponseWriter, r *http.Request, inFlight int64, backlogged bool) error {
 	var err error
 	switch {
-	case isSurplus(r.Context()):
+	case connectionOf(r).surplus:
 		w.Header().Set("Connection", "close")
 		err = apierr.SlowDown.Newf("the server has its limit of %d connections; try again", f.Limits.MaxConnections)
 	case inFlight > int64(f.Limits.MaxRequests):

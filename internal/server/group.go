@@ -60,7 +60,7 @@ func (g *Group) Start(l Listener) error {
 	go func() {
 		var err error
 		if server.TLSConfig != nil {
-			err = server.ServeTLS(socket, "", "")
+			err = server.ServeTLS(gatheringListener{socket}, "", "")
 		} else {
 			err = server.Serve(socket)
 		}

@@ -30,8 +30,8 @@ type Keyring struct {
 // A ring is one version of the keys. What it has opened ends with it.
 type ring struct {
 	version string
-	signing Key
-	byID    map[string]Key
+	signing *signer
+	byID    map[string]*signer
 	opened  *memo.Table[string, *Token]
 }
 
@@ -59,11 +59,12 @@ func (k *Keyring) load(ctx context.Context, record state.Record) (err error) {
 		return err
 	}
 	r := &ring{
-		version: record.Version, signing: keys[len(keys)-1], byID: map[string]Key{},
+		version: record.Version, byID: map[string]*signer{},
 		opened: memo.New[string, *Token](rememberedTokens),
 	}
 	for _, key := range keys {
-		r.byID[key.ID] = key
+		r.signing = newSigner(key) // the last one stays
+		r.byID[key.ID] = r.signing
 	}
 	k.current.Store(r)
 	k.log.Info("token keys loaded", "keys", len(keys), "signing", r.signing.ID)

@@ -4,9 +4,8 @@ package token
 
 import (
 	"context"
-	"crypto/hmac"
 	"crypto/rand"
-	"crypto/sha512"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"strings"
@@ -75,24 +74,15 @@ func (k *Keyring) Mint(claims Claims) (Credentials, error) {
 	rand.Read(random[:])
 	accessKey := spell(random[:], accessKeyAlphabet)
 
-	unsigned := jwt.NewWithClaims(jwt.SigningMethodHS512, encodeClaims(accessKey, claims))
-	unsigned.Header["kid"] = key.ID
-	signed, err := unsigned.SignedString(key.Secret)
+	payload, err := json.Marshal(encodeClaims(accessKey, claims))
 	if err != nil {
 		return Credentials{}, err
 	}
+	signed := key.sign(payload)
 	if len(signed) > MaxLength {
 		return Credentials{}, ErrTooLong
 	}
-	return Credentials{accessKey, key.secretFor(signed), signed, claims.ExpiresAt}, nil
-}
-
-// secretFor derives a token's secret key. The label has a space, which the text
-// that a JWT signs never has, so no token's signature is another's secret.
-func (k Key) secretFor(sessionToken string) string {
-	mac := hmac.New(sha512.New, k.Secret)
-	mac.Write([]byte("certsts secret key " + sessionToken))
-	return spell(mac.Sum(nil)[:secretKeyLength], secretKeyAlphabet)
+	return Credentials{accessKey, key.secretFor(signed), string(signed), claims.ExpiresAt}, nil
 }
 
 func spell(random []byte, alphabet string) string {
@@ -132,7 +122,7 @@ func (r *ring) open(sessionToken string) (*Token, error) {
 	if strings.ContainsAny(sessionToken, "\r\n") {
 		return nil, ErrInvalid
 	}
-	var key Key
+	var key *signer
 	var wire wireClaims
 	_, err := parser.ParseWithClaims(sessionToken, &wire, func(t *jwt.Token) (any, error) {
 		id, named := t.Header["kid"].(string)
@@ -156,7 +146,7 @@ func (r *ring) open(sessionToken string) (*Token, error) {
 	if err != nil {
 		return nil, err
 	}
-	t.Secret = sigv4.NewSecret(key.secretFor(sessionToken))
+	t.Secret = sigv4.NewSecret(key.secretFor([]byte(sessionToken)))
 	if len(sessionToken) <= maxRememberedLength {
 		r.opened.Put(strings.Clone(sessionToken), t)
 	}
