@@ -14,7 +14,7 @@ TAGS := cluster,clients,release
 
 export AWS_EC2_METADATA_DISABLED := true
 
-.PHONY: help demo run build test test-cluster test-clients test-release cluster lint generate check-generated fuzz bench dist image
+.PHONY: help demo run build test test-cluster test-clients test-release cluster lint generate check-generated fuzz bench bench-cluster dist image
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "%-16s %s\n", $$1, $$2}'
@@ -40,7 +40,7 @@ test-clients: ## Test with the AWS CLI, boto3, rclone, s3cmd and Chromium, and w
 	@hack/tool versitygw >/dev/null
 	go test -count=1 -timeout 20m -v -tags clients ./test/clients
 
-test-release: ## Test what make dist, make image and go install give
+test-release: ## Test what make dist, make image and go install give, from the last commit
 	go test -count=1 -timeout 20m -tags release ./test/release
 
 cluster: ## Run that control plane in the foreground, and write bin/kubeconfig
@@ -65,6 +65,9 @@ fuzz: ## Fuzz each parser for FUZZTIME
 bench: ## Measure against the baselines; PEER_MINIO adds a MinIO server
 	go test -run '^$$' -bench . -benchmem ./internal/...
 	go run ./hack/bench $(BENCHFLAGS)
+
+bench-cluster: ## Measure how long a revocation takes to reach another replica
+	go test -run '^$$' -bench . -benchtime 1000x -timeout 30m -tags cluster ./test/cluster
 
 dist: ## Build binaries, the packaged chart and install.yaml into dist/
 	mkdir -p dist

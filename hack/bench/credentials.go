@@ -81,12 +81,11 @@ func (b *bench) startMinIO() *rig.Server {
 	data, err := os.MkdirTemp("/dev/shm", "certsts-bench-")
 	expect.NoError(b, err)
 	b.Cleanup(func() { expect.NoError(b, os.RemoveAll(data)) })
-	certs, address, key := b.TempDir(), rig.FreeAddress(b), rig.NewUpstreamKey()
+	certs, address := b.TempDir(), rig.FreeAddress(b)
 	for from, to := range map[string]string{"tls.crt": "public.crt", "tls.key": "private.key", "ca.crt": "CAs/ca.crt"} {
 		rig.WriteFile(b, filepath.Join(certs, to), rig.ReadFile(b, b.site.Path("server", from)))
 	}
-	process := rig.Start(b, rig.With(rig.Command(binary, "server", "--quiet", "--address", address, "--certs-dir", certs, data), "HOME="+certs,
-		"MINIO_ROOT_USER="+key.AccessKeyID, "MINIO_ROOT_PASSWORD="+key.SecretAccessKey, "MINIO_IDENTITY_TLS_ENABLE=on", "MINIO_UPDATE=off", "MINIO_BROWSER=off"))
+	process := rig.Start(b, rig.With(rig.MinIO(binary, address, certs, data, rig.NewUpstreamKey()), "MINIO_IDENTITY_TLS_ENABLE=on"))
 	process.Await(b, "it issued credentials", b.assume(address, []tls.Certificate{*b.site.Client(b, "readwrite")}, false))
 	return &rig.Server{Process: process, STS: address}
 }

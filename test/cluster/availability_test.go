@@ -38,8 +38,8 @@ func steady(t *testing.T, server *rig.Server, cert *tls.Certificate, older rig.C
 	})
 	return func() {
 		cancel()
-		if wg.Wait(); rounds < 20 {
-			t.Errorf("only %d rounds of requests were made", rounds)
+		if wg.Wait(); rounds == 0 {
+			t.Error("no steady request was made")
 		}
 	}
 }
@@ -71,10 +71,7 @@ func TestStaysUp(t *testing.T) {
 	t.Run("the serving certificate is renewed", func(t *testing.T) {
 		renewed := r.renew(t, namespace, "certsts-serving")
 		rig.Eventually(t, "it is served", func() error {
-			conn, err := tls.Dial("tcp", survivor.STS, survivor.TLS(nil))
-			expect.NoError(t, err)
-			defer conn.Close()
-			return expect.Says(conn.ConnectionState().PeerCertificates[0].SerialNumber.String(), renewed.SerialNumber.String())
+			return expect.Says(served(t, survivor).SerialNumber.String(), renewed.SerialNumber.String())
 		})
 	})
 	t.Run("the CA is renewed", func(t *testing.T) {

@@ -9,7 +9,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -152,8 +151,14 @@ func (c *cluster) awaitWebhooks(t *testing.T) {
 // shell runs commands as a user would type them.
 func (c *cluster) shell(t *testing.T, dir, script string, variables ...string) string {
 	t.Helper()
-	path := []string{filepath.Dir(rig.Binary(t, "certsts")), filepath.Dir(rig.Tool(t, "kubectl")), filepath.Dir(rig.Tool(t, "helm")), os.Getenv("PATH")}
-	cmd := rig.With(c.Command("bash", "-euo", "pipefail", "-c", script), append(variables, "PATH="+strings.Join(path, ":"))...)
-	cmd.Dir = dir
-	return rig.Run(t, cmd)
+	cmd := rig.Shell(dir, script, filepath.Dir(rig.Binary(t, "certsts")), filepath.Dir(rig.Tool(t, "kubectl")), filepath.Dir(rig.Tool(t, "helm")))
+	return rig.Run(t, rig.With(cmd, append(variables, "KUBECONFIG="+c.Kubeconfig)...))
+}
+
+func served(t *testing.T, server *rig.Server) *x509.Certificate {
+	t.Helper()
+	conn, err := tls.Dial("tcp", server.STS, server.TLS(nil))
+	expect.NoError(t, err)
+	defer conn.Close()
+	return conn.ConnectionState().PeerCertificates[0]
 }

@@ -7,6 +7,7 @@ import (
 	"io"
 	"net/http"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 
@@ -42,8 +43,8 @@ type Store struct {
 	// Direct goes around the gateway.
 	Direct *s3.Client
 
-	address, dir string
-	flags        []string
+	address, dir, minio string
+	flags               []string
 }
 
 // NewUpstreamKey returns a key that a search of the logs cannot find by chance.
@@ -56,18 +57,30 @@ func NewUpstreamKey() Credentials {
 // StartStore starts a store that has the buckets.
 func StartStore(t T, buckets ...string) *Store {
 	t.Helper()
-	return startStore(t, nil, buckets)
+	return startStore(t, &Store{}, nil, buckets)
+}
+
+// StartPeerStore is StartStore with the MinIO server in PEER_MINIO, if there is one.
+func StartPeerStore(t T, buckets ...string) *Store {
+	t.Helper()
+	return startStore(t, &Store{minio: os.Getenv("PEER_MINIO")}, nil, buckets)
+}
+
+// MinIO prepares a server that calls nobody.
+func MinIO(binary, address, certs, data string, key Credentials) *exec.Cmd {
+	return With(Command(binary, "server", "--quiet", "--address", address, "--certs-dir", certs, data), "HOME="+certs,
+		"MINIO_ROOT_USER="+key.AccessKeyID, "MINIO_ROOT_PASSWORD="+key.SecretAccessKey, "MINIO_UPDATE=off", "MINIO_BROWSER=off")
 }
 
 // StartTLSStore is StartStore with the site's serving certificate.
 func (s *Site) StartTLSStore(t T, buckets ...string) *Store {
 	t.Helper()
-	return startStore(t, s, buckets)
+	return startStore(t, &Store{}, s, buckets)
 }
 
-func startStore(t T, site *Site, buckets []string) *Store {
+func startStore(t T, s *Store, site *Site, buckets []string) *Store {
 	t.Helper()
-	s := &Store{address: FreeAddress(t), dir: t.TempDir()}
+	s.address, s.dir = FreeAddress(t), t.TempDir()
 	s.Upstream = Upstream{URL: "http://" + s.address, Key: NewUpstreamKey()}
 	transport := &http.Transport{DisableCompression: true, DisableKeepAlives: true}
 	if site != nil {
@@ -90,6 +103,11 @@ func (s *Store) Start(t T) {
 		path := filepath.Join(s.dir, name)
 		expect.NoError(t, os.MkdirAll(path, 0o700))
 		return path
+	}
+	if s.minio != "" {
+		s.Process = Start(t, MinIO(s.minio, s.address, folder("certs"), folder("buckets"), s.Key))
+		s.Await(t, "it was ready", func() error { return Probe(t, s.URL+"/minio/health/cluster").Is(http.StatusOK, "") })
+		return
 	}
 	args := slices.Concat(s.flags, []string{"--port", s.address, "--keep-alive", "--quiet", "posix", "--versioning-dir", folder("versions")})
 	if unix.Setxattr(s.dir, "user.probe", []byte("1"), 0) != nil {

@@ -1,0 +1,59 @@
+// Command reference rewrites the parts of the docs that come from the code.
+package main
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/certsts/certsts/internal/gateway"
+	"github.com/certsts/certsts/internal/policy"
+	"github.com/certsts/certsts/test/rig"
+)
+
+func main() {
+	rig.Main(func(t rig.T) {
+		fill(t, "s3.md", "operations", operations())
+		fill(t, "flags.md", "server", help(t, "certsts-operator", ""))
+		var commands string
+		for _, command := range []string{"login", "agent", "revoke", "keys rotate", "keys list", "keys remove", "explain", "policy check", "policy import", "init"} {
+			commands += "### certsts " + command + "\n\n" + help(t, "certsts", command) + "\n"
+		}
+		fill(t, "flags.md", "commands", strings.TrimSuffix(commands, "\n"))
+	})
+}
+
+// fill replaces what lies between a page's two markers.
+func fill(t rig.T, page, name, text string) {
+	path, begin, end := rig.Path("docs", page), "<!-- generated: "+name+" -->\n", "<!-- end -->"
+	before, rest, begun := strings.Cut(rig.ReadFile(t, path), begin)
+	_, after, ended := strings.Cut(rest, end)
+	if !begun || !ended {
+		t.Fatalf("%s has no place for the %s", page, name)
+	}
+	rig.WriteFile(t, path, before+begin+text+end+after)
+}
+
+func help(t rig.T, binary, command string) string {
+	return "```text\n" + rig.Run(t, rig.Command(rig.Binary(t, binary), append(strings.Fields(command), "--help")...)) + "```\n"
+}
+
+func operations() string {
+	names := func(actions []policy.Action) string {
+		var list []string
+		for _, action := range actions {
+			list = append(list, "`"+action.String()+"`")
+		}
+		return strings.Join(list, " and ")
+	}
+	table := "| operation | request | needs | with a version id |\n|---|---|---|---|\n"
+	for _, op := range append(slices.Clone(gateway.Operations), gateway.FormUpload) {
+		route := strings.TrimSuffix(op.Method+" "+[]string{"/", "/bucket", "/bucket/key"}[op.Scope]+"?"+strings.Join(op.Selectors, "&"), "?")
+		needs := names(op.Actions)
+		if op.Copies() {
+			needs += ", and to read the source"
+		}
+		table += fmt.Sprintf("| %s | `%s` | %s | %s |\n", op.Name, route, needs, names(op.VersionActions))
+	}
+	return table
+}
