@@ -4,13 +4,15 @@ package clients
 
 import (
 	"encoding/base64"
+	"encoding/json"
 	"errors"
+	"fmt"
 	"html/template"
 	"io"
 	"net/http"
 	"net/http/httptest"
 	"os"
-	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -20,7 +22,6 @@ import (
 	"github.com/certsts/certsts/internal/keypair"
 	"github.com/certsts/certsts/internal/trust"
 	"github.com/certsts/certsts/test/expect"
-	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"
 )
 
@@ -91,12 +92,15 @@ func TestChromium(t *testing.T) {
 	expect.Equal(t, "the results", results.String(), "put 200 true, post 204, get true, refused 403")
 	expect.Equal(t, "the two objects", st.store.Get(t, "data", putKey), st.store.Get(t, "data", postKey))
 
-	log := fixture.JSON[struct {
+	// The log has its constants on the first line, and then an event on each. Its end may be missing.
+	constants, events, _ := strings.Cut(rig.ReadFile(t, netLog), "\n")
+	var log struct {
 		Constants struct{ LogEventTypes map[string]int }
-		Events    []struct{ Type int }
-	}](t, netLog)
+	}
+	expect.NoError(t, json.Unmarshal([]byte(strings.TrimSuffix(constants, ",")+"}"), &log))
 	for name, want := range map[string]bool{"SSL_CONNECT": true, "SSL_CLIENT_CERT_REQUESTED": false} {
 		id, known := log.Constants.LogEventTypes[name]
-		expect.Equal(t, "whether Chromium knows, and logged, "+name, []bool{known, slices.Contains(log.Events, struct{ Type int }{id})}, []bool{true, want})
+		logged := strings.Contains(events, fmt.Sprintf(`"type":%d},`+"\n", id))
+		expect.Equal(t, "whether Chromium knows, and logged, "+name, []bool{known, logged}, []bool{true, want})
 	}
 }

@@ -169,16 +169,16 @@ func TestFramingIsNeverTakenForContent(t *testing.T) {
 func TestContinueComesOnlyAfterAuthorization(t *testing.T) {
 	t.Parallel()
 	st := setup{}.start(t)
-	const expect = "Expect: 100-continue"
-	st.dial(t, st.head(t, st.as(t, "readonly"), "PUT /data/key", 5, expect)).answer(t).Want(t, 403, "AccessDenied")
+	const waits = "Expect: 100-continue"
+	st.dial(t, st.head(t, st.as(t, "readonly"), "PUT /data/key", 5, waits)).answer(t).Want(t, 403, "AccessDenied")
 
-	conn := st.dial(t, st.head(t, st.all, "PUT /data/key", 5, expect))
+	conn := st.dial(t, st.head(t, st.all, "PUT /data/key", 5, waits))
 	conn.answer(t).Want(t, 100, "")
 	conn.send(t, "hello")
 	conn.answer(t).OK(t)
 
 	// An empty body gets one too, and the next request on the connection is answered.
-	conn.send(t, st.head(t, st.all, "PUT /data/empty", 0, expect))
+	conn.send(t, st.head(t, st.all, "PUT /data/empty", 0, waits))
 	conn.answer(t).Want(t, 100, "")
 	conn.answer(t).OK(t)
 	conn.send(t, st.head(t, st.all, "GET /data/key", 0))
