@@ -70,7 +70,7 @@ func parseSet(line string) (settings []setting, err error) {
 		if !hasValue || slices.ContainsFunc(settings, func(other setting) bool { return other.name == name }) {
 			return nil, configError.Newf("give %s once, as %[1]s=on or %[1]s=off", name)
 		}
-		if len(value) >= 2 && value[0] == value[len(value)-1] && strings.Contains(`"'`, value[:1]) {
+		if len(value) >= 2 && value[0] == value[len(value)-1] && (value[0] == '"' || value[0] == '\'') {
 			value = value[1 : len(value)-1]
 		}
 		if s.value, err = switches.Parse(value); err != nil {

@@ -77,7 +77,8 @@ func (f *Folder) awaitChange(ctx context.Context, watcher *fsnotify.Watcher) boo
 			return false
 		case <-timer.C:
 			return true
-		case <-watcher.Errors:
+		case err := <-watcher.Errors:
+			f.Log.Warn("changes to the manifests may have been missed; they are read again", "error", err)
 		case event := <-watcher.Events:
 			if !f.concerns(event) {
 				continue

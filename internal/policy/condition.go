@@ -63,7 +63,8 @@ func (p *parser) conditions(s *statement, block node) (blind bool, err error) {
 		}
 		for _, key := range keys {
 			values := valueParser{parser: p, statement: s}
-			c, supplied := shape, false
+			c := shape
+			var supplied bool
 			if c.key, supplied = ParseKey(key.key); !supplied {
 				p.warnUnsupplied(s, n, key.key)
 			}

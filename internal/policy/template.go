@@ -62,7 +62,7 @@ func (p *parser) template(s *statement, n node, text string, compile func(string
 		if !found {
 			return append(t, piece{text: glob.Pattern(fixed.String())}), blind, nil
 		}
-		if len(rest) > 1 && rest[1] == '}' && strings.Contains("*?$", rest[:1]) {
+		if len(rest) > 1 && rest[1] == '}' && strings.ContainsAny(rest[:1], "*?$") {
 			fixed.WriteString(rest[:1])
 			text = rest[2:]
 			continue

@@ -125,7 +125,8 @@ func (d Dir) Watch(ctx context.Context, prefix string, report func(Record)) erro
 			select {
 			case event := <-watcher.Events:
 				err = reportFile(event.Name)
-			case <-watcher.Errors:
+			case missed := <-watcher.Errors:
+				d.Log.Warn("changes to the state folder may have been missed; it is read again", "error", missed)
 				err = reportAll()
 			case <-ctx.Done():
 				return

@@ -152,7 +152,7 @@ func TestABadBodyNeverBecomesAnObject(t *testing.T) {
 				}
 			}
 		}
-		st.wantKeys(t, "data", "old")
+		st.wantKeys(t, "old")
 		expect.Equal(t, "the old object", string(st.store.Get(t, "data", "old")), "as it was")
 	}
 }
@@ -163,7 +163,7 @@ func TestFramingIsNeverTakenForContent(t *testing.T) {
 	st.Call(t, st.all, "PUT /data/key", "1\r\nx\r\n0\r\n\r\n", "X-Amz-Decoded-Content-Length: 1", "Content-Encoding: aws-chunked").Want(t, 400, "InvalidRequest", "STREAMING-")
 	request, body := unsignedChunks(t, st, "PUT /data/key", "content")
 	st.sendBody(t, request, strings.Repeat("f", 1000)+body).Want(t, 400, "InvalidRequest", "framing")
-	st.wantKeys(t, "data")
+	st.wantKeys(t)
 }
 
 func TestContinueComesOnlyAfterAuthorization(t *testing.T) {

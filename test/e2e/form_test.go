@@ -122,13 +122,13 @@ func TestEachFormConditionIsEnforced(t *testing.T) {
 			answer := st.postForm(t, c.form, strings.Repeat("x", c.size))
 			expect.Equal(t, "the code of "+answer.Body, answer.Code, c.code)
 			expect.Contains(t, answer.Message, c.says)
-			st.wantKeys(t, "data")
+			st.wantKeys(t)
 		})
 	}
 	for _, size := range []int{1000, 6 << 20} {
 		body, contentType := signed().encode(t, strings.Repeat("x", size))
 		rig.Send(t, st.HTTP, st.Request(t, "POST /data", body[:len(body)-100], contentType)).Want(t, 400, "IncompleteBody")
-		st.wantKeys(t, "data")
+		st.wantKeys(t)
 	}
 }
 

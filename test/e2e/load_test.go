@@ -157,7 +157,8 @@ func TestBlockedAuditSinkLosesNothing(t *testing.T) {
 
 	// Each key of a batch has a line of its own.
 	c, batch, lines := st.as(t, "readwrite"), "<Delete>"+strings.Repeat("<Object><Key>k</Key></Object>", 999)+"</Delete>", 1
-	for ; lines < 2*audit.MaxBacklog && st.Call(t, c, "POST /data?delete", batch).Status == http.StatusOK; lines += 1000 {
+	for lines < 2*audit.MaxBacklog && st.Call(t, c, "POST /data?delete", batch).Status == http.StatusOK {
+		lines += 1000
 	}
 	st.Call(t, c, "GET /data/key", "").Want(t, 503, "SlowDown", "audit log")
 

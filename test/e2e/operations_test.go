@@ -69,7 +69,7 @@ func TestMultipartCalls(t *testing.T) {
 	done := st.Call(t, st.all, "POST /data/a%20b?"+kept, "<CompleteMultipartUpload><Part><PartNumber>1</PartNumber><ETag>"+etag+"</ETag></Part></CompleteMultipartUpload>")
 	expect.Equal(t, "the location", element(t, done, "Location"), "https://"+st.S3+"/data/a%20b")
 	expect.Equal(t, "the object", string(st.store.Get(t, "data", "a b")), "2345")
-	st.wantKeys(t, "data", "a b")
+	st.wantKeys(t, "a b")
 
 	for _, answer := range []rig.Answer{done, st.Call(t, st.all, "GET /", ""), st.Call(t, st.all, "GET /data", ""), st.Call(t, st.all, "PUT /made", ""), st.Call(t, st.all, "GET /absent", "")} {
 		expect.Lacks(t, uploads+answer.Body+fmt.Sprint(answer.Header), st.store.Key.AccessKeyID, strings.TrimPrefix(st.store.URL, "http://"))
@@ -130,7 +130,7 @@ func TestBatchDeleteIsJudgedKeyByKey(t *testing.T) {
 		outcomes = append(outcomes, *failure.Key+" "+*failure.Code)
 	}
 	expect.Equal(t, "the result", outcomes, []string{"mine/<a>", "theirs/&b AccessDenied", "mine/c AccessDenied"})
-	st.wantKeys(t, "data", "mine/c", "theirs/&b")
+	st.wantKeys(t, "mine/c", "theirs/&b")
 }
 
 func TestBucketListShowsWhatTheCallerMaySee(t *testing.T) {
@@ -156,5 +156,5 @@ func TestVirtualHosts(t *testing.T) {
 	call("s3.localhost", "PUT /data/path-style", "x").OK(t)
 	call("other.s3.localhost", "PUT /data/key", "x").Want(t, 403, "AccessDenied")
 	expect.Contains(t, call("data.s3.localhost", "GET /", "").OK(t).Body, "<Key>other/key<")
-	st.wantKeys(t, "data", "minio/admin/v3/key", "other/key", "path-style")
+	st.wantKeys(t, "minio/admin/v3/key", "other/key", "path-style")
 }

@@ -76,7 +76,7 @@ func TestAWSSDKRoundTrip(t *testing.T) {
 		// The SDK sends a CRC32 here, and no Content-MD5.
 		_, err := client.DeleteObjects(ctx, &s3.DeleteObjectsInput{Bucket: data, Delete: &batch})
 		expect.NoError(t, err)
-		st.wantKeys(t, "data")
+		st.wantKeys(t)
 	}
 }
 

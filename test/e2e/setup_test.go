@@ -79,9 +79,9 @@ func (st *stack) typed(t *testing.T, cn, revokeType string) rig.Credentials {
 	return st.Login(t, st.site.Client(t, cn), rig.Param("TokenRevokeType", revokeType))
 }
 
-func (st *stack) wantKeys(t *testing.T, bucket string, want ...string) {
+func (st *stack) wantKeys(t *testing.T, want ...string) {
 	t.Helper()
-	expect.Equal(t, "the keys in the store", st.store.Keys(t, bucket), want)
+	expect.Equal(t, "the keys in the store", st.store.Keys(t, "data"), want)
 }
 
 func reader(cn string) fixture.Resource {

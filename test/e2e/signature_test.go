@@ -87,7 +87,7 @@ func TestBadSignaturesNeverReachTheStore(t *testing.T) {
 			st.spy.WantNothing(t)
 		})
 	}
-	st.wantKeys(t, "data")
+	st.wantKeys(t)
 
 	rig.Send(t, st.HTTP, at(-10*time.Minute)).OK(t)
 	rig.Send(t, st.HTTP, then(presigned(-time.Hour, "604800"), func(r *http.Request) { r.Header.Set("Content-Type", "text/unsigned") })).OK(t)

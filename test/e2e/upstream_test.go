@@ -107,6 +107,6 @@ func TestUploadThatIsCutOffLeavesNothing(t *testing.T) {
 		st.store.Terminate()
 		st.store.Wait()
 		st.store.Start(t)
-		st.wantKeys(t, "data")
+		st.wantKeys(t)
 	}
 }
