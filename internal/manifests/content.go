@@ -59,7 +59,7 @@ func (e *envelope) meta() (metav1.ObjectMeta, error) {
 		Namespace string `json:"namespace"`
 	}
 	if kjson.UnmarshalCaseSensitivePreserveInts(e.Metadata, &names) != nil || names.Name == "" {
-		return metav1.ObjectMeta{}, fmt.Errorf("a %s needs a metadata.name that is text", e.Kind)
+		return metav1.ObjectMeta{}, fmt.Errorf("the %s needs a metadata.name that is text", e.Kind)
 	}
 	return metav1.ObjectMeta{Name: names.Name, Namespace: names.Namespace}, nil
 }

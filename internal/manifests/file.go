@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"iter"
+	"unicode/utf8"
 )
 
 const (
@@ -71,7 +72,14 @@ func (d document) parse() (_ *Content, err error) {
 }
 
 func split(text []byte) ([]document, error) {
-	if !bytes.HasPrefix(bytes.TrimSpace(text), []byte("{")) {
+	for l := range lines(text) {
+		if !utf8.Valid(l.text) {
+			return nil, fmt.Errorf("line %d is not UTF-8; save the file as UTF-8", l.number)
+		}
+	}
+	if start := bytes.TrimSpace(text); bytes.HasPrefix(start, []byte("//")) || bytes.HasPrefix(start, []byte("/*")) || bytes.HasPrefix(start, []byte("```")) {
+		return nil, fmt.Errorf("the file starts with %.2q, which is no comment in JSON or YAML; remove it", start)
+	} else if !bytes.HasPrefix(start, []byte("{")) {
 		return splitYAML(text), nil
 	}
 	// JSON is tried first, since YAML does not allow all of its tabs and escapes.

@@ -73,6 +73,8 @@ var broken = map[string]string{
 	strings.Replace(policyText, "StsPolicy", "Policy", 1):       `the kind "Policy" is unknown`,
 	head + "StsPolicy\nspec: {}\n":                              "metadata.name",
 	policyJSON[:50]:                                             "bad JSON",
+	"a: b\n# caf\xe9\n":                                         "line 2 is not UTF-8",
+	"// ours\n" + policyJSON:                                    "no comment in JSON",
 	"just text":                                                 "not an object",
 	"a: " + strings.Repeat("[", 100) + strings.Repeat("]", 100): "64 levels",
 	laughs():       "aliases add more than",
