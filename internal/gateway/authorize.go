@@ -40,7 +40,12 @@ func (c *call) authorize() error { return c.askAll(c.target, c.caller.Authorize)
 func (c *call) askAll(t target, ask func(policy.Request) error) error {
 	askEach := func(t target, actions []policy.Action) error {
 		for _, action := range actions {
-			if err := ask(c.question(action, t)); err != nil {
+			err := ask(c.question(action, t))
+			// In a call on a sub-resource, a store on a file system may take "a/" for "a".
+			if key, isFolder := strings.CutSuffix(t.key, "/"); err == nil && isFolder && c.op.Scope == OnObject && len(c.op.Selectors) > 0 {
+				err = ask(c.question(action, target{t.scope, t.bucket, key, t.versionID}))
+			}
+			if err != nil {
 				return err
 			}
 		}

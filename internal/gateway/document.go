@@ -196,7 +196,7 @@ func withDocument(r upstream.Request, root *xmltree.Element) upstream.Request {
 		sum := md5.Sum(data)
 		r.Header.Set(headerMD5, checksum.Encode(sum[:]))
 		r.Header.Set("Content-Type", "application/xml")
-		r.Header.Del("X-Amz-Sdk-Checksum-Algorithm")
+		r.Header.Del(headerSDKAlgorithm)
 		r.SetDocument(data)
 	}
 	return r

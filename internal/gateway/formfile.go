@@ -85,7 +85,7 @@ func (c *call) storeFile(file *formFile) (http.Header, error) {
 		return nil, err
 	}
 	r := c.request()
-	r.Header.Del("X-Amz-Sdk-Checksum-Algorithm")
+	r.Header.Del(headerSDKAlgorithm)
 	if ended {
 		r.Method = http.MethodPut
 		return c.putData(r, data)

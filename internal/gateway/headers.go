@@ -17,16 +17,17 @@ const (
 	amzPrefix  = "X-Amz-"
 	metaPrefix = "X-Amz-Meta-"
 
-	headerACL         = "X-Amz-Acl"
-	headerBypass      = "X-Amz-Bypass-Governance-Retention"
-	headerCopySource  = "X-Amz-Copy-Source"
-	headerLegalHold   = "X-Amz-Object-Lock-Legal-Hold"
-	headerLockEnabled = "X-Amz-Bucket-Object-Lock-Enabled"
-	headerLockMode    = "X-Amz-Object-Lock-Mode"
-	headerMD5         = "Content-Md5"
-	headerOwnership   = "X-Amz-Object-Ownership"
-	headerRetainUntil = "X-Amz-Object-Lock-Retain-Until-Date"
-	headerTagging     = "X-Amz-Tagging"
+	headerACL          = "X-Amz-Acl"
+	headerBypass       = "X-Amz-Bypass-Governance-Retention"
+	headerCopySource   = "X-Amz-Copy-Source"
+	headerLegalHold    = "X-Amz-Object-Lock-Legal-Hold"
+	headerLockEnabled  = "X-Amz-Bucket-Object-Lock-Enabled"
+	headerLockMode     = "X-Amz-Object-Lock-Mode"
+	headerMD5          = "Content-Md5"
+	headerOwnership    = "X-Amz-Object-Ownership"
+	headerRetainUntil  = "X-Amz-Object-Lock-Retain-Until-Date"
+	headerSDKAlgorithm = "X-Amz-Sdk-Checksum-Algorithm"
+	headerTagging      = "X-Amz-Tagging"
 
 	maxHeaderLength = 16 << 10
 	// maxAgentLength is for User-Agent and Referer, which policies match patterns against.
@@ -99,7 +100,7 @@ func classify(name string) (headerGroups, error) {
 		return group, nil
 	}
 	switch meta, isMeta := strings.CutPrefix(name, metaPrefix); {
-	case strings.Contains(name, "Snowball-"), isMeta && (strings.HasPrefix(meta, "X-Minio-") || strings.HasPrefix(meta, "X-Rgw-")):
+	case strings.Contains(name, "Snowball-Auto-Extract"), isMeta && (strings.HasPrefix(meta, "Minio-Snowball-") || strings.HasPrefix(meta, "X-Minio-") || strings.HasPrefix(meta, "X-Rgw-")):
 		// These make a store unpack an archive into keys that nobody authorized, or set its internals.
 		return droppedHeaders, nil
 	case isMeta:
@@ -170,6 +171,6 @@ func (c *call) readHeader(name, value string) (_ string, err error) {
 
 func stripChecksums(header http.Header) {
 	maps.DeleteFunc(header, func(name string, _ []string) bool {
-		return strings.HasPrefix(name, "X-Amz-Checksum-") || name == "X-Amz-Sdk-Checksum-Algorithm"
+		return strings.HasPrefix(name, "X-Amz-Checksum-") || name == headerSDKAlgorithm
 	})
 }

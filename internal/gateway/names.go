@@ -15,6 +15,8 @@ import (
 const (
 	maxKeyLength   = 1024
 	maxParamLength = 4096
+	// stagingFolder is where versitygw keeps the parts of every key's uploads, and serves them as objects.
+	stagingFolder = ".sgwtmp"
 )
 
 var (
@@ -115,6 +117,9 @@ func checkKey(key string) error {
 		return keyTooLong.Newf("the key has %d bytes, and the limit is %d", len(key), maxKeyLength)
 	case key == "" || key[0] == '/' || strings.Contains(key, "//"):
 		return apierr.InvalidArgument.Newf("the key %s is empty, starts with / or has an empty segment", apierr.Quote(key))
+	}
+	if first, _, _ := strings.Cut(key, "/"); strings.EqualFold(first, stagingFolder) {
+		return apierr.InvalidArgument.Newf("keys under %s are reserved", stagingFolder)
 	}
 	return checkPathText("the key", key)
 }

@@ -1,12 +1,14 @@
 package gateway
 
 import (
+	"maps"
 	"net/http"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/certsts/certsts/internal/apierr"
+	"github.com/certsts/certsts/internal/checksum"
 	"github.com/certsts/certsts/internal/sigv4"
 )
 
@@ -56,7 +58,18 @@ func (c *call) separate(query sigv4.Query) (http.Header, error) {
 			c.query = append(c.query, p)
 		}
 	}
+	if slices.ContainsFunc(query, isEmptyChecksum) {
+		// The AWS SDK for JavaScript presigns with the checksum of the body that it does not have.
+		maps.DeleteFunc(given, func(name string, values []string) bool {
+			return c.r.Header[name] == nil && (name == headerSDKAlgorithm || isEmptyChecksum(sigv4.Param{Name: name, Value: values[0]}))
+		})
+	}
 	return given, nil
+}
+
+func isEmptyChecksum(p sigv4.Param) bool {
+	algorithm := checksum.ByHeader(p.Name)
+	return algorithm != nil && algorithm.Check(p.Value).Verify() == nil
 }
 
 func (c *call) unknownOperation() error {

@@ -76,7 +76,11 @@ func (l Listener) server() *http.Server {
 	if l.Front != nil {
 		limits := l.Front.Limits
 		server.ReadHeaderTimeout, server.IdleTimeout = limits.HeaderTimeout, limits.IdleTimeout
-		server.HTTP2 = &http.HTTP2Config{WriteByteTimeout: limits.StallTimeout}
+		server.HTTP2 = &http.HTTP2Config{
+			WriteByteTimeout: limits.StallTimeout,
+			// All streams' windows fit into the connection's, so that one which waits for the store starves no other.
+			MaxConcurrentStreams: 15, MaxReceiveBufferPerStream: 256 << 10, MaxReceiveBufferPerConnection: 4<<20 - 1,
+		}
 		l.Front.countConnections(server)
 	} else {
 		server.ReadTimeout, server.WriteTimeout, server.IdleTimeout = 30*time.Second, 30*time.Second, 2*time.Minute

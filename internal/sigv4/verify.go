@@ -28,7 +28,7 @@ func (s *Signature) Verify(secret *Secret, service string, now time.Time) error 
 		if !s.signature.equal(digest(mac(key.key, []byte(s.policy)))) {
 			return errMismatch
 		}
-		return nil
+		return s.checkTime(now)
 	}
 	if s.PayloadHash == "" {
 		return apierr.InvalidRequest.New("a request with a body needs the x-amz-content-sha256 header")

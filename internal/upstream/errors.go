@@ -57,9 +57,9 @@ func (s *Store) judge(out *http.Request, response *http.Response, watch *watch) 
 		return s.BadAnswer(fmt.Errorf("it answered %d; for a redirect, check --upstream-endpoint and --upstream-region", status))
 	case out.Method == http.MethodHead:
 		// There is no body to tell by. The gateway's key may do everything, so a 403
-		// is about that key, unless the client brought an encryption key of its own.
+		// is about that key, unless the client brought an encryption key or expects an owner.
 		code := strings.ReplaceAll(http.StatusText(status), " ", "")
-		if status == http.StatusForbidden && out.Header.Get("X-Amz-Server-Side-Encryption-Customer-Key") == "" {
+		if status == http.StatusForbidden && out.Header.Get("X-Amz-Server-Side-Encryption-Customer-Key")+out.Header.Get("X-Amz-Expected-Bucket-Owner") == "" {
 			code = "InvalidAccessKeyId"
 		}
 		return s.refusal(response, code, "")

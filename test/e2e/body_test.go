@@ -5,6 +5,7 @@ import (
 	"encoding/base64"
 	"encoding/binary"
 	"encoding/hex"
+	"errors"
 	"fmt"
 	"hash"
 	"hash/crc32"
@@ -183,4 +184,42 @@ func TestContinueComesOnlyAfterAuthorization(t *testing.T) {
 	conn.answer(t).OK(t)
 	conn.send(t, st.head(t, st.all, "GET /data/key", 0))
 	expect.Equal(t, "the object", conn.answer(t).OK(t).Body, "hello")
+}
+
+func TestPresignedChecksumCountsUnlessItIsThatOfNothing(t *testing.T) {
+	t.Parallel()
+	st := setup{}.start(t)
+	put := func(signedFor string) rig.Answer {
+		route := "PUT /data/key?x-amz-sdk-checksum-algorithm=CRC32" + rig.Param("x-amz-checksum-crc32", crc(signedFor))
+		return rig.Send(t, st.HTTP, st.presign(t, st.all, route, "content", time.Now(), "600"))
+	}
+	put("other").Want(t, 400, "BadDigest")
+	put("content").OK(t)
+	put("").OK(t)
+}
+
+func TestHTTP2UploadThatWaitsStarvesNoOther(t *testing.T) {
+	t.Parallel()
+	reached, release := make(chan struct{}), make(chan struct{})
+	st := stubbed(t, func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/data/slow" {
+			_, _ = r.Body.Read(make([]byte, 1))
+			close(reached)
+			<-release
+		}
+		succeed(w, r)
+	}, "--stall-timeout=10s")
+	st.HTTP = &http.Client{Transport: &http.Transport{TLSClientConfig: st.TLS(nil), ForceAttemptHTTP2: true, MaxConnsPerHost: 1}}
+	slow := make(chan rig.Answer)
+	go func() { slow <- st.Call(t, st.all, "PUT /data/slow", strings.Repeat("x", 24<<20)) }()
+	<-reached
+	var failures []error
+	for range 30 {
+		failures = append(failures, st.Call(t, st.all, "PUT /data/quick", strings.Repeat("x", 1<<20)).Is(200, ""))
+		if errors.Join(failures...) != nil {
+			break
+		}
+	}
+	close(release)
+	expect.NoError(t, errors.Join(append(failures, (<-slow).Is(200, ""))...))
 }

@@ -24,11 +24,12 @@ type form [][2]string
 func (f form) with(name, value string) form { return append(slices.Clone(f), [2]string{name, value}) }
 
 func (st *stack) signForm(c rig.Credentials, conditions ...string) form {
-	return signFormUntil(c, time.Now().Add(time.Hour), append(conditions, `{"bucket":"data"}`))
+	return signFormAt(c, time.Now(), append(conditions, `{"bucket":"data"}`))
 }
 
-func signFormUntil(c rig.Credentials, expiry time.Time, conditions []string) form {
-	now := time.Now().UTC()
+// signFormAt returns a form that lasts an hour.
+func signFormAt(c rig.Credentials, now time.Time, conditions []string) form {
+	now, expiry := now.UTC(), now.Add(time.Hour)
 	f := form{
 		{"x-amz-algorithm", "AWS4-HMAC-SHA256"}, {"x-amz-date", now.Format("20060102T150405Z")}, {"x-amz-security-token", c.SessionToken},
 		{"x-amz-credential", c.AccessKeyID + now.Format("/20060102/") + rig.Region + "/s3/aws4_request"},
@@ -99,7 +100,8 @@ func TestEachFormConditionIsEnforced(t *testing.T) {
 	}{
 		{"no signature", form{{"key", "key"}}, 1, denied, "not signed"},
 		{"a wrong signature", st.signForm(forged, anyKey).with("key", "key"), 1, "SignatureDoesNotMatch", ""},
-		{"an expired policy", signFormUntil(st.all, time.Now().Add(-time.Minute), []string{anyKey, `{"bucket":"data"}`}).with("key", "key"), 1, denied, "expired"},
+		{"an expired policy", signFormAt(st.all, time.Now().Add(-61*time.Minute), []string{anyKey, `{"bucket":"data"}`}).with("key", "key"), 1, denied, "expired"},
+		{"a date in the future", signFormAt(st.all, time.Now().Add(time.Hour), []string{anyKey, `{"bucket":"data"}`}).with("key", "key"), 1, "RequestTimeTooSkewed", ""},
 		{"another bucket", signed(`{"bucket":"other"}`), 1, denied, "bucket"},
 		{"an exact match", signed(`{"key":"else"}`), 1, denied, "key"},
 		{"eq", signed(`["eq","$key","ke"]`), 1, denied, "key"},

@@ -96,6 +96,7 @@ func TestObjectsPassUnchanged(t *testing.T) {
 	st.Call(t, st.all, "GET /data/key", "", "If-None-Match: "+etag).Want(t, 304, "")
 	st.Call(t, st.all, "PUT /data/key", "x", "If-None-Match: *").Want(t, 412, "PreconditionFailed")
 	st.Call(t, st.all, "GET /data/absent", "").Want(t, 404, "NoSuchKey")
+	st.Call(t, st.all, "HEAD /data/key", "", "X-Amz-Expected-Bucket-Owner: 123456789012").Want(t, 403, "")
 	st.Call(t, st.all, "HEAD /data/absent", "").Want(t, 404, "")
 }
 

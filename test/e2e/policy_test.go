@@ -120,6 +120,8 @@ func TestNoWayRoundAPolicy(t *testing.T) {
 		{"an empty versionId", "GET /data/mine/key?versionId=", "", invalid},
 		{"a/b", "GET /data/mine/a/b", "", denied},
 		{"a%2Fb", "GET /data/mine/a%2Fb", "", denied},
+		{"a denied key with a slash, as a part's source", put + "?uploadId=u&partNumber=1", source + "data/mine/a/b/", denied},
+		{"a denied key with a slash, under a sub-resource", "POST /data/mine/a/b/?restore", "", denied},
 		{"tags", put, "X-Amz-Tagging: a=b", denied},
 		{"an ACL", put, "X-Amz-Acl: private", denied},
 		{"retention", put, "X-Amz-Object-Lock-Mode: COMPLIANCE", denied},
@@ -152,7 +154,7 @@ func TestNoWayRoundAPolicy(t *testing.T) {
 			st.spy.WantNothing(t)
 		})
 	}
-	for _, key := range []string{"mine/../theirs", "mine/%2E%2E/theirs", "mine%2F..%2Ftheirs", "mine/./a/b", "mine/x/..", "mine//a/b", "/mine/x", "mine/a%5Cb", "mine/x%00", "mine/%ff"} {
+	for _, key := range []string{"mine/../theirs", "mine/%2E%2E/theirs", "mine%2F..%2Ftheirs", "mine/./a/b", "mine/x/..", "mine//a/b", "/mine/x", "mine/a%5Cb", "mine/x%00", "mine/%ff", ".sgwtmp/multipart/x"} {
 		st.Call(t, st.all, "GET /data/"+key, "").Want(t, 400, invalid)
 		st.Call(t, st.all, put, "", source+"data/"+key).Want(t, 400, invalid)
 	}
@@ -162,12 +164,12 @@ func TestNoWayRoundAPolicy(t *testing.T) {
 	st.spy.WantNothing(t)
 
 	st.Call(t, c, put+"?x-id=PutObject", "x", "X-Minio-Extract: true", "X-Rgw-Object-Type: Appendable", "X-Amz-Meta-Snowball-Auto-Extract: true",
-		"X-Amz-Meta-Kept: yes", "Accept-Encoding: gzip", "X-Forwarded-For: 192.0.2.1", "X-Http-Method-Override: DELETE").OK(t)
+		"X-Amz-Meta-Minio-Snowball-Prefix: x", "X-Amz-Meta-Snowball-Job: 7", "Accept-Encoding: gzip", "X-Forwarded-For: 192.0.2.1", "X-Http-Method-Override: DELETE").OK(t)
 	sent := st.spy.Take()[0]
 	expect.Equal(t, "what the store was asked", sent.RequestURI, "/data/mine/key")
 	expect.Equal(t, "its headers", slices.Sorted(maps.Keys(sent.Header)),
-		[]string{"Authorization", "Content-Length", "User-Agent", "X-Amz-Content-Sha256", "X-Amz-Date", "X-Amz-Meta-Kept"})
-	expect.Contains(t, sent.Header.Get("Authorization"), "SignedHeaders=host;x-amz-content-sha256;x-amz-date;x-amz-meta-kept,")
+		[]string{"Authorization", "Content-Length", "User-Agent", "X-Amz-Content-Sha256", "X-Amz-Date", "X-Amz-Meta-Snowball-Job"})
+	expect.Contains(t, sent.Header.Get("Authorization"), "SignedHeaders=host;x-amz-content-sha256;x-amz-date;x-amz-meta-snowball-job,")
 }
 
 func TestConditionKeysComeFromTheRequest(t *testing.T) {
