@@ -20,8 +20,8 @@ const retryInterval = 300 * time.Millisecond
 // patientInformers makes informers whose calls wait out an outage of the API server.
 // Left to themselves they back off for up to a minute, and that long after its return
 // a deleted policy would still grant access.
-func patientInformers(log *slog.Logger) func(cache.ListerWatcher, runtime.Object, time.Duration, cache.Indexers) cache.SharedIndexInformer {
-	o := &outage{log: log}
+func patientInformers(log *slog.Logger, lost *atomic.Bool) func(cache.ListerWatcher, runtime.Object, time.Duration, cache.Indexers) cache.SharedIndexInformer {
+	o := &outage{log, lost}
 	return func(plain cache.ListerWatcher, kind runtime.Object, resync time.Duration, indexers cache.Indexers) cache.SharedIndexInformer {
 		source := cache.ToListerWatcherWithContext(plain)
 		return cache.NewSharedIndexInformer(&cache.ListWatch{
@@ -39,7 +39,7 @@ func patientInformers(log *slog.Logger) func(cache.ListerWatcher, runtime.Object
 
 type outage struct {
 	log     *slog.Logger
-	ongoing atomic.Bool
+	ongoing *atomic.Bool
 }
 
 // waitOut repeats a call until the API server itself answers it.

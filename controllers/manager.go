@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"sync/atomic"
 
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/api/meta"
@@ -42,6 +43,8 @@ type Controllers struct {
 	Ledgers                  *ledger.Ledgers
 	Audit                    *audit.Log
 	Log                      *slog.Logger
+	// APIServerLost is set during an outage.
+	APIServerLost *atomic.Bool
 }
 
 // Run returns when ctx has ended, or if the controllers cannot start. Losing the lease
@@ -56,7 +59,7 @@ func (c *Controllers) Run(ctx context.Context) error {
 		Cache: cache.Options{
 			DefaultNamespaces: map[string]cache.Config{c.Cluster.Namespace: {}},
 			DefaultTransform:  trim,
-			NewInformer:       patientInformers(c.Log),
+			NewInformer:       patientInformers(c.Log, c.APIServerLost),
 			ByObject: map[client.Object]cache.ByObject{
 				&corev1.Secret{}: {Field: fields.OneTermNotEqualSelector("type", "helm.sh/release.v1")},
 			},

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/client-go/tools/events"
 	"k8s.io/client-go/util/retry"
 	ctrl "sigs.k8s.io/controller-runtime"
@@ -27,10 +28,12 @@ type revoker struct {
 	*Controllers
 	events events.EventRecorder
 	leader *leadership
+	// unreported holds those that are carried out, until their status says so. One worker uses it.
+	unreported map[types.UID]metav1.Time
 }
 
 func (c *Controllers) setUpRevocations(manager ctrl.Manager, leader *leadership) error {
-	r := &revoker{c, manager.GetEventRecorder(eventSource), leader}
+	r := &revoker{c, manager.GetEventRecorder(eventSource), leader, map[types.UID]metav1.Time{}}
 	return ctrl.NewControllerManagedBy(manager).For(&v1alpha1.TokenRevocation{}, builder.WithPredicates(specChanged)).
 		WatchesRawSource(leader.elections(manager.GetCache(), &v1alpha1.TokenRevocationList{})).
 		// Read from the API server: a stale copy would be carried out twice, ending newer tokens.
@@ -44,13 +47,13 @@ func (r *revoker) Reconcile(ctx context.Context, resource *v1alpha1.TokenRevocat
 	revocation := ledger.Revocation{User: resource.Spec.PolicyName, Type: resource.Spec.TokenRevokeType}
 	outcome := snapshot.Outcome{Source: snapshot.VersionOf(resource), Reason: v1alpha1.ReasonReady, Message: "revoked " + revocation.String()}
 	var revokedAt *metav1.Time
-	switch err := r.revoke(ctx, resource.Name, revocation); {
+	switch err := r.revokeOnce(ctx, resource, revocation); {
 	case errors.Is(err, ledger.ErrBadType):
 		outcome.Reason, outcome.Message = v1alpha1.ReasonInvalid, "spec.tokenRevokeType: "+err.Error()
 	case err != nil:
 		outcome.Reason, outcome.Message, result.RequeueAfter = v1alpha1.ReasonRetrying, err.Error(), revocationRetry
 	default:
-		revokedAt = new(metav1.Now())
+		revokedAt = new(r.unreported[resource.UID])
 		if current := r.Snapshots.Current(); current != nil && !current.HasPolicy(revocation.User) {
 			outcome.Warnings = []string{"no policy has this name; spec.policyName is the CN, not the name of an StsPolicy"}
 		}
@@ -64,22 +67,27 @@ func (r *revoker) Reconcile(ctx context.Context, resource *v1alpha1.TokenRevocat
 		if err := r.Cluster.Client.Status().Update(ctx, resource); err != nil {
 			return err
 		}
+		delete(r.unreported, resource.UID)
 		report(r.events, resource, news)
 		return nil
 	}))
 }
 
-func (r *revoker) revoke(ctx context.Context, name string, revocation ledger.Revocation) error {
+func (r *revoker) revokeOnce(ctx context.Context, resource *v1alpha1.TokenRevocation, revocation ledger.Revocation) error {
+	if _, done := r.unreported[resource.UID]; done {
+		return nil
+	}
 	if err := ledger.CheckType(revocation.Type); err != nil {
 		return err
 	}
 	event := audit.NewEvent(audit.Controller, time.Now())
-	event.Operation, event.Source, event.Resource = "RevokeTokens", "TokenRevocation/"+name, access.UserPrefix+revocation.User
+	event.Operation, event.Source, event.Resource = "RevokeTokens", "TokenRevocation/"+resource.Name, access.UserPrefix+revocation.User
 	defer r.Audit.Record(event)
 	if err := r.Ledgers.Revoke(ctx, revocation); err != nil {
 		event.Conclude(access.LedgerError(err))
 		return err
 	}
 	event.Result, event.Reason = audit.Allowed, "revoked "+revocation.String()
+	r.unreported[resource.UID] = metav1.Now()
 	return nil
 }

@@ -13,6 +13,7 @@ identityTLS:
   # Globs of the policy names that the issuer may vouch for. Required when enabled.
   allowedPolicies: []
   # The rest are as in the resource's spec. extraTrust is added to the issuer.
+  # crls and deniedKeys count against every IdentityTLS, also while this one is not enabled.
   maxDuration: ""
   extraTrust: []
   crls: []
@@ -62,7 +63,7 @@ tls:
 guard:
   enabled: true
   # Each is {kind: ClusterIssuer, name: N} or {kind: Issuer, namespace: NS, name: N}.
-  # By default, the issuer above.
+  # The issuer above is guarded whether or not it is listed.
   issuers: []
 
 # Refuse an invalid StsPolicy or IdentityTLS at kubectl apply.

@@ -35,7 +35,7 @@ func (o *operator) startProbes(context.Context) error {
 }
 
 func (o *operator) startListeners(ctx context.Context) error {
-	gauges := metrics.State{Snapshots: o.gate.Snapshots, AuditBacklog: o.audit.Backlog}
+	gauges := metrics.State{Snapshots: o.gate.Snapshots, AuditBacklog: o.audit.Backlog, APIServerLost: o.apiServerLost.Load}
 	if o.servesAPIs() {
 		certificate, err := keypair.Follow(ctx, o.certFile, o.keyFile, o.log)
 		if err != nil {

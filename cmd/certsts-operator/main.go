@@ -12,6 +12,7 @@ import (
 	"os/signal"
 	"runtime"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -54,11 +55,12 @@ func main() {
 // An operator is the parts of the running server.
 type operator struct {
 	*config
-	log      *slog.Logger
-	audit    *audit.Log
-	gate     access.Gate
-	switches *switches.Stored
-	health   server.Health
+	log           *slog.Logger
+	audit         *audit.Log
+	gate          access.Gate
+	switches      *switches.Stored
+	health        server.Health
+	apiServerLost atomic.Bool
 	// apis drain first, while probes and scrapes are still answered.
 	apis, probes server.Group
 

@@ -53,7 +53,7 @@ func (o *operator) startCluster(ctx context.Context) error {
 	}
 	all := &controllers.Controllers{
 		Cluster: cluster, ClusterResourceNamespace: o.clusterResourceNamespace, LeaderElect: o.leaderElect,
-		Snapshots: o.gate.Snapshots, Ledgers: o.gate.Ledgers, Audit: o.audit, Log: o.log,
+		Snapshots: o.gate.Snapshots, Ledgers: o.gate.Ledgers, Audit: o.audit, Log: o.log, APIServerLost: &o.apiServerLost,
 	}
 	o.controllers.Go(func() { o.stop(all.Run(ctx)) })
 	select {

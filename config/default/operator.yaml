@@ -372,7 +372,7 @@ webhooks:
       port: 9443
       path: /validate
   rules:
-  - {apiGroups: [certsts.io], apiVersions: [v1alpha1], resources: [stspolicies, identitytlses], operations: [CREATE, UPDATE]}
+  - {apiGroups: [certsts.io], apiVersions: [v1alpha1], resources: [stspolicies, identitytlses, tokenrevocations], operations: [CREATE, UPDATE]}
 ---
 apiVersion: cert-manager.io/v1
 kind: Certificate

@@ -22,7 +22,7 @@ func (w *Webhooks) validate(_ context.Context, request admission.Request) admiss
 	case "IdentityTLS":
 		response = review(request, w.checkIdentity, func(a, b *v1alpha1.IdentityTLS) bool { return equality.Semantic.DeepEqual(a.Spec, b.Spec) })
 	default:
-		return admission.Allowed("")
+		response = admission.Allowed("")
 	}
 	if request.Namespace != w.Namespace {
 		return response.WithWarnings(fmt.Sprintf("the certsts in the namespace %q reads resources only there, and will not see this one", w.Namespace))

@@ -77,7 +77,10 @@ func (f *connectionFlags) client() (c *client.Client, err error) {
 	if c.CertFile, err = f.certFile(); err != nil {
 		return nil, err
 	}
-	key, _ := f.find(f.key, "tls.key")
+	key, inDir := f.find(f.key, "tls.key")
+	if inDir && f.cert.flag != "" && f.dir.flag == "" {
+		key = "" // the variable's folder has the key of another certificate
+	}
 	c.KeyFile = cmp.Or(key, c.CertFile)
 	// A Secret's ca.crt is the client's CA, which need not be the server's, and some issuers give none.
 	if c.CAFile, c.AlsoSystemRoots = f.find(f.ca, "ca.crt"); c.AlsoSystemRoots {

@@ -53,9 +53,9 @@ func (f *Folder) Load() (snapshot.Resources, error) {
 	return f.resources(), nil
 }
 
-// scan rereads the files that changed, and returns the problems that are new.
+// scan rereads the files that changed, and returns the problems. What cannot be read keeps its last good content.
 func (f *Folder) scan() (changed bool, problems []error) {
-	w := walker{seen: map[string]bool{}, dirs: map[string]bool{}, files: map[string]fs.FileInfo{}}
+	w := walker{seen: map[string]bool{}, dirs: map[string]bool{}, files: map[string]fs.FileInfo{}, failed: map[string]error{}}
 	if skip, err := realPath(f.Skip); f.Skip != "" && err == nil {
 		w.seen[skip] = true
 	}
@@ -81,6 +81,14 @@ func (f *Folder) scan() (changed bool, problems []error) {
 		changed = changed || edited
 		if err != nil {
 			problems = append(problems, err)
+		}
+	}
+	for failed, err := range w.failed {
+		problems = append(problems, err)
+		for path, entry := range f.files {
+			if path == failed || strings.HasPrefix(path, failed+string(filepath.Separator)) {
+				files[path] = entry
+			}
 		}
 	}
 	for path := range f.files {
@@ -162,53 +170,4 @@ func (f *Folder) resources() snapshot.Resources {
 		}
 	}
 	return resources
-}
-
-// A walker follows links, and visits each real file once.
-type walker struct {
-	seen, dirs map[string]bool
-	files      map[string]fs.FileInfo
-}
-
-func (w *walker) walk(dir, realDir string) error {
-	w.seen[realDir], w.dirs[realDir] = true, true
-	entries, err := os.ReadDir(dir)
-	if err != nil {
-		return err
-	}
-	for _, entry := range entries {
-		// Hidden names are editors' files, and a mounted ConfigMap's ..data and its targets.
-		if strings.HasPrefix(entry.Name(), ".") {
-			continue
-		}
-		path, target := filepath.Join(dir, entry.Name()), filepath.Join(realDir, entry.Name())
-		info, err := os.Stat(path)
-		if err == nil && entry.Type()&fs.ModeSymlink != 0 {
-			target, err = realPath(path)
-		}
-		switch {
-		case errors.Is(err, fs.ErrNotExist) || err == nil && w.seen[target]:
-		case err != nil:
-			return err
-		case info.IsDir():
-			if err := w.walk(path, target); err != nil {
-				return err
-			}
-		case info.Mode().IsRegular() && isManifest(path):
-			w.seen[target], w.dirs[filepath.Dir(target)], w.files[path] = true, true, info
-		}
-	}
-	return nil
-}
-
-func realPath(path string) (string, error) {
-	path, err := filepath.Abs(path)
-	if err != nil {
-		return "", err
-	}
-	return filepath.EvalSymlinks(path)
-}
-
-func isManifest(path string) bool {
-	return slices.Contains([]string{".yaml", ".yml", ".json"}, strings.ToLower(filepath.Ext(path)))
 }

@@ -134,6 +134,21 @@ func TestFolderIsFollowed(t *testing.T) {
 	await("mounted2")
 }
 
+func TestAPathThatCannotBeReadHoldsUpNoOther(t *testing.T) {
+	folder := &Folder{Dir: t.TempDir(), Log: fixture.Quiet}
+	sub := filepath.Join(folder.Dir, "sub")
+	write(t, filepath.Join(sub, "kept.yaml"), policyText)
+	write(t, filepath.Join(folder.Dir, "removed.yaml"), strings.Replace(policyText, "name: p", "name: removed", 1))
+	_, err := folder.Load()
+	// A link to itself fails for root too.
+	expect.NoError(t, errors.Join(err, os.RemoveAll(sub), os.Symlink("sub", sub), os.Remove(filepath.Join(folder.Dir, "removed.yaml"))))
+	changed, problems := folder.scan()
+	expect.Fails(t, errors.Join(problems...), sub)
+	policies := folder.resources().Policies
+	expect.Equal(t, "whether it changed, and one policy is left", changed && len(policies) == 1, true)
+	expect.Equal(t, "that policy", policies[0].Name, "p")
+}
+
 func FuzzParse(f *testing.F) {
 	f.Add(both)
 	f.Add("a: &a {b: 1}\nc: {<<: [*a], d: 0x1f, e: 1e3}\n")

@@ -14,6 +14,7 @@ type State struct {
 	// ServingExpiry is nil where no listener serves TLS.
 	ServingExpiry func() time.Time
 	AuditBacklog  func() int64
+	APIServerLost func() bool
 }
 
 func gauge(name, help string, labels ...string) *prometheus.Desc {
@@ -28,12 +29,13 @@ var (
 	crlNextUpdate = gauge("crl_next_update_timestamp_seconds", "When the first CRL of an IdentityTLS is due to be replaced.", "identity")
 	servingExpiry = gauge("serving_certificate_expiry_timestamp_seconds", "When the serving certificate expires.")
 	skipped       = gauge("verification_skipped", "1 while any enabled identity skips certificate verification.")
+	apiServerLost = gauge("api_server_lost", "1 while this replica cannot reach the API server, and so sees no edit or revocation.")
 	auditBacklog  = gauge("audit_backlog_lines", "Audit lines that wait for the sink.")
 )
 
 // Describe implements prometheus.Collector.
 func (State) Describe(out chan<- *prometheus.Desc) {
-	for _, desc := range []*prometheus.Desc{snapshotAge, resources, anchors, caExpiry, crlNextUpdate, servingExpiry, skipped, auditBacklog} {
+	for _, desc := range []*prometheus.Desc{snapshotAge, resources, anchors, caExpiry, crlNextUpdate, servingExpiry, skipped, apiServerLost, auditBacklog} {
 		out <- desc
 	}
 }
@@ -48,6 +50,8 @@ func (state State) Collect(out chan<- prometheus.Metric) {
 			set(desc, float64(t.Unix()), labels...)
 		}
 	}
+	oneIf := map[bool]float64{true: 1}
+	set(apiServerLost, oneIf[state.APIServerLost()])
 	set(auditBacklog, float64(state.AuditBacklog()))
 	if state.ServingExpiry != nil {
 		setTime(servingExpiry, state.ServingExpiry())
@@ -57,11 +61,7 @@ func (state State) Collect(out chan<- prometheus.Metric) {
 		return
 	}
 	set(snapshotAge, time.Since(s.Created).Seconds())
-	if s.SkipsVerification() {
-		set(skipped, 1)
-	} else {
-		set(skipped, 0)
-	}
+	set(skipped, oneIf[s.SkipsVerification()])
 	type group struct{ kind, reason string }
 	counts := map[group]float64{{"StsPolicy", "Ready"}: 0, {"IdentityTLS", "Ready"}: 0}
 	for _, p := range s.Policies {

@@ -52,7 +52,7 @@ func (d Dir) Get(_ context.Context, name string) (Record, error) {
 
 // Put implements Store. A crash at any moment leaves the old record or the new.
 func (d Dir) Put(ctx context.Context, r Record) error {
-	lock := flock.New(filepath.Join(d.Path, ".lock"))
+	lock := flock.New(d.Path, flock.SetFlag(os.O_RDONLY))
 	if _, err := lock.TryLockContext(ctx, time.Millisecond); err != nil {
 		return err
 	}
@@ -66,7 +66,7 @@ func (d Dir) Put(ctx context.Context, r Record) error {
 	}
 	// One name serves every write, so that crashes leave no litter.
 	pending := filepath.Join(d.Path, ".pending")
-	if err := writeSynced(pending, r.Data); err != nil {
+	if err := writeSynced(pending, d.Describe(r.Name), r.Data); err != nil {
 		return err
 	}
 	if err := os.Rename(pending, d.Describe(r.Name)); err != nil {
@@ -80,12 +80,15 @@ func (d Dir) Put(ctx context.Context, r Record) error {
 	return dir.Sync()
 }
 
-func writeSynced(path string, data []byte) error {
+func writeSynced(path, replaced string, data []byte) error {
 	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
 	if err != nil {
 		return err
 	}
-	if _, err = file.Write(data); err == nil {
+	if err = keepOwner(file, replaced); err == nil {
+		_, err = file.Write(data)
+	}
+	if err == nil {
 		err = file.Sync()
 	}
 	return errors.Join(err, file.Close())

@@ -56,6 +56,7 @@ func TestHelmRelease(t *testing.T) {
 		expect.Contains(t, try(fixture.Policy("broken", `{"Effect":"Permit"}`)), "exit 1", "Statement[0].Effect")
 		expect.Contains(t, try(fixture.Policy("readonly", fixture.Allow("s3:*", "*"))), "exit 1", "built-in")
 		expect.Contains(t, try(fixture.Policy("odd", fixture.Allow("s3:GetObjekt", "*"))), "exit 0", "Warning", `did you mean "s3:GetObject"`)
+		expect.Contains(t, r.TryApply(t, "{apiVersion: certsts.io/v1alpha1, kind: TokenRevocation, metadata: {name: astray}, spec: {policyName: a, all: true}}").String(), "Warning", "will not see")
 		identity := fixture.WithCRL(fixture.Identity("other", nil, "nothing"), []byte("rubbish"))
 		expect.Contains(t, try(identity), "exit 1", "spec.crls[0]")
 		identity.Spec.CRLs, identity.Spec.Trust = nil, []v1alpha1.TrustSource{{IssuerRef: &v1alpha1.IssuerRef{Kind: "ClusterIssuer", Name: "open"}}}
@@ -139,6 +140,8 @@ func TestChartValues(t *testing.T) {
 	expect.Lacks(t, render(), "kind: IdentityTLS", "kind: ServiceMonitor", "kind: NetworkPolicy", "'*'", `"*"`)
 	expect.Contains(t, render(), "exit 0", "replicas: 2", "kind: PodDisruptionBudget", "--guard-issuer=ClusterIssuer/s3")
 	expect.Contains(t, render("metrics.serviceMonitor.enabled=true", "metrics.prometheusRule.enabled=true"), "kind: ServiceMonitor", "kind: PrometheusRule", `namespace="storage"`)
+	expect.Contains(t, render("guard.issuers[0].kind=ClusterIssuer", "guard.issuers[0].name=corp"), "ClusterIssuer/corp", "--guard-issuer=ClusterIssuer/s3")
+	expect.Contains(t, render("identityTLS.deniedKeys={"+strings.Repeat("ab", 32)+"}"), "enabled: false", strings.Repeat("ab", 32))
 	own := render("issuer.existing.kind=ClusterIssuer", "issuer.existing.name=corp", "rbac.clusterIssuerSecrets={corp-ca}", "tls.existingSecret=mine")
 	expect.Contains(t, own, "exit 0", "--guard-issuer=ClusterIssuer/corp", "- corp-ca", `secretName: "mine"`)
 	expect.Lacks(t, own, "\nkind: ClusterIssuer", "-serving")

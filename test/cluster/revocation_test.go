@@ -59,6 +59,20 @@ func TestRevocation(t *testing.T) {
 		awaitRevoked(untyped)
 	})
 
+	t.Run("also while its status cannot be written", func(t *testing.T) {
+		c.Apply(t, strings.Replace(rig.ReadFile(t, rig.Path("config", "rbac", "role.yaml")), "tokenrevocations/status", "nothing", 1))
+		old := first.Login(t, cert, "")
+		c.Apply(t, "{apiVersion: certsts.io/v1alpha1, kind: TokenRevocation, metadata: {name: stuck, namespace: certsts}, spec: {policyName: readwrite, all: true}}")
+		awaitRevoked(old)
+		rig.Eventually(t, "it fails", func() error {
+			return expect.Says(first.Stderr.String()+replicas[1].Stderr.String(), "tokenrevocations/status")
+		})
+		fresh := first.Login(t, cert, "")
+		c.Kubectl(t, "apply", "-f", "config/rbac")
+		c.awaitReason(t, "tokenrevocation/stuck", "Ready")
+		expect.NoError(t, errors.Join(first.Honours(t, fresh), replicas[1].Honours(t, fresh)))
+	})
+
 	t.Run("a damaged or deleted ledger brings no token back", func(t *testing.T) {
 		revoked, name := first.Login(t, cert, ""), "configmap/certsts-"+ledger.RecordName("readwrite")
 		first.Revoke(t, revoked, "&fullRevoke=true").Want(t, 204, "")

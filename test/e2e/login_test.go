@@ -92,6 +92,7 @@ func TestLoginTakesKeysAsPeopleHaveThem(t *testing.T) {
 	for way, text := range fixture.Saved(pkcs8 + ec.PEM()) {
 		works["one file, "+way] = login(text, "")
 	}
+	works["one file, beside CERTSTS_CERT_DIR"] = rig.Try(t, st.cli(t, "other", "login", "--cert", rig.WriteFile(t, st.site.Path("both.pem"), ec.PEM()+pkcs8)))
 	for name, result := range works {
 		t.Run(name, func(t *testing.T) {
 			expect.Equal(t, "stderr", result.Stderr, "")

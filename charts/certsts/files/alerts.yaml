@@ -20,6 +20,11 @@ groups:
     for: 5m
     labels: {severity: critical}
     annotations: {summary: A replica has stopped compiling snapshots.}
+  - alert: CertstsAPIServerLost
+    expr: max(certsts_api_server_lost{namespace="NAMESPACE"}) > 0
+    for: 2m
+    labels: {severity: critical}
+    annotations: {summary: "A replica cannot reach the API server, and sees no edit or revocation."}
   - alert: CertstsCAExpiring
     expr: min by (identity) (certsts_ca_expiry_timestamp_seconds{namespace="NAMESPACE"}) - time() < 30 * 86400
     for: 1h

@@ -33,12 +33,12 @@ labels:
 {{- define "certsts.guarded" -}}
 {{- $guarded := list -}}
 {{- if .Values.guard.enabled -}}
-{{- range .Values.guard.issuers | default (list (include "certsts.issuerRef" . | fromJson)) -}}
+{{- range prepend .Values.guard.issuers (include "certsts.issuerRef" . | fromJson) -}}
 {{- $namespace := ternary (.namespace | default $.Release.Namespace) "" (eq .kind "Issuer") -}}
 {{- $guarded = append $guarded (dict "kind" .kind "namespace" $namespace "name" .name) -}}
 {{- end -}}
 {{- end -}}
-{{- toJson $guarded -}}
+{{- uniq $guarded | toJson -}}
 {{- end }}
 
 {{- define "certsts.hasWebhooks" -}}

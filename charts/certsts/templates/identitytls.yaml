@@ -1,6 +1,7 @@
 {{- with .Values.identityTLS }}
-{{- if .enabled }}
-{{- if not .allowedPolicies }}
+{{- /* What a disabled one revokes still counts against every other. */}}
+{{- if or .enabled .crls .deniedKeys }}
+{{- if and .enabled (not .allowedPolicies) }}
 {{- fail "identityTLS.allowedPolicies is required with identityTLS.enabled: list the policy names, or globs, that the issuer may vouch for" }}
 {{- end }}
 apiVersion: certsts.io/v1alpha1
@@ -8,8 +9,8 @@ kind: IdentityTLS
 metadata:
   {{- include "certsts.metadata" (list $ "") | nindent 2 }}
 spec:
-  enabled: true
-  allowedPolicies: {{ toJson .allowedPolicies }}
+  enabled: {{ .enabled }}
+  allowedPolicies: {{ .allowedPolicies | default (list "(none)") | toJson }}
   trust:
   - issuerRef: {{ include "certsts.issuerRef" $ }}
   {{- range .extraTrust }}

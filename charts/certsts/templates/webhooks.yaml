@@ -69,6 +69,6 @@ webhooks:
   clientConfig:
     {{- include "certsts.clientConfig" (list . "/validate") | nindent 4 }}
   rules:
-  - {apiGroups: [certsts.io], apiVersions: [v1alpha1], resources: [stspolicies, identitytlses], operations: [CREATE, UPDATE]}
+  - {apiGroups: [certsts.io], apiVersions: [v1alpha1], resources: [stspolicies, identitytlses, tokenrevocations], operations: [CREATE, UPDATE]}
 {{- end }}
 {{- end }}
