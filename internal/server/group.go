@@ -79,7 +79,8 @@ func (l Listener) server() *http.Server {
 		server.HTTP2 = &http.HTTP2Config{
 			WriteByteTimeout: limits.StallTimeout,
 			// All streams' windows fit into the connection's, so that one which waits for the store starves no other.
-			MaxConcurrentStreams: 15, MaxReceiveBufferPerStream: 256 << 10, MaxReceiveBufferPerConnection: 4<<20 - 1,
+			// net/http documents at most 4 MiB there but takes more; a test shows if that changes.
+			MaxConcurrentStreams: 15, MaxReceiveBufferPerStream: 1 << 20, MaxReceiveBufferPerConnection: 16 << 20,
 		}
 		l.Front.countConnections(server)
 	} else {
