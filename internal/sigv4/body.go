@@ -107,9 +107,6 @@ func (b *Body) unchunk(s *Signature, trailer string) error {
 	return nil
 }
 
-// Chunked reports whether the client framed the content as aws-chunked.
-func (b *Body) Chunked() bool { return b.chunks != nil }
-
 // RequireLength returns an error for a body that states no length.
 func (b *Body) RequireLength() error {
 	if b.Length < 0 {

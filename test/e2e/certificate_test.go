@@ -121,7 +121,7 @@ func TestCertificateRules(t *testing.T) {
 	}
 
 	t.Run("only the log tells a missing policy from a forbidden one", func(t *testing.T) {
-		missing, forbidden := server.Assume(t, pair(leaf("renamed", tenant)), ""), server.Assume(t, pair(leaf("payroll", tenant)), "")
+		missing, forbidden := server.Assume(t, new(leaf("renamed", tenant)), ""), server.Assume(t, new(leaf("payroll", tenant)), "")
 		expect.Equal(t, "the message", strings.ReplaceAll(missing.Message, "renamed", "payroll"), forbidden.Message)
 		expect.Contains(t, server.Audit(t, missing.RequestID())[0].Reason, "no StsPolicy")
 		expect.Contains(t, server.Audit(t, forbidden.RequestID())[0].Reason, `IdentityTLS "tenant"`, "allowedPolicies")
@@ -134,7 +134,7 @@ func TestSkipVerifyDropsOnlyTheChainCheck(t *testing.T) {
 	identity.Spec.SkipVerify = new(true)
 	server := rig.NewSite(t).Apply(t, "all", identity, reader("reports"), reader("payroll")).Start(t)
 	assume := func(cn string, edits ...func(*x509.Certificate)) rig.Answer {
-		return server.Assume(t, pair(fixture.Client(t, cn, nil, edits...).TLS()), "")
+		return server.Assume(t, new(fixture.Client(t, cn, nil, edits...).TLS()), "")
 	}
 	assume("reports").OK(t)
 	assume("payroll").Want(t, 403, "AccessDenied")
@@ -170,7 +170,7 @@ func TestSwitches(t *testing.T) {
 			site.Env, identity.Spec.Enabled, identity.Spec.SkipVerify = c.env, c.enabled, c.skipVerify
 			server := site.Apply(t, "identity", identity).Start(t)
 			trusted := server.Assume(t, site.Client(t, "readonly"), "")
-			expect.Equal(t, "the codes", trusted.Code+" "+server.Assume(t, pair(fixture.Client(t, "readonly", nil).TLS()), "").Code, c.want)
+			expect.Equal(t, "the codes", trusted.Code+" "+server.Assume(t, new(fixture.Client(t, "readonly", nil).TLS()), "").Code, c.want)
 			if c.want == off {
 				trusted.Want(t, 503, "STSNotInitialized", "MINIO_IDENTITY_TLS_ENABLE")
 			}

@@ -13,7 +13,7 @@ import (
 func TestStoredSwitches(t *testing.T) {
 	t.Parallel()
 	st := bare(t)
-	replica, admin, stranger := st.site.Start(t), st.as(t, "consoleAdmin"), pair(fixture.Client(t, "readonly", nil).TLS())
+	replica, admin, stranger := st.site.Start(t), st.as(t, "consoleAdmin"), new(fixture.Client(t, "readonly", nil).TLS())
 	get := func() string {
 		return rig.Unseal(t, admin, st.Call(t, admin, "GET /minio/admin/v4/get-config-kv?key=identity_tls", "").OK(t).Body)
 	}

@@ -41,7 +41,7 @@ func TestAccessLastsOnlyWhileItsGroundsDo(t *testing.T) {
 	server := site.Apply(t, "other", fixture.Identity("other", site.CA, "*")).Before(store.Upstream).Start(t)
 
 	// One keeps its connection, and the other resumes its TLS session.
-	kept, resuming := server.Client(t, pair(leaf.TLS(middle))), server.Client(t, pair(leaf.TLS(middle)))
+	kept, resuming := server.Client(t, new(leaf.TLS(middle))), server.Client(t, new(leaf.TLS(middle)))
 	transport := resuming.Transport.(*http.Transport)
 	transport.DisableKeepAlives, transport.TLSClientConfig.ClientSessionCache = true, tls.NewLRUClientSessionCache(1)
 
@@ -104,7 +104,7 @@ func TestWhatLeavesCredentialsAlone(t *testing.T) {
 	st, ca, other := bare(t), fixture.CA(t, "tenant", nil), fixture.CA(t, "tenant", nil)
 	leaf := fixture.Client(t, "readonly", ca)
 	st.applyAndAwait(t, "tenant", fixture.Identity("tenant", ca, "*"))
-	credentials := st.Login(t, pair(leaf.TLS()), "")
+	credentials := st.Login(t, new(leaf.TLS()), "")
 	for name, after := range map[string][]fixture.Resource{
 		"the CA is renewed with its key":   {fixture.Identity("tenant", issueWith(t, pki.CA("tenant"), ca.Key, nil), "*")},
 		"the CA moves to another identity": {fixture.Identity("renamed", ca, "readonly")},
@@ -116,7 +116,7 @@ func TestWhatLeavesCredentialsAlone(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			st.applyAndAwait(t, "tenant", after...)
 			expect.NoError(t, st.Honours(t, credentials))
-			st.Login(t, pair(leaf.TLS()), "")
+			st.Login(t, new(leaf.TLS()), "")
 		})
 	}
 }
@@ -127,7 +127,7 @@ func TestTurningSkipVerifyOffEndsOnlyUnverifiedCredentials(t *testing.T) {
 	identity := fixture.Identity("default", st.site.CA, "*")
 	identity.Spec.SkipVerify = new(true)
 	st.applyAndAwait(t, "identity", identity)
-	verified, unverified := st.as(t, "readonly"), st.Login(t, pair(fixture.Client(t, "readonly", nil).TLS()), "")
+	verified, unverified := st.as(t, "readonly"), st.Login(t, new(fixture.Client(t, "readonly", nil).TLS()), "")
 	expect.NoError(t, st.Honours(t, unverified))
 	st.applyAndAwait(t, "identity", fixture.Identity("default", st.site.CA, "*"))
 	st.Whoami(t, unverified).Want(t, 403, "AccessDenied", "no longer trusted")

@@ -2,7 +2,6 @@
 package e2e
 
 import (
-	"crypto/tls"
 	"net/http"
 	"testing"
 
@@ -87,5 +86,3 @@ func (st *stack) wantKeys(t *testing.T, want ...string) {
 func reader(cn string) fixture.Resource {
 	return fixture.Policy(cn, fixture.Allow("s3:GetObject", "data/*"))
 }
-
-func pair(cert tls.Certificate) *tls.Certificate { return &cert }

@@ -52,7 +52,7 @@ func TestOneBadResourceLeavesTheOthersWorking(t *testing.T) {
 	st.applyAndAwait(t, "more", identity, fixture.Policy("broken", fixture.Allow("s3:*", "*"), `{"Effect":"Deny","Action":"s3:*","Resource":"*","Condition":{"Is":{}}}`))
 	st.AwaitLog(t, `"name":"broken","reason":"Invalid","message":"spec.document: Statement[1].Condition: unknown operator`)
 	st.AwaitLog(t, `"name":"tenant","reason":"TrustUnavailable","message":"spec.trust[1].pem: holds no usable certificate: the CERTIFICATE block at line 2`)
-	st.Login(t, pair(fixture.Client(t, "kept", ca).TLS()), "")
+	st.Login(t, new(fixture.Client(t, "kept", ca).TLS()), "")
 
 	rig.WriteFile(t, st.site.Path("manifests", "policies.yaml"), "kind: [")
 	st.AwaitLog(t, "policies.yaml: yaml: line 1")

@@ -150,9 +150,9 @@ func TestDuration(t *testing.T) {
 		{"an hour by default", usual, "", time.Hour},
 		{"the least", usual, "900", 15 * time.Minute},
 		{"the most", usual, "31536000", 365 * 24 * time.Hour},
-		{"no longer than the leaf", pair(fixture.Client(t, "readonly", site.CA, fixture.Valid(-time.Hour, 5*time.Minute)).TLS()), "", 5 * time.Minute},
-		{"no longer than an intermediate", pair(fixture.Client(t, "readonly", briefCA).TLS(briefCA)), "", 40 * time.Minute},
-		{"no longer than the identity allows", pair(fixture.Client(t, "readonly", limited).TLS()), "86400", 2 * time.Hour},
+		{"no longer than the leaf", new(fixture.Client(t, "readonly", site.CA, fixture.Valid(-time.Hour, 5*time.Minute)).TLS()), "", 5 * time.Minute},
+		{"no longer than an intermediate", new(fixture.Client(t, "readonly", briefCA).TLS(briefCA)), "", 40 * time.Minute},
+		{"no longer than the identity allows", new(fixture.Client(t, "readonly", limited).TLS()), "86400", 2 * time.Hour},
 		{"no longer than the policy allows", site.Client(t, "writeonly"), "", 10 * time.Minute},
 	} {
 		t.Run(c.name, func(t *testing.T) {
@@ -180,14 +180,14 @@ func TestReferenceExample(t *testing.T) {
 	cert, err := pki.Issue(pki.Client("consoleAdmin"), key, nil)
 	expect.NoError(t, err)
 	st := bare(t)
-	st.Assume(t, pair(cert.TLS()), "").Want(t, 400, "InvalidClientCertificate", "not trusted")
+	st.Assume(t, new(cert.TLS()), "").Want(t, 400, "InvalidClientCertificate", "not trusted")
 
 	skipping := rig.NewSite(t)
 	skipping.Env = []string{"MINIO_IDENTITY_TLS_ENABLE=on", "MINIO_IDENTITY_TLS_SKIP_VERIFY=on"}
-	skipping.Start(t).Login(t, pair(cert.TLS()), "")
+	skipping.Start(t).Login(t, new(cert.TLS()), "")
 
 	st.site.Apply(t, "admin", fixture.Identity("admin", cert, "consoleAdmin"))
-	rig.Eventually(t, "it is trusted", func() error { return st.Assume(t, pair(cert.TLS()), "").Is(200, "") })
+	rig.Eventually(t, "it is trusted", func() error { return st.Assume(t, new(cert.TLS()), "").Is(200, "") })
 
 	curl, err := exec.LookPath("curl")
 	if err != nil {
