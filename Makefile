@@ -36,7 +36,7 @@ test-cluster: ## Test on a real etcd, kube-apiserver, cert-manager and Helm
 	@for tool in versitygw etcd kube-apiserver kubectl helm cert-manager; do hack/tool $$tool >/dev/null || exit; done
 	go test $(RACE) -count=1 -timeout 20m -tags cluster ./test/cluster
 
-test-clients: ## Test with the AWS CLI, boto3, rclone, s3cmd and Chromium, and with mc if MC_BIN names it
+test-clients: ## Test with the AWS CLI, boto3, rclone, s3cmd, Chromium and promtool, and with mc if MC_BIN names it
 	@hack/tool versitygw >/dev/null
 	go test -count=1 -timeout 20m -v -tags clients ./test/clients
 

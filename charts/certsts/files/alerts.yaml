@@ -5,21 +5,21 @@ groups:
     expr: absent(certsts_snapshot_age_seconds{namespace="NAMESPACE"})
     for: 5m
     labels: {severity: critical}
-    annotations: {summary: No replica of certsts is serving.}
+    annotations: {summary: "No replica of certsts is serving."}
   - alert: CertstsVerificationSkipped
     expr: max(certsts_verification_skipped{namespace="NAMESPACE"}) > 0
     labels: {severity: critical}
-    annotations: {summary: Certificates are not verified, so anybody can claim the allowed policies.}
+    annotations: {summary: "Certificates are not verified, so anybody can claim the allowed policies."}
   - alert: CertstsResourceNotReady
     expr: max by (kind, reason) (certsts_snapshot_resources{namespace="NAMESPACE", reason!~"Ready|Disabled"}) > 0
     for: 10m
     labels: {severity: warning}
-    annotations: {summary: "A {{ $labels.kind }} is {{ $labels.reason }}; kubectl get certsts says why."}
+    annotations: {summary: "Some {{ $labels.kind }} is not ready ({{ $labels.reason }}); kubectl get certsts says why."}
   - alert: CertstsSnapshotStale
     expr: max(certsts_snapshot_age_seconds{namespace="NAMESPACE"}) > 300
     for: 5m
     labels: {severity: critical}
-    annotations: {summary: A replica has stopped compiling snapshots.}
+    annotations: {summary: "A replica has stopped compiling snapshots."}
   - alert: CertstsAPIServerLost
     expr: max(certsts_api_server_lost{namespace="NAMESPACE"}) > 0
     for: 2m
@@ -39,7 +39,7 @@ groups:
     expr: min(certsts_serving_certificate_expiry_timestamp_seconds{namespace="NAMESPACE"}) - time() < 7 * 86400
     for: 1h
     labels: {severity: critical}
-    annotations: {summary: The serving certificate expires within 7 days.}
+    annotations: {summary: "The serving certificate expires within 7 days."}
   - alert: CertstsUpstreamFailing
     expr: sum by (cause) (rate(certsts_upstream_errors_total{namespace="NAMESPACE"}[5m])) > 0.1
     for: 10m
@@ -51,12 +51,12 @@ groups:
       / sum(rate(certsts_requests_total{namespace="NAMESPACE"}[5m])) > 0.05
     for: 10m
     labels: {severity: warning}
-    annotations: {summary: More than 5% of requests fail or are shed.}
+    annotations: {summary: "More than 5% of requests fail or are shed."}
   - alert: CertstsSlowIssuing
     expr: histogram_quantile(0.99, sum by (le) (rate(certsts_request_duration_seconds_bucket{namespace="NAMESPACE", api="sts"}[5m]))) > 1
     for: 10m
     labels: {severity: warning}
-    annotations: {summary: Credentials take more than a second at the 99th percentile.}
+    annotations: {summary: "Credentials take more than a second at the 99th percentile."}
   - alert: CertstsAuditBacklog
     expr: max(certsts_audit_backlog_lines{namespace="NAMESPACE"}) > 8000
     for: 1m
