@@ -42,6 +42,8 @@ type buffers struct{ sync.Pool }
 
 const bufferSize = 128 << 10
 
+var copyBuffers = &buffers{sync.Pool{New: func() any { return new([bufferSize]byte) }}}
+
 func (b *buffers) Get() []byte       { return b.Pool.Get().(*[bufferSize]byte)[:] }
 func (b *buffers) Put(buffer []byte) { b.Pool.Put((*[bufferSize]byte)(buffer)) }
 
@@ -51,7 +53,7 @@ func tunedProxy(store string) http.Handler {
 			r.Out.URL.Scheme, r.Out.URL.Host = "http", strings.TrimPrefix(store, "http://")
 		},
 		Transport:  &http.Transport{MaxIdleConnsPerHost: 512, DisableCompression: true, ReadBufferSize: 16 << 10, WriteBufferSize: 16 << 10},
-		BufferPool: &buffers{sync.Pool{New: func() any { return new([bufferSize]byte) }}},
+		BufferPool: copyBuffers,
 	}
 }
 
@@ -84,11 +86,9 @@ func (v *verifier) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
-var verifyBuffers = buffers{sync.Pool{New: func() any { return new([bufferSize]byte) }}}
-
 func verify(content io.Reader, size int64) error {
-	buffer := verifyBuffers.Get()
-	defer verifyBuffers.Put(buffer)
+	buffer := copyBuffers.Get()
+	defer copyBuffers.Put(buffer)
 	n, err := io.CopyBuffer(&verifier{}, content, buffer)
 	if err == nil && n != size {
 		err = fmt.Errorf("there are %d bytes, not %d", n, size)

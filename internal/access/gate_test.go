@@ -45,20 +45,13 @@ func newWorld(b *testing.B, policies int) world {
 	return world{gate, fixture.Client(b, "user-0", ca).Certificate}
 }
 
-func (w world) issuer() func() (*httptest.ResponseRecorder, error) {
+func BenchmarkIssue(b *testing.B) {
+	w := newWorld(b, 1)
 	handler := &sts.Handler{Gate: w.gate, AsksForCertificate: true}
 	r := httptest.NewRequest(http.MethodPost, "/?Action=AssumeRoleWithCertificate&Version=2011-06-15", nil)
 	r.TLS = &tls.ConnectionState{PeerCertificates: []*x509.Certificate{w.leaf}}
-	return func() (*httptest.ResponseRecorder, error) {
-		answer := httptest.NewRecorder()
-		return answer, handler.Serve(answer, r, audit.NewEvent(audit.STS, time.Now()))
-	}
-}
-
-func BenchmarkIssue(b *testing.B) {
-	issue := newWorld(b, 1).issuer()
 	for b.Loop() {
-		if _, err := issue(); err != nil {
+		if err := handler.Serve(httptest.NewRecorder(), r, audit.NewEvent(audit.STS, time.Now())); err != nil {
 			b.Fatal(err)
 		}
 	}

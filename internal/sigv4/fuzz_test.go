@@ -1,9 +1,6 @@
 package sigv4_test
 
 import (
-	"bytes"
-	"encoding/binary"
-	"hash/crc32"
 	"io"
 	"net/http"
 	"net/http/httptest"
@@ -14,7 +11,6 @@ import (
 	"time"
 
 	"github.com/certsts/certsts/internal/apierr"
-	"github.com/certsts/certsts/internal/checksum"
 	"github.com/certsts/certsts/internal/sigv4"
 	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
@@ -64,13 +60,9 @@ func chunked(t expect.T, mode string, wire io.Reader, length int) *sigv4.Body {
 	return body
 }
 
-func trailerOf(content []byte) string {
-	return checksum.Encode(binary.BigEndian.AppendUint32(nil, crc32.ChecksumIEEE(content)))
-}
-
 // Whatever the wire holds, all of the content comes out only if it is good.
 func FuzzChunks(f *testing.F) {
-	good := "2\r\nhe\r\n3\r\nllo\r\n0\r\nx-amz-checksum-crc32:" + trailerOf([]byte("hello")) + "\r\n\r\n"
+	good := "2\r\nhe\r\n3\r\nllo\r\n0\r\nx-amz-checksum-crc32:" + fixture.CRC32("hello") + "\r\n\r\n"
 	for _, wire := range []string{good, good[:len(good)-8], strings.Replace(good, "he", "ha", 1), strings.Replace(good, "2", "2;chunk-signature=00", 1), "7fffffffffffffff\r\n", good + "more"} {
 		f.Add(wire, uint8(5), false)
 		f.Add(wire, uint8(5), true)
@@ -85,13 +77,13 @@ func FuzzChunks(f *testing.F) {
 		}
 		expect.Equal(t, "whether chunks passed for signed", signed, false)
 		expect.Equal(t, "the length", len(content), int(length))
-		expect.Contains(t, wire, trailerOf(content))
+		expect.Contains(t, wire, fixture.CRC32(string(content)))
 	})
 }
 
 func BenchmarkSmallChunks(b *testing.B) {
 	fixture.Scale(b, 10_000, func(count int) func() {
-		wire := strings.Repeat("1\r\nx\r\n", count) + "0\r\nx-amz-checksum-crc32:" + trailerOf(bytes.Repeat([]byte("x"), count)) + "\r\n\r\n"
+		wire := strings.Repeat("1\r\nx\r\n", count) + "0\r\nx-amz-checksum-crc32:" + fixture.CRC32(strings.Repeat("x", count)) + "\r\n\r\n"
 		return func() {
 			_, err := io.Copy(io.Discard, chunked(b, sigv4.UnsignedChunksTrailer, strings.NewReader(wire), count))
 			expect.NoError(b, err)

@@ -53,7 +53,7 @@ func TestAWSCLI(t *testing.T) {
 			config := rig.WriteFile(t, st.site.Path("config"), "[default]\ns3 =\n  signature_version = s3v4\n")
 			url = rig.Run(t, rig.With(st.command(path, st.awsFlags("s3", "presign", "s3://data/moved/a%2Fb")...), "AWS_CONFIG_FILE="+config))
 		}
-		expect.Equal(t, "the object by URL", st.fetch(t, url), rig.ReadFile(t, st.site.Path("up", "a%2Fb")))
+		expect.Equal(t, "the object by URL", rig.Get(t, st.HTTP, strings.TrimSpace(url)).OK(t).Body, rig.ReadFile(t, st.site.Path("up", "a%2Fb")))
 		expect.Contains(t, aws("sts", "get-caller-identity"), `"UserId": "tls:readwrite"`)
 		aws("s3", "rm", "--recursive", "s3://data")
 		st.wantEmpty(t)

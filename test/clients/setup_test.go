@@ -5,11 +5,9 @@ package clients
 
 import (
 	"maps"
-	"net/http"
 	"os"
 	"os/exec"
 	"slices"
-	"strings"
 	"testing"
 
 	"github.com/certsts/certsts/test/expect"
@@ -86,11 +84,4 @@ func (st *stack) roundTrip(t *testing.T, upload, download func()) {
 func (st *stack) wantEmpty(t *testing.T) {
 	t.Helper()
 	expect.Equal(t, "the keys left", st.store.Keys(t, "data"), nil)
-}
-
-func (st *stack) fetch(t *testing.T, url string) string {
-	t.Helper()
-	request, err := http.NewRequest(http.MethodGet, strings.TrimSpace(url), nil)
-	expect.NoError(t, err)
-	return rig.Send(t, st.HTTP, request).OK(t).Body
 }

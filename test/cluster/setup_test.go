@@ -37,7 +37,7 @@ func (c *cluster) apply(t rig.T, resources ...fixture.Resource) {
 	c.Apply(t, fixture.YAML(t, resources...), "-n", namespace)
 }
 
-// awaitReason waits until a resource's status describes its spec with a reason, and returns its YAML.
+// awaitReason waits until a resource's status describes its spec with a reason, and returns its JSON.
 func (c *cluster) awaitReason(t rig.T, resource, reason string, says ...string) (text string) {
 	t.Helper()
 	rig.Eventually(t, resource+" is "+reason, func() error {
@@ -92,14 +92,12 @@ type release struct {
 	notes string
 }
 
-func install(t *testing.T, values ...string) *release {
+func install(t *testing.T) *release {
 	t.Helper()
 	r := &release{cluster: cluster{plane.Start(t), rig.StartStore(t, "reports")}}
 	r.StartCertManager(t)
-	r.notes = r.Helm(t, append([]string{
-		"install", "certsts", "charts/certsts", "-n", namespace, "--create-namespace", "--set", "identityTLS.enabled=true",
-		"--set", "identityTLS.allowedPolicies={reports*}", "--set", "upstream.endpoint=" + r.store.URL, "--set", "upstream.existingSecret=store",
-	}, values...)...)
+	r.notes = r.Helm(t, "install", "certsts", "charts/certsts", "-n", namespace, "--create-namespace", "--set", "identityTLS.enabled=true",
+		"--set", "identityTLS.allowedPolicies={reports*}", "--set", "upstream.endpoint="+r.store.URL, "--set", "upstream.existingSecret=store")
 	r.Kubectl(t, "-n", namespace, "create", "secret", "generic", "store", "--from-literal", r.store.Env()[0], "--from-literal", r.store.Env()[1])
 	r.Deployment = r.Plane.Deployment(t, namespace, "certsts")
 	return r

@@ -2,13 +2,10 @@ package e2e
 
 import (
 	"crypto/sha256"
-	"encoding/base64"
-	"encoding/binary"
 	"encoding/hex"
 	"errors"
 	"fmt"
 	"hash"
-	"hash/crc32"
 	"io"
 	"net/http"
 	"slices"
@@ -23,10 +20,6 @@ import (
 	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"
 )
-
-func crc(content string) string {
-	return base64.StdEncoding.EncodeToString(binary.BigEndian.AppendUint32(nil, crc32.ChecksumIEEE([]byte(content))))
-}
 
 type hasher struct{ hash.Hash }
 
@@ -46,7 +39,7 @@ func signedChunks(trailer bool) mode {
 	return func(t *testing.T, st *stack, route, content string) (*http.Request, string) {
 		request := st.Request(t, route, content, "Content-Encoding: aws-chunked")
 		if trailer {
-			request.Trailer = http.Header{"X-Amz-Checksum-Crc32": {crc(content)}}
+			request.Trailer = http.Header{"X-Amz-Checksum-Crc32": {fixture.CRC32(content)}}
 		}
 		request = signer.StreamingSignV4(request, st.all.AccessKeyID, st.all.SecretAccessKey, st.all.SessionToken, rig.Region, int64(len(content)), time.Now().UTC(), hasher{sha256.New()})
 		body, err := io.ReadAll(request.Body)
@@ -61,7 +54,7 @@ func unsignedChunks(t *testing.T, st *stack, route, content string) (*http.Reque
 	for chunk := range slices.Chunk([]byte(content), 50_000) {
 		fmt.Fprintf(&body, "%x\r\n%s\r\n", len(chunk), chunk)
 	}
-	body.WriteString("0\r\nx-amz-checksum-crc32:" + crc(content) + "\r\n\r\n")
+	body.WriteString("0\r\nx-amz-checksum-crc32:" + fixture.CRC32(content) + "\r\n\r\n")
 	return rig.Sign(t, st.Request(t, route, "", "X-Amz-Content-Sha256: STREAMING-UNSIGNED-PAYLOAD-TRAILER", "Content-Encoding: aws-chunked",
 		"X-Amz-Trailer: x-amz-checksum-crc32", "X-Amz-Decoded-Content-Length: "+strconv.Itoa(len(content))), st.all, time.Now()), body.String()
 }
@@ -69,7 +62,7 @@ func unsignedChunks(t *testing.T, st *stack, route, content string) (*http.Reque
 var modes = map[string]mode{
 	"hash": inHeader(func(string) []string { return nil }),
 	"unsigned": inHeader(func(c string) []string {
-		return []string{"X-Amz-Content-Sha256: UNSIGNED-PAYLOAD", "X-Amz-Checksum-Crc32: " + crc(c)}
+		return []string{"X-Amz-Content-Sha256: UNSIGNED-PAYLOAD", "X-Amz-Checksum-Crc32: " + fixture.CRC32(c)}
 	}),
 	"chunks": signedChunks(false), "chunks+trailer": signedChunks(true), "unsigned+trailer": unsignedChunks,
 }
@@ -190,7 +183,7 @@ func TestPresignedChecksumCountsUnlessItIsThatOfNothing(t *testing.T) {
 	t.Parallel()
 	st := setup{}.start(t)
 	put := func(signedFor string) rig.Answer {
-		route := "PUT /data/key?x-amz-sdk-checksum-algorithm=CRC32" + rig.Param("x-amz-checksum-crc32", crc(signedFor))
+		route := "PUT /data/key?x-amz-sdk-checksum-algorithm=CRC32" + rig.Param("x-amz-checksum-crc32", fixture.CRC32(signedFor))
 		return rig.Send(t, st.HTTP, st.presign(t, st.all, route, "content", time.Now(), "600"))
 	}
 	put("other").Want(t, 400, "BadDigest")

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"io"
 	"maps"
-	"net/http"
 	"slices"
 	"testing"
 
@@ -60,9 +59,7 @@ func TestAWSSDKRoundTrip(t *testing.T) {
 
 			presigned, err := s3.NewPresignClient(client).PresignGetObject(ctx, &s3.GetObjectInput{Bucket: data, Key: &key})
 			expect.NoError(t, err)
-			request, err := http.NewRequest(http.MethodGet, presigned.URL, nil)
-			expect.NoError(t, err)
-			expect.Equal(t, key+" by URL", []byte(rig.Send(t, st.HTTP, request).OK(t).Body), content)
+			expect.Equal(t, key+" by URL", []byte(rig.Get(t, st.HTTP, presigned.URL).OK(t).Body), content)
 		}
 		var listed []string
 		for pages := s3.NewListObjectsV2Paginator(client, &s3.ListObjectsV2Input{Bucket: data, MaxKeys: new(int32(3))}); pages.HasMorePages(); {

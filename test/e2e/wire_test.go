@@ -45,14 +45,12 @@ func (w *wire) answer(t *testing.T) rig.Answer {
 	return rig.Read(t, response)
 }
 
-// awaitClose returns what else came before the server closed the connection.
-func (w *wire) awaitClose(t *testing.T) []byte {
+// awaitClose waits until the server closes the connection.
+func (w *wire) awaitClose(t *testing.T) {
 	t.Helper()
-	rest, err := io.ReadAll(w.in)
-	if os.IsTimeout(err) {
+	if _, err := io.Copy(io.Discard, w.in); os.IsTimeout(err) {
 		t.Fatal("the server kept the connection open")
 	}
-	return rest
 }
 
 // head returns the signed line and headers of a request whose body the test sends itself.

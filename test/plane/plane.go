@@ -137,11 +137,11 @@ func (p *Plane) ApplyCRDs(t rig.T, dir string) {
 }
 
 // StartCertManager installs its CRDs, and runs its controllers and its CA injector.
-func (p *Plane) StartCertManager(t rig.T) *rig.Process {
+func (p *Plane) StartCertManager(t rig.T) {
 	t.Helper()
 	list := exec.Command("go", "list", "-m", "-f", "{{.Dir}}", "github.com/cert-manager/cert-manager")
 	list.Dir = rig.Path()
 	p.ApplyCRDs(t, filepath.Join(strings.TrimSpace(rig.Run(t, list)), "deploy", "crds"))
 	p.Apply(t, "{apiVersion: v1, kind: Namespace, metadata: {name: cert-manager}}")
-	return rig.Start(t, p.Command(rig.Tool(t, "cert-manager")))
+	rig.Start(t, p.Command(rig.Tool(t, "cert-manager")))
 }

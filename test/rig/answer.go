@@ -33,6 +33,14 @@ func Send(t T, client *http.Client, request *http.Request) Answer {
 	return Read(t, response)
 }
 
+// Get fetches a URL.
+func Get(t T, client *http.Client, url string) Answer {
+	t.Helper()
+	request, err := http.NewRequest(http.MethodGet, url, nil)
+	expect.NoError(t, err)
+	return Send(t, client, request)
+}
+
 // Read reads a response.
 func Read(t T, response *http.Response) Answer {
 	t.Helper()

@@ -81,7 +81,7 @@ func Start(t T, cmd *exec.Cmd) *Process {
 		p.Kill()
 		if log := p.Stderr.String(); strings.Contains(log, "DATA RACE") || strings.Contains(log, "panic serving") {
 			t.Errorf("%s had a race or a panic:\n%s", p, log)
-		} else if t.Failed() && running && p.Stderr.String() != "" {
+		} else if t.Failed() && running && log != "" {
 			t.Logf("the log of %s ends:\n%s", p, log[max(0, len(log)-1200):])
 		}
 	})

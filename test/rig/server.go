@@ -67,9 +67,7 @@ func (s *Server) Client(t T, cert *tls.Certificate) *http.Client {
 // Probe fetches a URL of a plain HTTP listener.
 func Probe(t T, url string) Answer {
 	t.Helper()
-	request, err := http.NewRequest(http.MethodGet, url, nil)
-	expect.NoError(t, err)
-	return Send(t, &http.Client{Transport: &http.Transport{DisableKeepAlives: true}}, request)
+	return Get(t, &http.Client{Transport: &http.Transport{DisableKeepAlives: true}}, url)
 }
 
 // Scrape returns the metrics.

@@ -12,7 +12,6 @@ import (
 	"slices"
 
 	"github.com/aws/aws-sdk-go-v2/service/s3"
-	"github.com/aws/aws-sdk-go-v2/service/s3/types"
 	"golang.org/x/sys/unix"
 
 	"github.com/certsts/certsts/test/expect"
@@ -152,13 +151,4 @@ func (s *Store) Keys(t T, bucket string) (keys []string) {
 		keys = append(keys, *upload.Key+" (unfinished)")
 	}
 	return keys
-}
-
-// KeepVersions turns a bucket's versioning on.
-func (s *Store) KeepVersions(t T, bucket string) {
-	t.Helper()
-	_, err := s.Direct.PutBucketVersioning(t.Context(), &s3.PutBucketVersioningInput{
-		Bucket: &bucket, VersioningConfiguration: &types.VersioningConfiguration{Status: types.BucketVersioningStatusEnabled},
-	})
-	expect.NoError(t, err)
 }
