@@ -9,6 +9,7 @@ import (
 	"os/exec"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
@@ -66,8 +67,10 @@ func (st *stack) roundTrip(t *testing.T, upload, download func()) {
 	for i, key := range fixture.AwkwardKeys {
 		files[key] = fixture.Content(100 + i)
 	}
+	// A store may list whole seconds, and then a file that is uploaded in the second of its writing looks newer than its object.
+	written := time.Now().Add(-time.Minute)
 	for key, content := range files {
-		rig.WriteFile(t, st.site.Path("up", key), string(content))
+		expect.NoError(t, os.Chtimes(rig.WriteFile(t, st.site.Path("up", key), string(content)), written, written))
 	}
 	upload()
 	download()
