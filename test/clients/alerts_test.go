@@ -17,7 +17,8 @@ func TestAlertRules(t *testing.T) {
 	rules, cases := rig.Path("charts", "certsts", "files", "alerts.yaml"), rig.Path("test", "clients", "testdata", "alerts.yaml")
 	expect.Contains(t, rig.Run(t, rig.Command(promtool, "check", "rules", rules)), "SUCCESS")
 	expect.Contains(t, rig.Run(t, rig.Command(promtool, "test", "rules", cases)), "SUCCESS")
+	tested := rig.ReadFile(t, cases)
 	for _, alert := range regexp.MustCompile(`alert: (\w+)`).FindAllStringSubmatch(rig.ReadFile(t, rules), -1) {
-		expect.Contains(t, rig.ReadFile(t, cases), `alertname="`+alert[1]+`"`)
+		expect.Contains(t, tested, `alertname="`+alert[1]+`"`)
 	}
 }

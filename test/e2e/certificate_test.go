@@ -1,7 +1,6 @@
 package e2e
 
 import (
-	"crypto"
 	"crypto/ed25519"
 	"crypto/rand"
 	"crypto/rsa"
@@ -19,13 +18,6 @@ import (
 	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"
 )
-
-func issueWith(t *testing.T, template *x509.Certificate, key crypto.Signer, issuer *pki.Cert) *pki.Cert {
-	t.Helper()
-	cert, err := pki.Issue(template, key, issuer)
-	expect.NoError(t, err)
-	return cert
-}
 
 func TestCertificateRules(t *testing.T) {
 	t.Parallel()
@@ -66,8 +58,8 @@ func TestCertificateRules(t *testing.T) {
 		code, says string
 	}{
 		{"ECDSA works", leaf("reports", root), "", ""},
-		{"RSA works", issueWith(t, pki.Client("reports"), rsaKey, root).TLS(), "", ""},
-		{"Ed25519 works", issueWith(t, pki.Client("reports"), edKey, root).TLS(), "", ""},
+		{"RSA works", fixture.IssueWith(t, pki.Client("reports"), rsaKey, root).TLS(), "", ""},
+		{"Ed25519 works", fixture.IssueWith(t, pki.Client("reports"), edKey, root).TLS(), "", ""},
 		{"the root may be sent along", fixture.Client(t, "reports", root).TLS(root), "", ""},
 		{"ten CAs may come in any order", fixture.Client(t, "reports", ladder[9]).TLS(shuffled...), "", ""},
 		{"an anchor may be an intermediate", leaf("reports", listedIntermediate), "", ""},
@@ -95,7 +87,7 @@ func TestCertificateRules(t *testing.T) {
 		{"a CA of the same name is another CA", leaf("reports", fixture.CA(t, root.Subject.CommonName, nil)), bad, "not trusted"},
 		{"system roots are never trusted", leaf("reports", systemRoot), bad, "not trusted"},
 		{"a listed leaf issues nothing", leaf("payroll", listedLeaf), bad, "not trusted"},
-		{"a listed leaf's key cannot rename itself", issueWith(t, pki.Client("payroll"), listedLeaf.Key, nil).TLS(), bad, "not trusted"},
+		{"a listed leaf's key cannot rename itself", fixture.IssueWith(t, pki.Client("payroll"), listedLeaf.Key, nil).TLS(), bad, "not trusted"},
 		{"strangers learn no names", leaf("nothing", nil), bad, "not trusted"},
 
 		{"the CN names a policy", leaf("nothing", root), denied, `"nothing"`},

@@ -106,7 +106,7 @@ func TestWhatLeavesCredentialsAlone(t *testing.T) {
 	st.applyAndAwait(t, "tenant", fixture.Identity("tenant", ca, "*"))
 	credentials := st.Login(t, new(leaf.TLS()), "")
 	for name, after := range map[string][]fixture.Resource{
-		"the CA is renewed with its key":   {fixture.Identity("tenant", issueWith(t, pki.CA("tenant"), ca.Key, nil), "*")},
+		"the CA is renewed with its key":   {fixture.Identity("tenant", fixture.IssueWith(t, pki.CA("tenant"), ca.Key, nil), "*")},
 		"the CA moves to another identity": {fixture.Identity("renamed", ca, "readonly")},
 		"a CRL lists another serial":       {fixture.WithCRL(fixture.Identity("tenant", ca, "*"), fixture.CRL(t, ca, time.Hour, other.Certificate))},
 		"another CA of the same name lists the serial": {

@@ -177,7 +177,7 @@ func TestReferenceExample(t *testing.T) {
 	t.Parallel()
 	_, key, err := ed25519.GenerateKey(nil)
 	expect.NoError(t, err)
-	cert := issueWith(t, pki.Client("consoleAdmin"), key, nil)
+	cert := fixture.IssueWith(t, pki.Client("consoleAdmin"), key, nil)
 	st := bare(t)
 	st.Assume(t, new(cert.TLS()), "").Want(t, 400, "InvalidClientCertificate", "not trusted")
 
