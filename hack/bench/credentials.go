@@ -85,7 +85,7 @@ func (b *bench) startMinIO() *rig.Server {
 	for from, to := range map[string]string{"tls.crt": "public.crt", "tls.key": "private.key", "ca.crt": "CAs/ca.crt"} {
 		rig.WriteFile(b, filepath.Join(certs, to), rig.ReadFile(b, b.site.Path("server", from)))
 	}
-	process := rig.Start(b, rig.With(rig.MinIO(binary, address, certs, data, rig.NewUpstreamKey()), "MINIO_IDENTITY_TLS_ENABLE=on"))
+	process := rig.Start(b, rig.With(rig.MinIOCommand(binary, address, certs, data, rig.NewUpstreamKey()), "MINIO_IDENTITY_TLS_ENABLE=on"))
 	process.Await(b, "it issued credentials", b.assume(address, []tls.Certificate{*b.site.Client(b, "readwrite")}, false))
 	return &rig.Server{Process: process, STS: address}
 }

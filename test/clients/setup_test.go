@@ -42,7 +42,7 @@ type stack struct {
 
 func start(t *testing.T, args ...string) *stack {
 	t.Helper()
-	st := &stack{site: rig.NewSite(t).Open(t), store: rig.StartPeerStore(t, "data")}
+	st := &stack{site: rig.NewSite(t).Open(t), store: rig.StartStore(t, "data")}
 	st.Server, st.ca = st.site.Before(st.store.Upstream).Start(t, args...), st.site.Path("server", "ca.crt")
 	st.credentials = st.Login(t, st.site.Client(t, "readwrite"), "")
 	return st

@@ -52,9 +52,7 @@ func Main(run func(T)) {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	p := &program{ctx: ctx}
 	p.step(func() { run(p) })
-	for _, cleanup := range slices.Backward(p.cleanups) {
-		p.step(cleanup)
-	}
+	p.cleanUp()
 	stop()
 	if p.failed {
 		os.Exit(1)
@@ -74,6 +72,12 @@ func (*program) step(f func()) {
 	var wg sync.WaitGroup
 	wg.Go(f)
 	wg.Wait()
+}
+
+func (p *program) cleanUp() {
+	for _, cleanup := range slices.Backward(p.cleanups) {
+		p.step(cleanup)
+	}
 }
 
 func (*program) Helper() {}

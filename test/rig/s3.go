@@ -85,8 +85,14 @@ func Sign(t T, request *http.Request, c Credentials, at time.Time) *http.Request
 // Each header is "Name: value".
 func (s *Server) Request(t T, route, body string, headers ...string) *http.Request {
 	t.Helper()
+	return NewRequest(t, "https://"+s.S3, route, body, headers...)
+}
+
+// NewRequest is Server.Request for any endpoint.
+func NewRequest(t T, endpoint, route, body string, headers ...string) *http.Request {
+	t.Helper()
 	method, path, _ := strings.Cut(route, " ")
-	request, err := http.NewRequestWithContext(t.Context(), method, "https://"+s.S3+path, strings.NewReader(body))
+	request, err := http.NewRequestWithContext(t.Context(), method, endpoint+path, strings.NewReader(body))
 	expect.NoError(t, err)
 	for _, header := range headers {
 		name, value, _ := strings.Cut(header, ": ")

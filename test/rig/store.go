@@ -2,17 +2,16 @@ package rig
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/rand"
 	"crypto/tls"
 	"io"
 	"net/http"
 	"os"
-	"os/exec"
-	"path/filepath"
-	"slices"
+	"time"
 
+	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
-	"golang.org/x/sys/unix"
 
 	"github.com/certsts/certsts/test/expect"
 )
@@ -35,15 +34,28 @@ func (u Upstream) Env() []string {
 	return []string{"AWS_ACCESS_KEY_ID=" + u.Key.AccessKeyID, "AWS_SECRET_ACCESS_KEY=" + u.Key.SecretAccessKey}
 }
 
-// A Store is a real S3 store: versitygw, on a folder.
+// A StoreKind is one of the real S3 stores.
+type StoreKind string
+
+// The stores. MinIO is the binary that PEER_MINIO names.
+const (
+	Versitygw StoreKind = "versitygw"
+	Ceph      StoreKind = "ceph"
+	MinIO     StoreKind = "minio"
+)
+
+// ChosenStore is the store that CERTSTS_TEST_STORE names, and by default the one that needs only Go.
+var ChosenStore = cmp.Or(StoreKind(os.Getenv("CERTSTS_TEST_STORE")), Versitygw)
+
+// A Store is a running store of the chosen kind.
 type Store struct {
 	Upstream
 	*Process
 	// Direct goes around the gateway.
 	Direct *s3.Client
+	HTTP   *http.Client
 
-	address, dir, minio string
-	flags               []string
+	address, dir, certFile, keyFile string
 }
 
 // NewUpstreamKey returns a key that a search of the logs cannot find by chance.
@@ -56,37 +68,30 @@ func NewUpstreamKey() Credentials {
 // StartStore starts a store that has the buckets.
 func StartStore(t T, buckets ...string) *Store {
 	t.Helper()
-	return startStore(t, &Store{}, nil, buckets)
-}
-
-// StartPeerStore is StartStore with the MinIO server in PEER_MINIO, if there is one.
-func StartPeerStore(t T, buckets ...string) *Store {
-	t.Helper()
-	return startStore(t, &Store{minio: os.Getenv("PEER_MINIO")}, nil, buckets)
-}
-
-// MinIO prepares a server that calls nobody.
-func MinIO(binary, address, certs, data string, key Credentials) *exec.Cmd {
-	return With(Command(binary, "server", "--quiet", "--address", address, "--certs-dir", certs, data), "HOME="+certs,
-		"MINIO_ROOT_USER="+key.AccessKeyID, "MINIO_ROOT_PASSWORD="+key.SecretAccessKey, "MINIO_UPDATE=off", "MINIO_BROWSER=off")
+	return startStore(t, nil, buckets)
 }
 
 // StartTLSStore is StartStore with the site's serving certificate.
 func (s *Site) StartTLSStore(t T, buckets ...string) *Store {
 	t.Helper()
-	return startStore(t, &Store{}, s, buckets)
+	return startStore(t, s, buckets)
 }
 
-func startStore(t T, s *Store, site *Site, buckets []string) *Store {
+func startStore(t T, site *Site, buckets []string) *Store {
 	t.Helper()
-	s.address, s.dir = FreeAddress(t), t.TempDir()
+	s := &Store{address: FreeAddress(t), dir: t.TempDir()}
 	s.Upstream = Upstream{URL: "http://" + s.address, Key: NewUpstreamKey()}
 	transport := &http.Transport{DisableCompression: true, DisableKeepAlives: true}
 	if site != nil {
-		s.URL, s.CAFile, transport.TLSClientConfig = "https://"+s.address, site.Path("server", "ca.crt"), &tls.Config{RootCAs: site.Roots()}
-		s.flags = []string{"--cert", site.Path("server", "tls.crt"), "--key", site.Path("server", "tls.key")}
+		s.URL, s.CAFile = "https://"+s.address, site.Path("server", "ca.crt")
+		s.certFile, s.keyFile = site.Path("server", "tls.crt"), site.Path("server", "tls.key")
+		transport.TLSClientConfig = &tls.Config{RootCAs: site.Roots()}
 	}
-	s.Direct = S3Client(s.URL, &http.Client{Transport: transport}, s.Key)
+	s.HTTP = &http.Client{Transport: transport}
+	// Not every store takes the checksums that the SDK sends by default.
+	s.Direct = s3.New(S3Client(s.URL, s.HTTP, s.Key).Options(), func(o *s3.Options) {
+		o.RequestChecksumCalculation = aws.RequestChecksumCalculationWhenRequired
+	})
 	s.Start(t)
 	for _, bucket := range buckets {
 		_, err := s.Direct.CreateBucket(t.Context(), &s3.CreateBucketInput{Bucket: &bucket})
@@ -98,23 +103,22 @@ func startStore(t T, s *Store, site *Site, buckets []string) *Store {
 // Start starts the store, or starts it again after Kill.
 func (s *Store) Start(t T) {
 	t.Helper()
-	folder := func(name string) string {
-		path := filepath.Join(s.dir, name)
-		expect.NoError(t, os.MkdirAll(path, 0o700))
-		return path
+	switch ChosenStore {
+	case Versitygw:
+		s.startVersitygw(t)
+	case Ceph:
+		s.startCeph(t)
+	case MinIO:
+		s.startMinIO(t)
+	default:
+		t.Fatalf("CERTSTS_TEST_STORE must be %s, %s or %s", Versitygw, Ceph, MinIO)
 	}
-	if s.minio != "" {
-		s.Process = Start(t, MinIO(s.minio, s.address, folder("certs"), folder("buckets"), s.Key))
-		s.Await(t, "it was ready", func() error { return Probe(t, s.URL+"/minio/health/cluster").Is(http.StatusOK, "") })
-		return
-	}
-	args := slices.Concat(s.flags, []string{"--port", s.address, "--keep-alive", "--quiet", "posix", "--versioning-dir", folder("versions")})
-	if unix.Setxattr(s.dir, "user.probe", []byte("1"), 0) != nil {
-		args = append(args, "--sidecar", folder("metadata"))
-	}
-	s.Process = Start(t, With(Command(Tool(t, "versitygw"), append(args, folder("buckets"))...),
-		"ROOT_ACCESS_KEY="+s.Key.AccessKeyID, "ROOT_SECRET_KEY="+s.Key.SecretAccessKey))
-	s.AwaitPort(t, s.address)
+}
+
+// Call signs a request with the store's own key, and sends it around the gateway. It is like Server.Call.
+func (s *Store) Call(t T, route, body string, headers ...string) Answer {
+	t.Helper()
+	return Send(t, s.HTTP, Sign(t, NewRequest(t, s.URL, route, body, headers...), s.Key, time.Now()))
 }
 
 // Put stores an object.
