@@ -28,8 +28,15 @@ upstream:
   existingSecret: ""
   # A ConfigMap with ca.crt, for a store whose CA is not public.
   caConfigMap: ""
-  # forward, or strip for a store that predates x-amz-checksum headers.
-  checksums: forward
+  # forward, strip for a store that predates x-amz-checksum headers, or auto to find out.
+  checksums: auto
+  # `certsts store check` prints what the next three should be. The defaults are safe on any store.
+  # path, or opaque for a store that keeps no key in a path, and so can hold \ and //.
+  keys: path
+  # The calls whose preconditions the store itself honours: put, complete, copy, copy-source, delete.
+  conditions: []
+  # What it takes and ignores: encryption, customer-keys, storage-class, redirect.
+  ignores: []
 
 # The issuer of the workloads' certificates, and of the serving certificate.
 issuer:

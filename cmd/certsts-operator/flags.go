@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"net/netip"
 	"os"
+	"slices"
 	"strings"
 	"time"
 
@@ -26,11 +27,12 @@ type config struct {
 	stsAddr, s3Addr, healthAddr, metricsAddr, webhookAddr string
 	certFile, keyFile, webhookCertFile, webhookKeyFile    string
 
-	upstream                          upstream.Config
-	upstreamCAFile, upstreamChecksums string
-	domains, origins                  []string
-	trustedProxies                    []netip.Prefix
-	guarded                           []admission.Issuer
+	upstream                     upstream.Config
+	upstreamCAFile, upstreamKeys string
+	profile                      upstream.Profile
+	domains, origins             []string
+	trustedProxies               []netip.Prefix
+	guarded                      []admission.Issuer
 
 	limits                         server.Limits
 	shutdownDelay, shutdownTimeout time.Duration
@@ -67,7 +69,13 @@ func (c *config) flags() *pflag.FlagSet {
 	f.StringVar(&c.upstream.Endpoint, "upstream-endpoint", "", "the S3 store's `URL`; its key comes from the AWS default chain")
 	f.StringVar(&c.upstream.Region, "upstream-region", "us-east-1", "the store's `region`")
 	f.StringVar(&c.upstreamCAFile, "upstream-ca-file", "", "a `file` of the CAs to verify the store by; by default the system's")
-	f.StringVar(&c.upstreamChecksums, "upstream-checksums", "forward", "`mode`: forward, or strip for a store that predates x-amz-checksum headers")
+	f.StringVar((*string)(&c.upstream.Checksums), "upstream-checksums", string(upstream.ChecksumsAuto),
+		"`mode`: forward, strip for a store that predates x-amz-checksum headers, or auto to find out")
+	f.StringVar(&c.upstreamKeys, "upstream-keys", "path", "`kind`: path, or opaque for a store that keeps no key in a path and so can hold \\ and //")
+	f.Func("upstream-conditions", "the `calls` whose preconditions the store itself honours: "+list(upstream.ConditionalCalls),
+		each(&c.profile.Conditions, oneOf(upstream.ConditionalCalls)))
+	f.Func("upstream-ignores", "the `settings` that the store takes and ignores, which then satisfy no policy: "+list(upstream.Settings),
+		each(&c.profile.Ignored, oneOf(upstream.Settings)))
 	f.DurationVar(&c.upstream.Timeout, "upstream-timeout", 2*time.Minute, "how long the store may go without taking or giving a byte")
 	f.Func("s3-domain", "`domains` under which a host names a bucket", each(&c.domains, parseDomain))
 	f.Func("cors-allowed-origins", "`origins`, or globs of them, whose pages may call the S3 API", each(&c.origins, parseOrigin))
@@ -92,17 +100,30 @@ func (c *config) flags() *pflag.FlagSet {
 }
 
 // each reads a flag that takes a list with commas, and may be repeated.
-func each[T any](list *[]T, parse func(string) (T, error)) func(string) error {
+func each[T any](items *[]T, parse func(string) (T, error)) func(string) error {
 	return func(value string) error {
 		for text := range strings.FieldsFuncSeq(value, func(c rune) bool { return c == ',' || c == ' ' }) {
 			item, err := parse(text)
 			if err != nil {
 				return err
 			}
-			*list = append(*list, item)
+			*items = append(*items, item)
 		}
 		return nil
 	}
+}
+
+func oneOf[T ~string](words []T) func(string) (T, error) {
+	return func(text string) (T, error) {
+		if !slices.Contains(words, T(text)) {
+			return "", fmt.Errorf("%q is none of %s", text, list(words))
+		}
+		return T(text), nil
+	}
+}
+
+func list[T ~string](words []T) string {
+	return strings.ReplaceAll(strings.Trim(fmt.Sprint(words), "[]"), " ", ", ")
 }
 
 func parseDomain(text string) (string, error) {
@@ -134,6 +155,7 @@ func parseConfig(args []string) (c *config, err error) {
 	if c.webhookCertFile == "" && c.webhookKeyFile == "" {
 		c.webhookCertFile, c.webhookKeyFile = c.certFile, c.keyFile
 	}
+	c.profile.OpaqueKeys = c.upstreamKeys == "opaque"
 	return c, c.check()
 }
 
@@ -151,8 +173,10 @@ func (c *config) check() error {
 		return errors.New("--webhook-addr needs both --webhook-cert-file and --webhook-key-file, or neither and a serving certificate")
 	case len(c.guarded) > 0 && c.webhookAddr == server.Off:
 		return errors.New("--guard-issuer needs --webhook-addr")
-	case c.upstreamChecksums != "forward" && c.upstreamChecksums != "strip":
-		return fmt.Errorf("--upstream-checksums must be forward or strip, not %q", c.upstreamChecksums)
+	case !slices.Contains(upstream.ChecksumModes, c.upstream.Checksums):
+		return fmt.Errorf("--upstream-checksums must be auto, forward or strip, not %q", c.upstream.Checksums)
+	case c.upstreamKeys != "path" && c.upstreamKeys != "opaque":
+		return fmt.Errorf("--upstream-keys must be path or opaque, not %q", c.upstreamKeys)
 	case min(c.limits.MaxConnections, c.limits.MaxRequests) < 1:
 		return errors.New("--max-connections and --max-requests must be at least 1")
 	case min(c.limits.HeaderTimeout, c.limits.IdleTimeout, c.limits.StallTimeout, c.upstream.Timeout) <= 0:

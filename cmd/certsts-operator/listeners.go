@@ -54,7 +54,7 @@ func (o *operator) startAPIs(ctx context.Context, certificate *keypair.Reloading
 	adminAPI := &admin.Handler{Gate: &o.gate, Switches: o.switches}
 	s3API := &gateway.Handler{
 		Gate: &o.gate, Audit: o.audit, Domains: o.domains,
-		AllowedOrigins: glob.CompileSet(o.origins), StripChecksums: o.upstreamChecksums == "strip",
+		AllowedOrigins: glob.CompileSet(o.origins), Profile: o.profile,
 	}
 	if s3API.Store, err = o.openUpstream(ctx, front.Metrics); err != nil {
 		return err
@@ -84,7 +84,7 @@ func (o *operator) openUpstream(ctx context.Context, m *metrics.Requests) (_ *up
 	if o.upstream.Roots, err = keypair.Pool(o.upstreamCAFile); err != nil {
 		return nil, fmt.Errorf("--upstream-ca-file: %w", err)
 	}
-	return upstream.New(ctx, o.upstream, m)
+	return upstream.New(ctx, o.upstream, m, o.log)
 }
 
 func (o *operator) startWebhooks(ctx context.Context) error {

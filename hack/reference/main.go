@@ -48,7 +48,7 @@ func operations() string {
 	}
 	table := "| operation | request | needs | with a version id |\n|---|---|---|---|\n"
 	for _, op := range append(slices.Clone(gateway.Operations), gateway.FormUpload) {
-		route := strings.TrimSuffix(op.Method+" "+[]string{"/", "/bucket", "/bucket/key"}[op.Scope]+"?"+strings.Join(op.Selectors, "&"), "?")
+		route := strings.TrimSuffix(op.Method+" "+op.Scope.Path()+"?"+strings.Join(op.Selectors, "&"), "?")
 		needs := names(op.Actions)
 		if op.Copies() {
 			needs += ", and to read the source"

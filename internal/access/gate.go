@@ -52,6 +52,7 @@ func (g *Gate) Authenticate(r *http.Request, signature *sigv4.Signature, service
 	if err != nil {
 		return nil, err
 	}
+	event.Authenticated = true
 	return &Caller{Token: t, Signature: signature, document: document, request: r, event: event}, nil
 }
 

@@ -55,6 +55,9 @@ type Event struct {
 	Status     int       `json:"status,omitempty"`
 	Code       string    `json:"code,omitempty"`
 	Reason     string    `json:"reason,omitempty"`
+
+	// Authenticated is set once the caller's credentials have passed.
+	Authenticated bool `json:"-"`
 }
 
 // NewEvent starts the event of a call, under a new request id.

@@ -7,8 +7,10 @@ import (
 	"crypto/sha256"
 	"crypto/sha512"
 	"encoding/base64"
+	"errors"
 	"hash"
 	"hash/crc32"
+	"io"
 	"net/http"
 	"strings"
 
@@ -28,9 +30,12 @@ type Algorithm struct {
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
+// CRC32 is the algorithm that every store with checksums has.
+var CRC32 = &Algorithm{"x-amz-checksum-crc32", func() hash.Hash { return crc32.NewIEEE() }}
+
 // Algorithms lists them all.
 var Algorithms = []*Algorithm{
-	{"x-amz-checksum-crc32", func() hash.Hash { return crc32.NewIEEE() }},
+	CRC32,
 	{"x-amz-checksum-crc32c", func() hash.Hash { return crc32.New(castagnoli) }},
 	{"x-amz-checksum-crc64nvme", func() hash.Hash { return crc64nvme.New() }},
 	{"x-amz-checksum-md5", md5.New},
@@ -61,6 +66,19 @@ func ByHeader(name string) *Algorithm {
 	return nil
 }
 
+// Name returns the algorithm as x-amz-checksum-algorithm spells it.
+func (a *Algorithm) Name() string { return strings.ToUpper(strings.TrimPrefix(a.Header, HeaderPrefix)) }
+
+// HeaderPrefix turns an algorithm's name into its header.
+const HeaderPrefix = "x-amz-checksum-"
+
+// Sum returns the checksum of data, as headers hold it.
+func (a *Algorithm) Sum(data []byte) string {
+	h := a.New()
+	h.Write(data)
+	return Encode(h.Sum(nil))
+}
+
 // A Check compares the bytes written to it with a declared checksum.
 type Check struct {
 	hash.Hash
@@ -84,3 +102,27 @@ func (c *Check) Verify() error {
 
 // Encode writes a checksum as headers hold it.
 func Encode(sum []byte) string { return base64.StdEncoding.EncodeToString(sum) }
+
+// Summing returns a reader of length bytes of content, which sets Want as it yields the last of them.
+func (c *Check) Summing(content io.Reader, length int64) io.Reader {
+	return &summingReader{content, c, length}
+}
+
+type summingReader struct {
+	content io.Reader
+	check   *Check
+	left    int64
+}
+
+func (s *summingReader) Read(p []byte) (int, error) {
+	n, err := s.content.Read(p[:min(int64(len(p)), s.left)])
+	s.check.Write(p[:n])
+	if s.left -= int64(n); s.left == 0 {
+		s.check.Want = Encode(s.check.Sum(nil))
+		return n, io.EOF
+	}
+	if errors.Is(err, io.EOF) {
+		err = io.ErrUnexpectedEOF
+	}
+	return n, err
+}

@@ -1,74 +1,127 @@
 package gateway
 
 import (
+	"context"
 	"errors"
-	"fmt"
+	"io"
 	"net/http"
-	"slices"
-	"strconv"
 	"strings"
 
-	"github.com/certsts/certsts/internal/audit"
-	"github.com/certsts/certsts/internal/policy"
-	"github.com/certsts/certsts/internal/sigv4"
+	"github.com/certsts/certsts/internal/apierr"
 	"github.com/certsts/certsts/internal/upstream"
 	"github.com/certsts/certsts/internal/xmltree"
 )
 
-const maxBucketPages = 100
+const listingRoot = "ListBucketResult"
 
-// seeingActions make a bucket visible to a caller that may not list them all.
-var seeingActions = s3Actions("ListBucket GetBucketLocation")
+var (
+	noSuchBucket = apierr.Kind{Status: http.StatusNotFound, Code: "NoSuchBucket"}
+	bucketExists = apierr.Kind{Status: http.StatusConflict, Code: "BucketAlreadyOwnedByYou"}
 
-func listBuckets(c *call) error {
-	action := c.op.Actions[0]
-	if c.caller.Decide(c.question(action, c.target)).Effect != policy.ImplicitDeny {
-		return plain(c)
-	}
-	c.event.Action, c.event.Resource, c.event.Result = action.String(), "*", audit.Allowed
-	c.event.Reason = "limited to the buckets that the caller may see"
-	buckets, err := c.visibleBuckets()
+	toTagBucket = needs("TagResource")
+)
+
+func createBucket(c *call) error {
+	root, err := bucketConfiguration.admit(c)
 	if err != nil {
 		return err
 	}
-	// The pages are the gateway's own, since the store's tokens can name hidden buckets.
-	after := c.query.Get("continuation-token")
-	buckets = slices.DeleteFunc(buckets, func(b *xmltree.Element) bool { return b.Get("Name") <= after })
-	slices.SortFunc(buckets, func(a, b *xmltree.Element) int { return strings.Compare(a.Get("Name"), b.Get("Name")) })
-	list := xmltree.Branch("Buckets", buckets...)
-	result := xmltree.Branch("ListAllMyBucketsResult",
-		xmltree.Branch("Owner", xmltree.Leaf("ID", ownerName), xmltree.Leaf("DisplayName", ownerName)), list)
-	if limit, _ := strconv.Atoi(c.query.Get("max-buckets")); limit > 0 && limit < len(buckets) {
-		list.Children = buckets[:limit]
-		result.Children = append(result.Children, xmltree.Leaf("ContinuationToken", buckets[limit-1].Get("Name")))
+	// The ACL grants nothing, and a store that has ACLs turned off refuses even that.
+	r := c.request()
+	r.Header = c.headersIn(commonHeaders | newBucketHeaders)
+	if location := root.Child("LocationConstraint"); location != nil && location.Text != "" {
+		r.SetDocument(xmltree.Branch(root.Name, location))
 	}
-	return writeDocument(c.w, http.StatusOK, result)
+	if len(c.tags) == 0 {
+		return c.forward(r)
+	}
+	if err := c.caller.Authorize(c.question(toTagBucket.Actions[0], c.target, precondition{})); err != nil {
+		return err
+	}
+	return c.createTaggedBucket(r)
 }
 
-func (c *call) visibleBuckets() (visible []*xmltree.Element, err error) {
-	filters := slices.DeleteFunc(slices.Clone(c.query), func(p sigv4.Param) bool { return p.Name == "continuation-token" || p.Name == "max-buckets" })
-	query := filters
-	// This call's prefix is of bucket names, and must not pass for one of keys.
-	c.stated = policy.Values{policy.KeyPrefix: nil}
-	for range maxBucketPages {
-		page, _, err := c.fetch(upstream.Request{Method: http.MethodGet, Query: query, Header: http.Header{}})
-		if err != nil {
-			return nil, err
-		}
-		if page.Name != "ListAllMyBucketsResult" {
-			return nil, c.Store.BadAnswer(fmt.Errorf("it answered a list of buckets with <%s>", page.Name))
-		}
-		for bucket := range page.Child("Buckets").All("Bucket") {
-			t := target{scope: OnBucket, bucket: bucket.Get("Name")}
-			if slices.ContainsFunc(seeingActions, func(a policy.Action) bool { return c.caller.Decide(c.question(a, t)).Effect == policy.Allow }) {
-				visible = append(visible, bucket)
-			}
-		}
-		token := page.Get("ContinuationToken")
-		if token == "" {
-			return visible, nil
-		}
-		query = append(slices.Clip(filters), sigv4.Param{Name: "continuation-token", Value: token})
+// createTaggedBucket sets the tags with a second call, since most stores ignore them in the first.
+func (c *call) createTaggedBucket(create upstream.Request) error {
+	ctx := context.WithoutCancel(c.r.Context())
+	// Some stores let an owner create a bucket again, which must not replace its tags.
+	if err := c.requireBucket(); err == nil {
+		return answer(bucketExists.New("the bucket exists already"))
+	} else if upstream.StatusOf(err) == 0 {
+		return err
 	}
-	return nil, c.Store.BadAnswer(errors.New("its list of buckets does not end"))
+	if _, err := c.Store.Headers(ctx, create); err != nil {
+		return err
+	}
+	if _, err := c.Store.Headers(ctx, withDocument(c.target.request(http.MethodPut, "tagging", nil), tagDocument(c.tags))); err != nil {
+		// A policy may have demanded the tags. No store deletes a bucket that has an object.
+		_, _ = c.Store.Headers(ctx, c.target.request(http.MethodDelete, "", nil))
+		return err
+	}
+	c.w.Header().Set("Location", "/"+c.bucket)
+	c.w.WriteHeader(http.StatusOK)
+	return nil
+}
+
+// requireBucket returns NoSuchBucket unless the call's bucket exists.
+func (c *call) requireBucket() error {
+	bucket := target{scope: OnBucket, bucket: c.bucket}
+	_, err := c.Store.Headers(c.r.Context(), bucket.request(http.MethodHead, "", c.headersIn(commonHeaders)))
+	if upstream.StatusOf(err) == http.StatusNotFound {
+		return answer(noSuchBucket.New("the bucket does not exist"))
+	}
+	return err
+}
+
+// putSetting serves the write of one of a bucket's settings.
+func (d document) putSetting(c *call) error {
+	root, err := d.admit(c)
+	if err != nil {
+		return err
+	}
+	if err := c.requireSetting(); err != nil {
+		return err
+	}
+	return c.forward(withDocument(c.request(), root))
+}
+
+func deleteSetting(c *call) error {
+	if err := c.admitWithoutBody(); err != nil {
+		return err
+	}
+	if err := c.requireSetting(); err != nil {
+		return err
+	}
+	return c.forward(c.request())
+}
+
+// requireSetting makes sure that the store knows the setting which the call writes. One that
+// does not may ignore the parameter: Ceph 16 deletes the bucket for DELETE ?encryption, and
+// creates it for PUT ?encryption. Such a store answers a read of the setting with a listing.
+func (c *call) requireSetting() error {
+	setting := c.op.Selectors[0]
+	if _, known := c.knownSettings.Load(setting); known {
+		return nil
+	}
+	response, err := c.Store.Do(c.r.Context(), c.target.request(http.MethodGet, setting, c.headersIn(commonHeaders)))
+	if refusal, ok := errors.AsType[*upstream.Refusal](err); ok && refusal.Err.Code != noSuchBucket.Code && refusal.Err.Status < 500 {
+		// It has no such setting yet, or the gateway's key may not read it.
+		return nil
+	} else if err != nil {
+		return err
+	}
+	defer response.Body.Close()
+	start, err := io.ReadAll(io.LimitReader(response.Body, 1024))
+	if err != nil {
+		return err
+	}
+	if strings.Contains(string(start), "<"+listingRoot) {
+		return c.errUnknownToStore()
+	}
+	c.knownSettings.Store(setting, true)
+	return nil
+}
+
+func (c *call) errUnknownToStore() error {
+	return answer(apierr.NotImplemented.Newf("the store behind the gateway does not implement %s", c.op.Name))
 }

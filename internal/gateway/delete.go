@@ -3,10 +3,12 @@ package gateway
 import (
 	"fmt"
 	"net/http"
+	"strings"
 
 	"github.com/certsts/certsts/internal/apierr"
 	"github.com/certsts/certsts/internal/audit"
 	"github.com/certsts/certsts/internal/policy"
+	"github.com/certsts/certsts/internal/upstream"
 	"github.com/certsts/certsts/internal/xmltree"
 )
 
@@ -17,84 +19,104 @@ var deletion = document{
 	schema: xmltree.Schema{"Delete": {"Object*", "Quiet"}, "Object": {"Key", "VersionId", "ETag", "LastModifiedTime", "Size"}},
 }
 
-// deleteObjects judges key by key. The store is sent only the allowed ones, and the
+// deleteObjects judges key by key. The store is sent only those that pass, and the
 // others come back as errors in its result.
 func deleteObjects(c *call) error {
 	root, err := deletion.read(c)
 	if err != nil {
 		return err
 	}
-	targets, err := c.deletionTargets(root)
-	if err != nil {
-		return err
+	total := 0
+	for range root.All("Object") {
+		total++
 	}
-	var denials []*xmltree.Element
+	if total == 0 || total > maxDeletes {
+		return malformedXML.Newf("a batch delete has from 1 to %d objects, not %d", maxDeletes, total)
+	}
+	var failures []*xmltree.Element
 	root.Remove(func(object *xmltree.Element) bool {
-		t, isObject := targets[object]
-		if !isObject {
+		if object.Name != "Object" {
 			return false
 		}
-		denial := c.authorizeDeletion(t)
-		if denial != nil {
-			denials = append(denials, denial)
+		failure := c.admitDeletion(object)
+		if failure != nil {
+			failures = append(failures, failure)
 		}
-		return denial != nil
+		return failure != nil
 	})
 	c.event.Resource, c.event.Result = policy.ARNPrefix+c.bucket, audit.Allowed
-	c.event.Reason = fmt.Sprintf("%d of %d keys allowed, each on a line of its own", len(targets)-len(denials), len(targets))
+	c.event.Reason = fmt.Sprintf("%d of %d keys allowed, each on a line of its own", total-len(failures), total)
 
 	result := xmltree.Branch("DeleteResult")
-	if len(denials) < len(targets) {
-		if result, _, err = c.fetch(withDocument(c.request(), root)); err != nil {
+	if len(failures) < total {
+		if result, err = c.sendDeletion(root); err != nil {
 			return err
 		}
-		if result.Name != "DeleteResult" {
-			return c.Store.BadAnswer(fmt.Errorf("it answered a batch delete with <%s>", result.Name))
-		}
+	}
+	result.Children = append(result.Children, failures...)
+	return writeDocument(c.w, http.StatusOK, result)
+}
+
+func (c *call) sendDeletion(root *xmltree.Element) (*xmltree.Element, error) {
+	if quiet := root.Child("Quiet"); quiet != nil {
+		text := strings.TrimSpace(quiet.Text)
+		quiet.Text = fmt.Sprint(strings.EqualFold(text, "true") || text == "1")
+	}
+	result, _, err := c.Store.Fetch(c.r.Context(), withDocument(c.request(), root))
+	if err != nil {
+		return nil, err
+	}
+	if !strings.HasPrefix(strings.ToLower(result.Name), "delete") {
+		return nil, c.Store.BadAnswer(fmt.Errorf("it answered a batch delete with <%s>", result.Name))
 	}
 	for failure := range result.All("Error") {
 		for message := range failure.All("Message") {
 			message.Text = c.Store.Scrub(message.Text)
 		}
 	}
-	result.Children = append(result.Children, denials...)
-	return writeDocument(c.w, http.StatusOK, result)
+	return result, nil
 }
 
-func (c *call) deletionTargets(root *xmltree.Element) (map[*xmltree.Element]target, error) {
-	targets := map[*xmltree.Element]target{}
-	for object := range root.All("Object") {
-		object.Remove(func(e *xmltree.Element) bool { return e.Text == "" })
-		t := target{OnObject, c.bucket, object.Get("Key"), object.Get("VersionId")}
-		if err := checkKey(t.key); err != nil {
-			return nil, err
-		}
-		if t.versionID != "" {
-			if err := checkID("VersionId", t.versionID); err != nil {
-				return nil, err
-			}
-		}
-		targets[object] = t
-	}
-	if len(targets) == 0 || len(targets) > maxDeletes {
-		return nil, malformedXML.Newf("a batch delete has from 1 to %d objects, not %d", maxDeletes, len(targets))
-	}
-	return targets, nil
-}
-
-// authorizeDeletion records the decision on one key, and returns its <Error> if it is denied.
-func (c *call) authorizeDeletion(t target) *xmltree.Element {
+// admitDeletion records the decision on one key, and returns its <Error> if it does not go on.
+func (c *call) admitDeletion(object *xmltree.Element) *xmltree.Element {
+	object.Remove(func(e *xmltree.Element) bool { return e.Text == "" })
+	t := target{scope: OnObject, bucket: c.bucket, key: object.Get("Key"), versionID: object.Get("VersionId")}
 	item := *c.event
-	err := c.askAll(t, func(r policy.Request) error { return c.caller.AuthorizeItem(&item, r) })
-	item.Conclude(err)
+	item.Resource = policy.ARNPrefix + t.resource()
+	err := c.judgeDeletion(t, object, &item)
+	if upstream.StatusOf(err) == 0 {
+		item.Conclude(err)
+	} else {
+		item.Code = apierr.From(err).Code
+	}
 	c.Audit.Record(&item)
 	if err == nil {
 		return nil
 	}
 	refusal := apierr.From(err)
-	denial := xmltree.Branch("Error", xmltree.Leaf("Key", t.key), xmltree.Leaf("Code", refusal.Code), xmltree.Leaf("Message", refusal.Message))
+	failure := xmltree.Branch("Error", xmltree.Leaf("Key", t.key), xmltree.Leaf("Code", refusal.Code), xmltree.Leaf("Message", refusal.Message))
 	if t.versionID != "" {
-		denial.Children = append(denial.Children, xmltree.Leaf("VersionId", t.versionID))
+		failure.Children = append(failure.Children, xmltree.Leaf("VersionId", t.versionID))
 	}
-	return denial
+	return failure
+}
+
+func (c *call) judgeDeletion(t target, object *xmltree.Element, item *audit.Event) error {
+	if err := c.names().checkKey(t.key); err != nil {
+		return err
+	}
+	if t.versionID != "" {
+		if err := checkID("VersionId", t.versionID); err != nil {
+			return err
+		}
+	}
+	p, err := newPrecondition(object.Get("ETag"), object.Get("Size"), object.Get("LastModifiedTime"))
+	if err != nil {
+		return err
+	}
+	if err := c.askAll(t, p, func(r policy.Request) error { return c.caller.AuthorizeItem(item, r) }); err != nil || !p.asks() {
+		return err
+	}
+	// Even stores that honour a precondition on a single delete ignore it here.
+	return c.checkPrecondition(c.r.Context(), t, p)
 }

@@ -47,17 +47,23 @@ func (c *call) postObject() error {
 	if err != nil {
 		return err
 	}
+	policy, err := parseFormPolicy(f.fields.Get("Policy"))
+	if err != nil {
+		return invalidFormPolicy.Newf("the form's policy is invalid: %v", err)
+	}
 	if c.caller, err = c.Gate.Authenticate(c.r, signature, "s3", c.event); err != nil {
 		return err
 	}
-	size, err := c.parseForm(f)
-	if err != nil {
+	if err := c.parseForm(f, policy); err != nil {
 		return err
+	}
+	if c.Store == nil {
+		return c.withoutStore()
 	}
 	if err := c.authorize(); err != nil {
 		return err
 	}
-	stored, err := c.storeFile(&formFile{source: f.file, allowed: size, checks: declaredChecksums(c.header)})
+	stored, err := c.storeFile(&formFile{source: f.file, allowed: policy.size, checks: declaredChecksums(c.header)})
 	if err != nil {
 		return err
 	}
@@ -103,25 +109,27 @@ func readForm(r *http.Request) (*form, error) {
 }
 
 // parseForm enforces the form's policy, and reads its fields as a PutObject's headers.
-func (c *call) parseForm(f *form) (sizeRange, error) {
+func (c *call) parseForm(f *form, policy *formPolicy) error {
 	if bucket := f.fields.Get("Bucket"); bucket != "" && bucket != c.bucket {
-		return sizeRange{}, apierr.AccessDenied.New("the form's bucket field differs from the bucket that it was sent to")
+		return apierr.AccessDenied.New("the form's bucket field differs from the bucket that it was sent to")
 	}
 	f.fields.Set("Bucket", c.bucket)
 	const variable = "${filename}"
 	for name, values := range f.fields {
 		if strings.Count(values[0], variable)*len(f.filename) > maxHeaderLength {
-			return sizeRange{}, malformedForm.Newf("the field %s is too long with the file's name in it", apierr.Quote(name))
+			return malformedForm.Newf("the field %s is too long with the file's name in it", apierr.Quote(name))
 		}
 		values[0] = strings.ReplaceAll(values[0], variable, f.filename)
 	}
-	size, err := enforceFormPolicy(f.fields, c.event.Time)
-	if err != nil {
-		return size, err
+	if f.fields.Get("Key") == "" {
+		return apierr.InvalidArgument.New(`the form has no field named "key" before its file`)
+	}
+	if err := policy.enforce(f.fields, c.event.Time); err != nil {
+		return err
 	}
 	c.scope, c.key = OnObject, f.fields.Get("Key")
-	if err := c.check(); err != nil {
-		return size, err
+	if err := c.names().check(c.target); err != nil {
+		return err
 	}
 
 	given := http.Header{}
@@ -135,11 +143,11 @@ func (c *call) parseForm(f *form) (sizeRange, error) {
 	}
 	if text := f.fields.Get("Tagging"); text != "" {
 		if _, err := tagging.parse(c, []byte(text)); err != nil {
-			return size, err
+			return err
 		}
 		given.Set(headerTagging, c.tags.Encode())
 	}
-	return size, c.admitHeaders(given)
+	return c.admitHeaders(given)
 }
 
 func (c *call) answerForm(fields, stored http.Header) error {

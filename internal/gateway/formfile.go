@@ -1,19 +1,15 @@
 package gateway
 
 import (
-	"bytes"
 	"context"
-	"crypto/md5"
 	"errors"
 	"io"
-	"maps"
 	"net/http"
 	"strconv"
-	"time"
+	"strings"
 
 	"github.com/certsts/certsts/internal/apierr"
 	"github.com/certsts/certsts/internal/checksum"
-	"github.com/certsts/certsts/internal/sigv4"
 	"github.com/certsts/certsts/internal/upstream"
 	"github.com/certsts/certsts/internal/xmltree"
 )
@@ -23,7 +19,6 @@ const (
 	formPartSize = 5 << 20
 	// maxFormMemory bounds the buffers of all form uploads together.
 	maxFormMemory = 32 * formPartSize
-	abortTimeout  = 30 * time.Second
 )
 
 var entityTooSmall = apierr.Kind{Status: http.StatusBadRequest, Code: "EntityTooSmall"}
@@ -77,7 +72,7 @@ func (c *call) storeFile(file *formFile) (http.Header, error) {
 		return nil, apierr.SlowDown.New("the server has its limit of form uploads under way; try again")
 	}
 	if want := c.header.Get(headerMD5); want != "" {
-		file.checks = append(file.checks, &checksum.Check{Hash: md5.New(), Name: "Content-MD5", Want: want})
+		file.checks = append(file.checks, md5Check(want))
 	}
 	buffer := make([]byte, size)
 	data, ended, err := file.fill(buffer)
@@ -86,75 +81,97 @@ func (c *call) storeFile(file *formFile) (http.Header, error) {
 	}
 	r := c.request()
 	r.Header.Del(headerSDKAlgorithm)
-	if ended {
-		r.Method = http.MethodPut
-		return c.putData(r, data)
+	if !ended {
+		return c.storeInParts(r, file, buffer)
 	}
-	return c.storeInParts(r, file, buffer)
-}
-
-func (c *call) putData(r upstream.Request, data []byte) (http.Header, error) {
-	r.Content, r.Length, r.SHA256 = bytes.NewReader(data), int64(len(data)), sigv4.HashPayload(data)
-	response, err := c.send(r)
+	r.Method = http.MethodPut
+	r.SetData(data)
+	if !c.retainUntil().After(latestRetention) {
+		return c.Store.Headers(c.r.Context(), r)
+	}
+	ctx := context.WithoutCancel(c.r.Context())
+	stored, err := c.Store.Headers(ctx, r)
 	if err != nil {
 		return nil, err
 	}
-	return response.Header, response.Body.Close()
+	return stored, c.settle(ctx, stored, c.objectSettings())
 }
 
 // storeInParts takes the first part from buffer, which is full.
-func (c *call) storeInParts(create upstream.Request, file *formFile, buffer []byte) (_ http.Header, err error) {
-	stripChecksums(create.Header)
-	create.Header.Del(headerMD5)
-	create.Query = sigv4.Query{{Name: "uploads"}}
-	shared := maps.Clone(create.Header)
-	maps.DeleteFunc(shared, func(name string, _ []string) bool { return groupOf[name]&(customerKeyHeaders|commonHeaders) == 0 })
-	created, _, err := c.fetch(create)
+func (c *call) storeInParts(create upstream.Request, file *formFile, buffer []byte) (http.Header, error) {
+	ctx, settings := context.WithoutCancel(c.r.Context()), c.objectSettings()
+	if err := c.checkSettings(settings); err != nil {
+		return nil, err
+	}
+	sum := takeChecksum(create.Header)
+	upload, err := c.Store.BeginUpload(ctx, create)
 	if err != nil {
 		return nil, err
 	}
-	id := created.Get("UploadId")
-	if id == "" {
-		return nil, c.Store.BadAnswer(errors.New("it began a multipart upload without an id"))
+	upload.Shared = c.headersIn(commonHeaders | customerKeyHeaders)
+	stored, err := c.sendParts(ctx, upload, sum, file, buffer)
+	if err != nil {
+		upload.Abort(ctx)
+		return nil, err
 	}
-	step := func(method string, params ...sigv4.Param) upstream.Request {
-		query := append(sigv4.Query{{Name: "uploadId", Value: id}}, params...)
-		return upstream.Request{Method: method, Bucket: c.bucket, Key: c.key, Query: query, Header: maps.Clone(shared)}
-	}
-	defer func() {
-		if err != nil {
-			c.abort(step(http.MethodDelete))
-		}
-	}()
+	return stored, c.settle(ctx, stored, settings)
+}
 
-	parts := xmltree.Branch("CompleteMultipartUpload")
+// A wholeChecksum is the one that a form states for its file. Its algorithm is nil if there is none.
+type wholeChecksum struct {
+	algorithm *checksum.Algorithm
+	// value is set where a store can combine the parts' checksums into it, as it can a CRC's.
+	value string
+}
+
+// takeChecksum turns the checksum in a PUT's headers into what a multipart upload says of it at its creation.
+func takeChecksum(header http.Header) (sum wholeChecksum) {
+	checks := declaredChecksums(header)
+	upstream.StripChecksums(header)
+	header.Del(headerMD5)
+	if len(checks) == 0 {
+		return sum
+	}
+	sum.algorithm = checksum.ByHeader(checks[0].Name)
+	header.Set(headerAlgorithm, sum.algorithm.Name())
+	if strings.HasPrefix(sum.algorithm.Name(), "CRC") {
+		sum.value = checks[0].Want
+		header.Set(headerChecksumType, "FULL_OBJECT")
+	}
+	return sum
+}
+
+func (c *call) sendParts(ctx context.Context, upload *upstream.Upload, sum wholeChecksum, file *formFile, buffer []byte) (http.Header, error) {
+	parts := xmltree.Branch(completion.root)
 	for data, ended := buffer, false; len(data) > 0; {
-		number := strconv.Itoa(len(parts.Children) + 1)
-		stored, err := c.putData(step(http.MethodPut, sigv4.Param{Name: "partNumber", Value: number}), data)
+		number := len(parts.Children) + 1
+		r, part := upload.Part(number), xmltree.Branch("Part", xmltree.Leaf("PartNumber", strconv.Itoa(number)))
+		if r.SetData(data); sum.algorithm != nil {
+			r.Header.Set(sum.algorithm.Header, sum.algorithm.Sum(data))
+		}
+		stored, err := c.Store.Headers(ctx, r)
 		if err != nil {
 			return nil, err
 		}
-		parts.Children = append(parts.Children, xmltree.Branch("Part", xmltree.Leaf("PartNumber", number), xmltree.Leaf("ETag", stored.Get("Etag"))))
-		if ended {
+		if part.Children = append(part.Children, xmltree.Leaf("ETag", stored.Get("Etag"))); sum.algorithm != nil && !c.Store.StripsChecksums() {
+			part.Children = append(part.Children, xmltree.Leaf("Checksum"+sum.algorithm.Name(), r.Header.Get(sum.algorithm.Header)))
+		}
+		if parts.Children = append(parts.Children, part); ended {
 			break
 		}
 		if data, ended, err = file.fill(buffer); err != nil {
 			return nil, err
 		}
 	}
-	completed, header, err := c.fetch(withDocument(step(http.MethodPost), parts))
+	complete := withDocument(upload.Call(http.MethodPost), parts)
+	if sum.value != "" {
+		complete.Header.Set(sum.algorithm.Header, sum.value)
+		complete.Header.Set(headerChecksumType, "FULL_OBJECT")
+	}
+	completed, header, err := c.Store.Fetch(ctx, complete)
 	if err != nil {
 		return nil, err
 	}
 	header.Set("Etag", completed.Get("ETag"))
 	return header, nil
-}
-
-// abort goes ahead even though the client has gone.
-func (c *call) abort(r upstream.Request) {
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(c.r.Context()), abortTimeout)
-	defer cancel()
-	if response, err := c.Store.Do(ctx, r); err == nil {
-		_ = response.Body.Close()
-	}
 }

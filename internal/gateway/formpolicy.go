@@ -1,7 +1,6 @@
 package gateway
 
 import (
-	"bytes"
 	"encoding/base64"
 	"encoding/json"
 	"errors"
@@ -11,6 +10,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	strictjson "sigs.k8s.io/json"
 
 	"github.com/certsts/certsts/internal/apierr"
 )
@@ -55,16 +56,17 @@ func parseFormPolicy(encoded string) (*formPolicy, error) {
 		return nil, errors.New("it is not base64")
 	}
 	var document struct {
-		Expiration time.Time         `json:"expiration"`
+		Expiration string            `json:"expiration"`
 		Conditions []json.RawMessage `json:"conditions"`
 	}
-	decoder := json.NewDecoder(bytes.NewReader(data))
-	decoder.DisallowUnknownFields()
+	// Unlike encoding/json, this minds letter case, as S3 does.
+	unknown, err := strictjson.UnmarshalStrict(data, &document)
+	expiration, timeErr := parseTime(document.Expiration)
 	// No error quotes the policy: it holds the session token.
-	if decoder.Decode(&document) != nil || document.Expiration.IsZero() {
-		return nil, errors.New("it must be JSON with an expiration time and a list of conditions")
+	if err != nil || unknown != nil || timeErr != nil || len(document.Conditions) == 0 {
+		return nil, errors.New(`it must be JSON with a time as "expiration" and a list as "conditions", and nothing else`)
 	}
-	p := &formPolicy{expiration: document.Expiration, size: sizeRange{0, maxFormFile}}
+	p := &formPolicy{expiration: expiration, size: sizeRange{0, maxFormFile}}
 	for i, raw := range document.Conditions {
 		if !p.add(raw) {
 			return nil, fmt.Errorf(`condition %d is none of {"field": value}, ["eq" or "starts-with", "$field", value] and ["content-length-range", least, most]`, i+1)
@@ -113,26 +115,22 @@ func (c formCondition) holds(value string) bool {
 	})
 }
 
-// enforceFormPolicy checks the fields, and returns the sizes that the file may have.
-func enforceFormPolicy(fields http.Header, now time.Time) (sizeRange, error) {
-	p, err := parseFormPolicy(fields.Get("Policy"))
-	if err != nil {
-		return sizeRange{}, invalidFormPolicy.Newf("the form's policy is invalid: %v", err)
-	}
+// enforce checks the fields. The file's size is checked as it is read.
+func (p *formPolicy) enforce(fields http.Header, now time.Time) error {
 	if now.After(p.expiration) {
-		return p.size, apierr.AccessDenied.Newf("the form's policy expired at %s", p.expiration.UTC().Format(time.RFC3339))
+		return apierr.AccessDenied.Newf("the form's policy expired at %s", p.expiration.UTC().Format(time.RFC3339))
 	}
 	covered := map[string]bool{"Policy": true, "X-Amz-Signature": true}
 	for _, condition := range p.conditions {
 		name := http.CanonicalHeaderKey(strings.ToLower(condition.field))
 		if covered[name] = true; !condition.holds(fields.Get(name)) {
-			return p.size, apierr.AccessDenied.Newf("the field %s does not meet its condition in the form's policy", apierr.Quote(condition.field))
+			return apierr.AccessDenied.Newf("the field %s does not meet its condition in the form's policy", apierr.Quote(condition.field))
 		}
 	}
 	for name := range fields {
 		if !covered[name] && !strings.HasPrefix(name, "X-Ignore-") {
-			return p.size, apierr.AccessDenied.Newf("no condition in the form's policy covers the field %s", apierr.Quote(strings.ToLower(name)))
+			return apierr.AccessDenied.Newf("no condition in the form's policy covers the field %s", apierr.Quote(strings.ToLower(name)))
 		}
 	}
-	return p.size, nil
+	return nil
 }

@@ -23,11 +23,14 @@ func FuzzForm(f *testing.F) {
 	f.Fuzz(func(t *testing.T, body, policy string) {
 		r := httptest.NewRequest(http.MethodPost, "/data", strings.NewReader(body))
 		r.Header.Set("Content-Type", "multipart/form-data; boundary=B")
-		c := &call{r: r, op: FormUpload, event: &audit.Event{}, target: target{scope: OnBucket, bucket: "data"}}
+		c := &call{Handler: &Handler{}, r: r, op: FormUpload, event: &audit.Event{}, target: target{scope: OnBucket, bucket: "data"}}
 		form, err := readForm(r)
 		if err == nil {
-			form.fields.Set("Policy", base64.StdEncoding.EncodeToString([]byte(policy)))
-			_, err = c.parseForm(form)
+			parsed, invalid := parseFormPolicy(base64.StdEncoding.EncodeToString([]byte(policy)))
+			if invalid != nil {
+				return
+			}
+			err = c.parseForm(form, parsed)
 		}
 		if err != nil {
 			expect.Lacks(t, apierr.From(err).Code, "InternalError")
@@ -43,12 +46,12 @@ func FuzzCopySource(f *testing.F) {
 		f.Add(value)
 	}
 	f.Fuzz(func(t *testing.T, value string) {
-		source, err := parseCopySource(value)
+		source, err := nameRules{}.parseCopySource(value)
 		if err != nil {
 			return
 		}
 		expect.Equal(t, "the source, cleaned", path.Clean(source.resource()), strings.TrimSuffix(source.resource(), "/"))
-		again, err := parseCopySource(source.copySource())
+		again, err := nameRules{}.parseCopySource(source.copySource())
 		expect.NoError(t, err)
 		expect.Equal(t, "the source that is sent", again, source)
 	})

@@ -6,6 +6,8 @@ package gateway
 import (
 	"errors"
 	"net/http"
+	"strconv"
+	"sync"
 	"sync/atomic"
 
 	"github.com/certsts/certsts/internal/access"
@@ -27,10 +29,13 @@ type Handler struct {
 	// Domains are those under which a host names a bucket, in lower case.
 	Domains        []string
 	AllowedOrigins glob.Set
-	// StripChecksums keeps checksums from a store that predates them.
-	StripChecksums bool
+	Profile        upstream.Profile
 
 	formMemory atomic.Int64
+	// writing holds the keys that a conditional write is under way for.
+	writing keyLocks
+	// knownSettings holds the selectors of the bucket settings that the store has shown to know.
+	knownSettings sync.Map
 }
 
 // A call is the one reading of a request.
@@ -43,12 +48,15 @@ type call struct {
 
 	op *Operation
 	target
+	// given holds the headers as they came, with the parameters that stand for some.
+	given http.Header
 	// query and header hold only what goes on to the store.
 	query  sigv4.Query
 	header http.Header
 	// source is that of a copy.
-	source target
-	tags   sigv4.Query
+	source       target
+	tags         sigv4.Query
+	precondition precondition
 	// stated holds the condition keys that come from the body.
 	stated policy.Values
 }
@@ -61,10 +69,13 @@ func (h *Handler) Serve(w http.ResponseWriter, r *http.Request, event *audit.Eve
 		// The call was allowed, and this is its answer.
 		event.Code = refusal.Err.Code
 		c.copyReplyHeaders(refusal.Header, true)
-		return h.WriteError(w, r, event.RequestID, refusal.Err)
+		return writeError(w, event.RequestID, refusal.Err, refusal.Fields...)
 	}
 	return err
 }
+
+// answer makes an error the answer to a call that was allowed, as the store's own errors are.
+func answer(e *apierr.Error) error { return &upstream.Refusal{Err: e} }
 
 func (c *call) serve() error {
 	if c.r.Method == http.MethodOptions {
@@ -72,6 +83,10 @@ func (c *call) serve() error {
 	}
 	c.allowOrigin(c.w, c.r)
 	c.target = c.address(c.r)
+	if c.r.Method == http.MethodHead && c.scope == OnBucket && c.Store != nil {
+		// Clients discover the region from any answer. It is the same for every name, and so gives none away.
+		c.w.Header().Set(headerRegion, c.Store.Region())
+	}
 	if isForm(c.r, c.target) {
 		return c.postObject()
 	}
@@ -86,43 +101,33 @@ func (c *call) serve() error {
 	if c.caller, err = c.Gate.Authenticate(c.r, signature, "s3", c.event); err != nil {
 		return err
 	}
-	if err := c.parse(query); err != nil {
+	if err := c.parse(query, signature); err != nil {
 		return err
+	}
+	if c.Store == nil {
+		return c.withoutStore()
 	}
 	return c.op.serve(c)
 }
 
-var errNoStore = apierr.ServiceUnavailable.New("no S3 store is configured; start the server with --upstream-endpoint (the chart's upstream.endpoint)")
+// withoutStore still tells a call that is denied from one that is allowed.
+func (c *call) withoutStore() error {
+	if c.scope != OnService && c.op.Name != "DeleteObjects" {
+		if err := c.authorize(); err != nil {
+			return err
+		}
+	}
+	return apierr.ServiceUnavailable.New("no S3 store is configured; start the server with --upstream-endpoint (the chart's upstream.endpoint)")
+}
 
 // request starts the upstream request for this call.
 func (c *call) request() upstream.Request {
-	if c.StripChecksums {
-		stripChecksums(c.header)
-	}
 	return upstream.Request{Method: c.op.Method, Bucket: c.bucket, Key: c.key, Query: c.query, Header: c.header}
-}
-
-func (c *call) send(r upstream.Request) (*http.Response, error) {
-	if c.Store == nil {
-		return nil, errNoStore
-	}
-	return c.Store.Do(c.r.Context(), r)
-}
-
-// fetch sends a request whose answer the gateway reads itself.
-func (c *call) fetch(r upstream.Request) (*xmltree.Element, http.Header, error) {
-	response, err := c.send(r)
-	if err != nil {
-		return nil, nil, err
-	}
-	defer response.Body.Close()
-	root, err := c.Store.Document(response)
-	return root, response.Header, err
 }
 
 // forward sends a request, and relays its answer.
 func (c *call) forward(r upstream.Request) error {
-	response, err := c.send(r)
+	response, err := c.Store.Do(c.r.Context(), r)
 	if err != nil {
 		return err
 	}
@@ -133,13 +138,23 @@ func (c *call) forward(r upstream.Request) error {
 // WriteError answers with S3's form of an error.
 func (h *Handler) WriteError(w http.ResponseWriter, r *http.Request, requestID string, e *apierr.Error) error {
 	h.allowOrigin(w, r)
-	document := xmltree.Branch("Error", xmltree.Leaf("Code", e.Code), xmltree.Leaf("Message", e.Message), xmltree.Leaf("RequestId", requestID))
-	return writeDocument(w, e.Status, document)
+	return writeError(w, requestID, e)
+}
+
+func writeError(w http.ResponseWriter, requestID string, e *apierr.Error, fields ...*xmltree.Element) error {
+	root := xmltree.Branch("Error", xmltree.Leaf("Code", e.Code), xmltree.Leaf("Message", e.Message))
+	root.Children = append(append(root.Children, fields...), xmltree.Leaf("RequestId", requestID))
+	return writeDocument(w, e.Status, root)
 }
 
 func writeDocument(w http.ResponseWriter, status int, root *xmltree.Element) error {
+	return writeXML(w, status, root.Encode())
+}
+
+func writeXML(w http.ResponseWriter, status int, document []byte) error {
 	w.Header().Set("Content-Type", "application/xml")
+	w.Header().Set("Content-Length", strconv.Itoa(len(document)))
 	w.WriteHeader(status)
-	_, err := w.Write(root.Encode())
+	_, err := w.Write(document)
 	return err
 }

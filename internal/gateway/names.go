@@ -1,22 +1,22 @@
 package gateway
 
 import (
-	"net"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
 
 	"github.com/certsts/certsts/internal/apierr"
-	"github.com/certsts/certsts/internal/sigv4"
 )
 
 const (
-	maxKeyLength   = 1024
-	maxParamLength = 4096
+	maxKeyLength = 1024
 	// stagingFolder is where versitygw keeps the parts of every key's uploads, and serves them as objects.
 	stagingFolder = ".sgwtmp"
+	// folderSuffix is what MinIO puts in place of the slash of a key such as "a/".
+	folderSuffix = "__XLDIR__"
 )
 
 var (
@@ -24,76 +24,22 @@ var (
 	keyTooLong    = apierr.Kind{Status: http.StatusBadRequest, Code: "KeyTooLongError"}
 )
 
-// A target is what a request names, decoded.
-type target struct {
-	scope                  Scope
-	bucket, key, versionID string
+// nameRules refuse the names that a store could resolve to others.
+type nameRules struct {
+	// opaque is for a store that keeps no key in a path, where a backslash or an empty segment is just text.
+	opaque bool
 }
 
-// resource returns the target as policies name it.
-func (t target) resource() string {
-	switch t.scope {
-	case OnService:
-		return "*"
-	case OnBucket:
-		return t.bucket
-	default:
-		return t.bucket + "/" + t.key
-	}
-}
+func (h *Handler) names() nameRules { return nameRules{opaque: h.Profile.OpaqueKeys} }
 
-// hostBucket returns the bucket that a request's host names, if it does.
-func (h *Handler) hostBucket(r *http.Request) (bucket string, ok bool) {
-	if len(h.Domains) == 0 {
-		return "", false
-	}
-	host, _, err := net.SplitHostPort(r.Host)
-	if err != nil {
-		host = r.Host
-	}
-	host = strings.TrimSuffix(strings.ToLower(host), ".")
-	// Of nested domains the longest counts.
-	for _, domain := range h.Domains {
-		if host == domain {
-			return "", false
-		}
-		if name, under := strings.CutSuffix(host, "."+domain); under && (!ok || len(name) < len(bucket)) {
-			bucket, ok = name, true
-		}
-	}
-	return bucket, ok
-}
-
-// IsVirtualHosted reports whether a request's host names a bucket.
-func (h *Handler) IsVirtualHosted(r *http.Request) bool {
-	_, ok := h.hostBucket(r)
-	return ok
-}
-
-// address reads the decoded path, so that a/b and a%2Fb are one key.
-func (h *Handler) address(r *http.Request) (t target) {
-	path := strings.TrimPrefix(r.URL.Path, "/")
-	bucket, hosted := h.hostBucket(r)
-	if t.bucket, t.key = bucket, path; !hosted {
-		t.bucket, t.key, _ = strings.Cut(path, "/")
-	}
-	switch {
-	case t.key != "":
-		t.scope = OnObject
-	case hosted || path != "":
-		t.scope = OnBucket
-	}
-	return t
-}
-
-func (t target) check() error {
+func (n nameRules) check(t target) error {
 	if t.scope == OnService {
 		return nil
 	}
 	if err := checkBucket(t.bucket); err != nil || t.scope == OnBucket {
 		return err
 	}
-	return checkKey(t.key)
+	return n.checkKey(t.key)
 }
 
 func checkBucket(name string) error {
@@ -110,29 +56,66 @@ func checkBucket(name string) error {
 	return nil
 }
 
-// checkKey refuses a key that a store could resolve to a different one.
-func checkKey(key string) error {
+const opaqueHint = "; for a store that keeps no key in a path, the server has --upstream-keys=opaque"
+
+func (n nameRules) checkKey(key string) error {
 	switch {
 	case len(key) > maxKeyLength:
 		return keyTooLong.Newf("the key has %d bytes, and the limit is %d", len(key), maxKeyLength)
-	case key == "" || key[0] == '/' || strings.Contains(key, "//"):
-		return apierr.InvalidArgument.Newf("the key %s is empty, starts with / or has an empty segment", apierr.Quote(key))
+	case key == "":
+		return apierr.InvalidArgument.New("the key is empty")
+	case !n.opaque && (key[0] == '/' || strings.Contains(key, "//")):
+		return apierr.InvalidArgument.Newf("the key %s starts with / or has an empty segment"+opaqueHint, apierr.Quote(key))
 	}
-	if first, _, _ := strings.Cut(key, "/"); strings.EqualFold(first, stagingFolder) {
-		return apierr.InvalidArgument.Newf("keys under %s are reserved", stagingFolder)
-	}
-	return checkPathText("the key", key)
+	return n.checkText("the key", key, key)
 }
 
-// checkPathText is for all that a store on a file system may put into a path.
-func checkPathText(what, text string) error {
-	if !utf8.ValidString(text) || strings.ContainsAny(text, "\\\x00") {
-		return apierr.InvalidArgument.Newf("%s %s has a backslash or a NUL, or is not UTF-8", what, apierr.Quote(text))
+// checkPrefix leaves out the last segment, which is only the start of a name: "dir/." lists dotfiles.
+func (n nameRules) checkPrefix(prefix string) error {
+	return n.checkText("the prefix", prefix, prefix[:strings.LastIndexByte(prefix, '/')+1])
+}
+
+// checkText is for a key or a prefix, of which whole is the segments that are complete.
+func (n nameRules) checkText(what, text, whole string) error {
+	first, _, _ := strings.Cut(whole, "/")
+	switch {
+	case !utf8.ValidString(text) || strings.Contains(text, "\x00"):
+		return apierr.InvalidArgument.Newf("%s %s has a NUL, or is not UTF-8", what, apierr.Quote(text))
+	case !n.opaque && strings.Contains(text, `\`):
+		return apierr.InvalidArgument.Newf("%s %s has a backslash"+opaqueHint, what, apierr.Quote(text))
+	case hasDotSegment(whole):
+		return apierr.InvalidArgument.Newf("%s %s has a . or .. segment", what, apierr.Quote(text))
+	case strings.EqualFold(first, stagingFolder):
+		return apierr.InvalidArgument.Newf("keys under %s are reserved", stagingFolder)
+	case strings.HasSuffix(text, folderSuffix) || strings.Contains(text, folderSuffix+"/"):
+		return apierr.InvalidArgument.Newf("%s %s has a segment that ends in %s, which is reserved", what, apierr.Quote(text), folderSuffix)
 	}
+	return nil
+}
+
+// checkMarker lets a listing go on from any key that the store holds. Stores only compare
+// a marker with keys; all the same, none that could climb goes to one that has paths.
+func (n nameRules) checkMarker(name, marker string) error {
+	segments := strings.FieldsFunc(marker, func(c rune) bool { return c == '/' || c == '\\' })
+	if strings.Contains(marker, "\x00") || !n.opaque && slices.Contains(segments, "..") {
+		return apierr.InvalidArgument.Newf("the %s %s has a NUL or a .. segment", name, apierr.Quote(marker))
+	}
+	return nil
+}
+
+func hasDotSegment(text string) bool {
 	for segment := range strings.SplitSeq(text, "/") {
 		if segment == "." || segment == ".." {
-			return apierr.InvalidArgument.Newf("%s %s has a . or .. segment", what, apierr.Quote(text))
+			return true
 		}
+	}
+	return false
+}
+
+// checkPathText is for the ids that a store on a file system may put into a path.
+func checkPathText(what, text string) error {
+	if !utf8.ValidString(text) || strings.ContainsAny(text, "\\\x00") || hasDotSegment(text) {
+		return apierr.InvalidArgument.Newf("%s %s has a . or .. segment, a backslash or a NUL, or is not UTF-8", what, apierr.Quote(text))
 	}
 	return nil
 }
@@ -145,11 +128,11 @@ func checkID(name, id string) error {
 	return checkPathText("the "+name, id)
 }
 
-// parseCopySource reads "[/]bucket/key[?versionId=id]", which is URL-encoded.
-func parseCopySource(value string) (target, error) {
+// parseCopySource reads "[/]bucket/key[?versionId=id]", which is URL-encoded. As at AWS, a + in the key is a space.
+func (n nameRules) parseCopySource(value string) (target, error) {
 	malformed := apierr.InvalidArgument.New("x-amz-copy-source must be bucket/key, URL-encoded, with at most a ?versionId=")
 	path, query, versioned := strings.Cut(value, "?")
-	path, err := url.PathUnescape(path)
+	path, err := url.QueryUnescape(path)
 	if err != nil {
 		return target{}, malformed
 	}
@@ -161,21 +144,12 @@ func parseCopySource(value string) (target, error) {
 	}
 	if versioned {
 		id, ok := strings.CutPrefix(query, "versionId=")
-		if t.versionID, err = url.PathUnescape(id); !ok || err != nil || strings.ContainsAny(t.versionID, "&?") {
+		if t.versionID, err = url.PathUnescape(id); !ok || err != nil || strings.ContainsAny(t.versionID, "&?%") {
 			return t, malformed
 		}
 		if err := checkID("versionId", t.versionID); err != nil {
 			return t, err
 		}
 	}
-	return t, t.check()
-}
-
-// copySource is the header's value for the store.
-func (t target) copySource() string {
-	value := sigv4.EscapePath(t.resource())
-	if t.versionID != "" {
-		value += "?" + sigv4.Query{{Name: "versionId", Value: t.versionID}}.Encode()
-	}
-	return value
+	return t, n.check(t)
 }

@@ -30,6 +30,7 @@ type model struct {
 // sameOnTheWire maps AWS's older names to the operation that they cannot be told from.
 var sameOnTheWire = map[string]string{
 	"GetBucketLifecycle": "GetBucketLifecycleConfiguration", "PutBucketLifecycle": "PutBucketLifecycleConfiguration",
+	"GetBucketNotification": "GetBucketNotificationConfiguration",
 	// Without its own parameter it differs in its host alone, and the gateway has only one.
 	"ListDirectoryBuckets": "ListBuckets",
 }
@@ -57,7 +58,7 @@ func TestEveryOperationOfS3IsItselfOrRefused(t *testing.T) {
 			if query.Has("max-directory-buckets") {
 				want = name
 			}
-			if err := c.parse(query); slices.ContainsFunc(Operations, func(op *Operation) bool { return op.Name == want }) {
+			if err := c.parse(query, &sigv4.Signature{}); slices.ContainsFunc(Operations, func(op *Operation) bool { return op.Name == want }) {
 				if err != nil || c.op.Name != want {
 					t.Errorf("%s is taken for %s (%v)", name, c.event.Operation, err)
 				}
@@ -75,9 +76,10 @@ func TestNoHeaderOfAHandledOperationIsDroppedUnnoticed(t *testing.T) {
 	for _, op := range Operations {
 		for _, place := range m.Shapes[m.Operations[op.Name].Input.Shape].Members {
 			name := http.CanonicalHeaderKey(place.LocationName)
-			group, refused := classify(name)
+			rule, refused := ruleOf(name)
+			group := rule.group
 			// The gateway checks a document's checksum itself, and sends its own.
-			if place.Location == "header" && refused == nil && group&op.headers == 0 && group != checksumHeaders && name != "Content-Length" {
+			if place.Location == "header" && refused == nil && group&(op.headers|commonHeaders) == 0 && group != checksumHeaders && name != "Content-Length" {
 				t.Errorf("%s drops %s", op.Name, name)
 			}
 		}
@@ -87,13 +89,36 @@ func TestNoHeaderOfAHandledOperationIsDroppedUnnoticed(t *testing.T) {
 func TestEveryActionOfTheTableExists(t *testing.T) {
 	known := fixture.JSON[map[string]struct{ Name string }](t, fixture.Data(t, "s3-iam-actions/actions.json")[0])
 	actions := slices.Clone(seeingActions)
-	for _, op := range slices.AppendSeq(slices.Clone(Operations), maps.Values(guardedReplyHeaders)) {
-		actions = slices.Concat(actions, op.Actions, op.VersionActions)
+	all := append(slices.Collect(maps.Values(guardedReplyHeaders)), toTagBucket)
+	for _, op := range Operations {
+		all = append(all, op.Rights)
+	}
+	for _, rights := range all {
+		actions = slices.Concat(actions, rights.Actions, rights.VersionActions)
 	}
 	for _, rule := range headerActions {
-		actions = slices.Concat(actions, rule.onBucket, rule.onObject)
+		actions = slices.Concat(actions, rule.actions)
 	}
 	for _, action := range actions {
 		expect.Equal(t, "the action", action.String(), "s3:"+known[strings.ToLower(action.String()[3:])].Name)
 	}
+}
+
+func TestTheParametersOfS3AreAllKnown(t *testing.T) {
+	m := fixture.JSON[model](t, fixture.Data(t, "s3-api-model/service-2.json.gz")[0])
+	named := map[string]bool{}
+	for _, operation := range m.Operations {
+		_, raw, _ := strings.Cut(operation.HTTP.RequestURI, "?")
+		query, err := sigv4.ParseQuery(raw)
+		expect.NoError(t, err)
+		for _, p := range query {
+			named[p.Name] = true
+		}
+		for _, place := range m.Shapes[operation.Input.Shape].Members {
+			if place.Location == "querystring" {
+				named[place.LocationName] = true
+			}
+		}
+	}
+	expect.Equal(t, "the parameters", s3Params, slices.Sorted(maps.Keys(named)))
 }

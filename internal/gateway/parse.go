@@ -4,7 +4,6 @@ import (
 	"maps"
 	"net/http"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/certsts/certsts/internal/apierr"
@@ -12,26 +11,24 @@ import (
 	"github.com/certsts/certsts/internal/sigv4"
 )
 
-const maxParts = 10000
-
 // parse finds the operation, and keeps of the request what that lets through.
-func (c *call) parse(query sigv4.Query) (err error) {
-	if name, repeated := query.Repeated(); repeated {
-		return apierr.InvalidArgument.Newf("the parameter %s is given twice", apierr.Quote(name))
-	}
-	given, err := c.separate(query)
+func (c *call) parse(query sigv4.Query, signature *sigv4.Signature) (err error) {
+	given, err := c.separate(query, signature)
 	if err != nil {
 		return err
 	}
-	if err := c.check(); err != nil {
+	if name, repeated := c.query.Repeated(); repeated {
+		return apierr.InvalidArgument.Newf("the parameter %s is given twice", apierr.Quote(name))
+	}
+	if err := c.names().check(c.target); err != nil {
 		return err
 	}
 	if c.op = Match(c.r.Method, c.scope, c.query, given); c.op == nil {
 		return c.unknownOperation()
 	}
 	c.event.Operation = c.op.Name
-	for i := range c.query {
-		if err := c.checkParam(&c.query[i]); err != nil {
+	for i, p := range c.query {
+		if c.query[i].Value, err = c.readParam(p); err != nil {
 			return err
 		}
 	}
@@ -39,26 +36,38 @@ func (c *call) parse(query sigv4.Query) (err error) {
 	return c.admitHeaders(given)
 }
 
-// separate keeps the operation's parameters, and returns the headers. Among those
-// are the x-amz- parameters, since presigning moves headers into the query.
-func (c *call) separate(query sigv4.Query) (http.Header, error) {
-	given, cloned := c.r.Header, false
+// separate keeps the parameters that may be the operation's, and returns the headers.
+// Among those are the parameters that stand for headers, since presigning moves headers into the query.
+func (c *call) separate(query sigv4.Query, signature *sigv4.Signature) (http.Header, error) {
+	var moved, signing sigv4.Query
 	for _, p := range query {
 		switch {
-		case p.Name == "x-id" || sigv4.IsSigningName(p.Name):
-		case len(p.Name) > len(amzPrefix) && strings.EqualFold(p.Name[:len(amzPrefix)], amzPrefix):
-			if !cloned {
-				given, cloned = given.Clone(), true
-			}
-			if values := given.Values(p.Name); len(values) > 0 && !slices.Equal(values, []string{p.Value}) {
-				return nil, apierr.InvalidArgument.Newf("%s is given twice, with different values", apierr.Quote(p.Name))
-			}
-			given.Set(p.Name, p.Value)
-		default:
+		case sigv4.IsSigningName(p.Name):
+			signing = append(signing, p)
+		case standsForHeader(p.Name):
+			moved = append(moved, sigv4.Param{Name: http.CanonicalHeaderKey(p.Name), Value: p.Value})
+		case !isHarmless(p):
 			c.query = append(c.query, p)
 		}
 	}
-	if slices.ContainsFunc(query, isEmptyChecksum) {
+	for _, params := range [...]sigv4.Query{signing, moved} {
+		if name, repeated := params.Repeated(); repeated {
+			return nil, apierr.InvalidArgument.Newf("the parameter %s is given twice", apierr.Quote(name))
+		}
+	}
+	if moved == nil {
+		return c.r.Header, nil
+	}
+	given := c.r.Header.Clone()
+	for _, p := range moved {
+		// The query is signed, so it wins over a header that is not, such as curl's own Content-Type.
+		if values := given[p.Name]; values != nil && !slices.Equal(values, []string{p.Value}) &&
+			(signature.Covers(p.Name) || headerRules[p.Name].binding) {
+			return nil, apierr.InvalidArgument.Newf("%s is given twice, with different values", apierr.Quote(p.Name))
+		}
+		given[p.Name] = []string{p.Value}
+	}
+	if slices.ContainsFunc(moved, isEmptyChecksum) {
 		// The AWS SDK for JavaScript presigns with the checksum of the body that it does not have.
 		maps.DeleteFunc(given, func(name string, values []string) bool {
 			return c.r.Header[name] == nil && (name == headerSDKAlgorithm || isEmptyChecksum(sigv4.Param{Name: name, Value: values[0]}))
@@ -69,7 +78,7 @@ func (c *call) separate(query sigv4.Query) (http.Header, error) {
 
 func isEmptyChecksum(p sigv4.Param) bool {
 	algorithm := checksum.ByHeader(p.Name)
-	return algorithm != nil && algorithm.Check(p.Value).Verify() == nil
+	return algorithm != nil && algorithm.Sum(nil) == p.Value
 }
 
 func (c *call) unknownOperation() error {
@@ -77,41 +86,9 @@ func (c *call) unknownOperation() error {
 	for _, p := range c.query {
 		names = append(names, p.Name)
 	}
-	route := c.r.Method + " " + [...]string{"/", "/bucket", "/bucket/key"}[c.scope]
+	route := c.r.Method + " " + c.scope.Path()
 	if len(names) > 0 {
 		route += "?" + strings.Join(names, "&")
 	}
 	return apierr.NotImplemented.Newf("the gateway does not implement %s: it is unknown, or would grant access around the policies", apierr.Quote(route))
-}
-
-// checkParam also brings a value into the one form that policy and store both see.
-func (c *call) checkParam(p *sigv4.Param) error {
-	if len(p.Value) > maxParamLength {
-		return apierr.InvalidArgument.Newf("%s is longer than the limit of %d bytes", p.Name, maxParamLength)
-	}
-	switch p.Name {
-	case "uploadId", "versionId":
-		return checkID(p.Name, p.Value)
-	case "prefix", "marker", "start-after", "continuation-token", "key-marker", "version-id-marker", "upload-id-marker":
-		return checkPathText("the "+p.Name, p.Value)
-	case "partNumber":
-		return checkNumber(p, 1, maxParts)
-	case "list-type":
-		return checkNumber(p, 2, 2)
-	case "max-keys", "max-uploads", "max-parts", "max-buckets", "part-number-marker":
-		return checkNumber(p, 0, 1<<31-1)
-	}
-	if slices.Contains(c.op.Selectors, p.Name) {
-		p.Value = ""
-	}
-	return nil
-}
-
-func checkNumber(p *sigv4.Param, least, most uint64) error {
-	number, err := strconv.ParseUint(p.Value, 10, 32)
-	if err != nil || number < least || number > most {
-		return apierr.InvalidArgument.Newf("%s must be an integer from %d to %d", p.Name, least, most)
-	}
-	p.Value = strconv.FormatUint(number, 10)
-	return nil
 }

@@ -6,15 +6,14 @@ import (
 	"errors"
 	"io"
 	"net/http"
+	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/certsts/certsts/internal/apierr"
 	"github.com/certsts/certsts/internal/sigv4"
 	"github.com/certsts/certsts/internal/xmltree"
 )
-
-// ownerName stands in for the gateway's access key.
-const ownerName = "certsts"
 
 var (
 	errClientGone = apierr.RequestTimeout.New("the client went away, or stopped reading")
@@ -26,8 +25,11 @@ var (
 func (r *reply) relayXML() error {
 	const bufferSize = 32 << 10 // above the longest key, with every byte escaped
 	in, out := bufio.NewReaderSize(r.response.Body, bufferSize), bufio.NewWriterSize(r, bufferSize)
-	root, err := r.relayProlog(in, out)
-	for open := root; err == nil && root != ""; {
+	root, hasContent, err := r.relayProlog(in, out)
+	if r.gotTheObject(r.response, root) || root == listingRoot && r.gotAListing() {
+		return r.errUnknownToStore()
+	}
+	for open := root; err == nil && hasContent; {
 		var text, tag []byte
 		if text, err = in.ReadSlice('<'); err != nil {
 			break
@@ -37,7 +39,7 @@ func (r *reply) relayXML() error {
 			break
 		}
 		out.WriteByte('<')
-		if _, err = out.Write(tag); string(tag) == "/"+root+">" {
+		if _, err = out.Write(tag); isEndOf(root, tag) {
 			break
 		}
 		open = sensitive(tag)
@@ -52,40 +54,67 @@ func (r *reply) relayXML() error {
 	return out.Flush()
 }
 
-// relayProlog relays up to the root's start tag, and returns its name if it has content.
+// gotTheObject reports whether a store that does not know an object's sub-resource has sent the
+// object instead, as Ceph 16 does for ?attributes. The caller may have no right to that.
+func (c *call) gotTheObject(response *http.Response, root string) bool {
+	if c.op.Method != http.MethodGet || c.scope != OnObject || len(c.op.Selectors) == 0 || response.Header["Etag"] == nil {
+		return false
+	}
+	// Stores differ in what they call the root, but all put the sub-resource's name in it.
+	name := strings.NewReplacer("-", "", "uploadId", "parts").Replace(c.op.Selectors[0])
+	return !strings.Contains(strings.ToLower(root), name)
+}
+
+// gotAListing is gotTheObject for a bucket's setting and the list of its keys.
+func (c *call) gotAListing() bool {
+	return len(c.op.Selectors) > 0 && !slices.Contains(c.op.Params, "prefix")
+}
+
+// relayProlog relays up to the root's start tag, and returns its name.
 // While a long copy or completion runs, a store sends spaces, and the client needs them too.
-func (r *reply) relayProlog(in *bufio.Reader, out *bufio.Writer) (root string, err error) {
+func (r *reply) relayProlog(in *bufio.Reader, out *bufio.Writer) (root string, hasContent bool, err error) {
+	const byteOrderMark = "\ufeff"
+	if first, _ := in.Peek(1); string(first) == byteOrderMark[:1] {
+		_, _ = in.Discard(len(byteOrderMark)) // the next read has any error
+	}
 	for {
 		first, err := in.ReadByte()
 		if errors.Is(err, io.EOF) && !r.begun && out.Buffered() == 0 {
-			return "", nil // no body
+			return "", false, nil // no body
 		}
 		if err != nil {
-			return "", err
+			return "", false, err
 		}
 		out.WriteByte(first)
 		if strings.IndexByte(" \t\r\n", first) >= 0 {
-			if in.Buffered() == 0 && out.Flush() == nil {
+			if in.Buffered() == 0 && !r.op.reads() && out.Flush() == nil {
 				_ = http.NewResponseController(r.w).Flush() // a client that is gone fails the next write
 			}
 			continue
 		}
-		tag, err := in.ReadSlice('>')
-		if first != '<' || err == nil && tag[0] != '?' && (tag[0] < 'A' || tag[0] > 'Z') {
-			return "", errNotXML
+		if first != '<' {
+			return "", false, errNotXML
 		}
+		tag, err := in.ReadSlice('>')
 		if err != nil {
-			return "", err
+			return "", false, err
 		}
 		out.Write(tag)
-		switch {
-		case tag[0] == '?':
-		case bytes.HasSuffix(tag, []byte("/>")):
-			return "", nil
+		switch name := tagName(tag); {
+		case tag[0] == '?', bytes.HasPrefix(tag, []byte("!--")) && bytes.HasSuffix(tag, []byte("-->")):
+		case !unicode.IsLetter(rune(tag[0])) || strings.EqualFold(name, "html"):
+			return "", false, errNotXML
 		default:
-			return string(tag[:bytes.IndexAny(tag, " \t\r\n>")]), nil
+			return name, !bytes.HasSuffix(tag, []byte("/>")), nil
 		}
 	}
+}
+
+// tagName returns the name in a tag that has its > but not its <.
+func tagName(tag []byte) string { return string(tag[:bytes.IndexAny(tag, " \t\r\n/>")]) }
+
+func isEndOf(name string, tag []byte) bool {
+	return tag[0] == '/' && string(bytes.TrimRight(tag[1:], " \t\r\n>")) == name
 }
 
 // sensitive returns the name of a start tag whose text may need changing.

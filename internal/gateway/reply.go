@@ -6,7 +6,7 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/certsts/certsts/internal/policy"
+	"github.com/certsts/certsts/internal/xmltree"
 )
 
 // replyHeaders go back to the client, with the x-amz- ones. The value says whether they do with an error too.
@@ -18,22 +18,22 @@ var replyHeaders = map[string]bool{
 }
 
 // guardedReplyHeaders tell what has a read right of its own.
-var guardedReplyHeaders = map[string]*Operation{
-	"X-Amz-Tagging-Count": {Actions: s3Actions("GetObjectTagging"), VersionActions: s3Actions("GetObjectVersionTagging")},
-	headerTagging:         {Actions: s3Actions("GetObjectTagging"), VersionActions: s3Actions("GetObjectVersionTagging")},
-	headerLockMode:        {Actions: s3Actions("GetObjectRetention")},
-	headerRetainUntil:     {Actions: s3Actions("GetObjectRetention")},
-	headerLegalHold:       {Actions: s3Actions("GetObjectLegalHold")},
+var guardedReplyHeaders = map[string]Rights{
+	"X-Amz-Tagging-Count": toReadTags,
+	headerTagging:         toReadTags,
+	headerLockMode:        needs("GetObjectRetention"),
+	headerRetainUntil:     needs("GetObjectRetention"),
+	headerLegalHold:       needs("GetObjectLegalHold"),
 }
 
 func (c *call) copyReplyHeaders(from http.Header, isError bool) {
 	to := c.w.Header()
 	for name, values := range from {
 		withErrors, listed := replyHeaders[name]
-		switch guard := guardedReplyHeaders[name]; {
+		switch guard, guarded := guardedReplyHeaders[name]; {
 		case isError && !withErrors:
 		case !listed && (!strings.HasPrefix(name, amzPrefix) || name == "X-Amz-Request-Id" || name == "X-Amz-Id-2"):
-		case guard != nil && c.caller.Decide(c.question(guard.actionsOn(c.target)[0], c.target)).Effect != policy.Allow:
+		case guarded && !c.may(guard.on(c.target)[0], c.target):
 		case strings.HasPrefix(name, metaPrefix):
 			// S3 sends these in lower case, and botocore hands the names on as they come.
 			to[strings.ToLower(name)] = values
@@ -43,6 +43,12 @@ func (c *call) copyReplyHeaders(from http.Header, isError bool) {
 			to[name] = values
 		}
 	}
+}
+
+// answerWith sends a document that the gateway has read, with the headers that came with it.
+func (c *call) answerWith(header http.Header, root *xmltree.Element) error {
+	c.copyReplyHeaders(header, false)
+	return writeDocument(c.w, http.StatusOK, root)
 }
 
 // A reply sends its header with its first bytes. Until then a failure can still be a clear error.
@@ -82,6 +88,8 @@ var copyBuffers = sync.Pool{New: func() any { return new(copyBuffer) }}
 func (c *call) relay(response *http.Response) (err error) {
 	r := &reply{call: c, response: response}
 	switch {
+	case response.ContentLength == 0 && c.gotTheObject(response, ""):
+		return c.errUnknownToStore()
 	case response.ContentLength == 0 || c.r.Method == http.MethodHead:
 	case c.op.Name == "GetObject":
 		buffer := copyBuffers.Get().(*copyBuffer)

@@ -11,6 +11,7 @@ const (
 	KeyEpochTime       Key = "aws:epochtime"
 	KeyReferer         Key = "aws:referer"
 	KeySecureTransport Key = "aws:securetransport"
+	KeyBucketTagKeys   Key = "aws:tagkeys"
 	KeySourceIP        Key = "aws:sourceip"
 	KeyTokenIssueTime  Key = "aws:tokenissuetime"
 	KeyUserAgent       Key = "aws:useragent"
@@ -25,6 +26,7 @@ const (
 	KeyLocationConstraint Key = "s3:locationconstraint"
 	KeyLockMode           Key = "s3:object-lock-mode"
 	KeyMaxKeys            Key = "s3:max-keys"
+	KeyObjectCreation     Key = "s3:objectcreationoperation"
 	KeyPrefix             Key = "s3:prefix"
 	KeyRetainUntil        Key = "s3:object-lock-retain-until-date"
 	KeyRetentionDays      Key = "s3:object-lock-remaining-retention-days"
@@ -36,8 +38,9 @@ const (
 )
 
 const (
-	tagPrefix    = "s3:requestobjecttag/"
-	headerPrefix = "s3:x-amz-"
+	tagPrefix       = "s3:requestobjecttag/"
+	bucketTagPrefix = "aws:requesttag/"
+	headerPrefix    = "s3:x-amz-"
 )
 
 // ParseKey folds a key's letter case, and reports whether certsts supplies it.
@@ -47,16 +50,21 @@ func ParseKey(name string) (key Key, supplied bool) {
 	case KeyCurrentTime, KeyEpochTime, KeyReferer, KeySecureTransport, KeySourceIP, KeyTokenIssueTime,
 		KeyUserAgent, KeyUserID, KeyUsername, KeyAuthType, KeyDelimiter, KeyIfMatch, KeyIfNoneMatch,
 		KeyLegalHold, KeyLocationConstraint, KeyLockMode, KeyMaxKeys, KeyPrefix, KeyRetainUntil,
-		KeyRetentionDays, KeySignatureAge, KeySignatureVersion, KeyTLSVersion, KeyTagKeys, KeyVersionID:
+		KeyRetentionDays, KeySignatureAge, KeySignatureVersion, KeyTLSVersion, KeyTagKeys, KeyVersionID,
+		KeyBucketTagKeys, KeyObjectCreation:
 		return key, true
 	}
 	_, isTag := key.Tag()
+	_, isBucketTag := key.BucketTag()
 	_, isHeader := key.Header()
-	return key, isTag || isHeader
+	return key, isTag || isBucketTag || isHeader
 }
 
-// Tag returns the name of the tag that the key asks for, in lower case.
+// Tag returns the name of the object's tag that the key asks for, in lower case.
 func (k Key) Tag() (string, bool) { return strings.CutPrefix(string(k), tagPrefix) }
+
+// BucketTag is Tag for the tags of a bucket.
+func (k Key) BucketTag() (string, bool) { return strings.CutPrefix(string(k), bucketTagPrefix) }
 
 // Header returns the name of the x-amz- header that the key asks for.
 func (k Key) Header() (string, bool) {

@@ -9,10 +9,22 @@ import (
 )
 
 // An Action is the name of a right, such as s3:GetObject.
-type Action struct{ name, folded string }
+type Action struct {
+	name, folded string
+	// plain is set for an action on versions, to the same action on the current object, in lower case.
+	plain string
+}
 
 // NewAction returns the action of that name. Letter case does not matter.
-func NewAction(name string) Action { return Action{name, strings.ToLower(name)} }
+func NewAction(name string) Action {
+	a := Action{name: name, folded: strings.ToLower(name)}
+	if before, after, found := strings.Cut(a.folded, "objectversion"); found {
+		a.plain = before + "object" + after
+	} else if a.folded == "s3:listbucketversions" {
+		a.plain = "s3:listbucket"
+	}
+	return a
+}
 
 func (a Action) String() string { return a.name }
 
@@ -114,15 +126,20 @@ func (p *Policy) Screen(r Request) Decision {
 	return decision
 }
 
-func (s *statement) names(action Action) bool { return s.actions.Match(action.folded) != s.notAction }
+func (s *statement) names(action Action) bool {
+	// The current object is a version too, so a Deny that a version id got round would guard nothing.
+	if s.deny && !s.notAction && action.plain != "" && s.actions.Match(action.plain) {
+		return true
+	}
+	return s.actions.Match(action.folded) != s.notAction
+}
 
 func (s *statement) covers(r Request) bool {
 	if !s.names(r.Action) {
 		return false
 	}
 	if !r.Action.onS3() {
-		// Action "*" on one bucket must not make its holder an administrator.
-		return s.resourceless.Match(r.Action.folded) || s.everything != s.notResource
+		return s.resourceless.Match(r.Action.folded) || s.reachesBeyondS3()
 	}
 	for _, resource := range s.resources {
 		if pattern, ok := resource.expand(r.Context, len(r.Resource)); ok && pattern.Match(r.Resource) {
@@ -130,6 +147,15 @@ func (s *statement) covers(r Request) bool {
 		}
 	}
 	return s.notResource
+}
+
+// reachesBeyondS3 reports whether the resources take in what is no bucket or object. Action "*"
+// on one bucket, or on all but one, must not make its holder an administrator.
+func (s *statement) reachesBeyondS3() bool {
+	if s.notResource {
+		return s.deny && !s.everything
+	}
+	return s.everything
 }
 
 func (s *statement) holds(context Context) bool {

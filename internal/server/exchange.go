@@ -12,8 +12,15 @@ import (
 	"time"
 )
 
-// drainTime is how long the rest of a refused body is waited for, to keep the connection.
-const drainTime = 2 * time.Second
+const (
+	// drainTime is how long the next bytes of a refused body are waited for.
+	drainTime = 2 * time.Second
+	// drainedByServer is how much of such a body net/http reads itself, to keep the connection.
+	drainedByServer = 256 << 10
+	// maxDrained is above S3's largest upload. A stranger's body is read for strangerDrainTime at most.
+	maxDrained        = 6 << 30
+	strangerDrainTime = 10 * time.Second
+)
 
 // An exchange is one request's writer and body, watched for stalls. The clock runs
 // only while a read or a write waits for the client, never while the store is slow.
@@ -28,6 +35,8 @@ type exchange struct {
 	timeout           time.Duration
 	mu                sync.Mutex
 	expired, finished bool
+	// longBody is set for a body that net/http would answer by closing, if it is left unread.
+	longBody bool
 	// emptyExpect is set while an empty request still waits for its 100 Continue.
 	emptyExpect bool
 }
@@ -57,6 +66,7 @@ func newExchange(w http.ResponseWriter, r *http.Request, timeout time.Duration) 
 	x.emptyExpect = r.ContentLength == 0 && strings.EqualFold(r.Header.Get("Expect"), "100-continue")
 	if r.ProtoMajor == 1 {
 		x.socket = connectionOf(r).socket
+		x.longBody = r.ContentLength < 0 || r.ContentLength > drainedByServer
 	}
 	x.body.ReadCloser, x.body.x = r.Body, x
 	x.body.unread.Store(r.ContentLength != 0)
@@ -96,6 +106,34 @@ func (x *exchange) finish() {
 	x.setDeadlines(read, read.Add(x.timeout))
 }
 
+func (x *exchange) refusedLongBody() bool {
+	return x.longBody && x.status >= http.StatusBadRequest && x.body.unread.Load()
+}
+
+// drainRefusedBody sends a refusal, and then reads the rest of the body for as long as it
+// comes. boto3 and many others read no answer until they have sent all, and would see only
+// a broken connection. A client that has read the answer closes, which ends this at once.
+func (x *exchange) drainRefusedBody(authenticated bool) {
+	x.mu.Lock()
+	stalled := x.expired
+	x.mu.Unlock()
+	if stalled || !x.refusedLongBody() || x.FlushError() != nil {
+		return
+	}
+	control, began := http.NewResponseController(x.ResponseWriter), time.Now()
+	buffer := make([]byte, 32<<10)
+	for left := int64(maxDrained); left > 0 && (authenticated || time.Since(began) < strangerDrainTime); {
+		if control.SetReadDeadline(time.Now().Add(min(x.timeout, drainTime))) != nil {
+			return
+		}
+		// Unlike watchedBody, net/http's own body may be read beside a reader that the handler left behind.
+		n, err := x.body.ReadCloser.Read(buffer)
+		if left -= int64(n); err != nil {
+			return
+		}
+	}
+}
+
 func (b *watchedBody) Read(p []byte) (int, error) {
 	b.reading.start(b.x)
 	n, err := b.ReadCloser.Read(p)
@@ -118,7 +156,9 @@ func (x *exchange) WriteHeader(status int) {
 	} else if x.emptyExpect {
 		x.Header().Set("Connection", "close")
 	}
-	x.status, x.emptyExpect = status, false
+	if x.status, x.emptyExpect = status, false; x.refusedLongBody() {
+		x.Header().Set("Connection", "close")
+	}
 	x.ResponseWriter.WriteHeader(status)
 }
 

@@ -88,6 +88,7 @@ func (f *Front) serve(w http.ResponseWriter, r *http.Request, event *audit.Event
 		// Breaking the connection is the only way left to say that the answer is not whole.
 		panic(http.ErrAbortHandler)
 	}
+	x.drainRefusedBody(event.Authenticated)
 }
 
 func (f *Front) admit(w http.ResponseWriter, r *http.Request, inFlight int64, backlogged bool) error {

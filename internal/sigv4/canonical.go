@@ -26,7 +26,7 @@ func (c canonicalRequest) digest() digest {
 	out = append(c.query.appendCanonical(out, paramSignature), '\n')
 	for name := range strings.SplitSeq(c.signedHeaders, ";") {
 		out = append(append(out, name...), ':')
-		for i, value := range headerValues(c.r, name) {
+		for i, value := range c.headerValues(name) {
 			if i > 0 {
 				out = append(out, ',')
 			}
@@ -38,8 +38,10 @@ func (c canonicalRequest) digest() digest {
 	return sha256.Sum256(append(out, c.payloadHash...))
 }
 
-// headerValues also finds the headers that net/http takes out of the map.
-func headerValues(r *http.Request, name string) []string {
+// headerValues also finds the headers that net/http takes out of the map, and those that
+// a presigned URL has in its query alone, as the AWS SDK for JavaScript 2 makes them.
+func (c canonicalRequest) headerValues(name string) []string {
+	r := c.r
 	if name == "host" {
 		return []string{r.Host}
 	}
@@ -53,6 +55,11 @@ func headerValues(r *http.Request, name string) []string {
 		return []string{"100-continue"}
 	case "transfer-encoding":
 		return []string{"chunked"}
+	}
+	for _, p := range c.query {
+		if strings.EqualFold(p.Name, name) {
+			return []string{p.Value}
+		}
 	}
 	return nil
 }

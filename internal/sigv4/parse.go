@@ -3,6 +3,7 @@ package sigv4
 import (
 	"cmp"
 	"net/http"
+	"net/mail"
 	"strconv"
 	"strings"
 	"time"
@@ -126,17 +127,27 @@ func (s *Signature) fromHeader(r *http.Request, authorization string) error {
 			signature = value
 		}
 	}
-	timestamp := r.Header.Get(paramDate)
-	if timestamp == "" {
-		if date, err := http.ParseTime(r.Header.Get("Date")); err == nil {
-			timestamp = date.UTC().Format(timeFormat)
-		}
-	}
+	timestamp := basicTime(cmp.Or(r.Header.Get(paramDate), r.Header.Get("Date")))
 	s.PayloadHash = r.Header.Get(paramContentSHA256)
 	if s.PayloadHash == "" && r.ContentLength == 0 {
 		s.PayloadHash = EmptyPayload
 	}
 	return s.read(scheme, credential, timestamp, signature)
+}
+
+// basicTime turns a date as HTTP or mail write it into the form that is signed.
+func basicTime(text string) string {
+	if len(text) == len(timeFormat) {
+		return text
+	}
+	date, err := http.ParseTime(text)
+	if err != nil {
+		date, err = mail.ParseDate(text)
+	}
+	if err != nil {
+		return text
+	}
+	return date.UTC().Format(timeFormat)
 }
 
 func (s *Signature) fromQuery(r *http.Request, query Query) error {
@@ -155,7 +166,7 @@ func ParseForm(fields http.Header) (*Signature, error) {
 	case fields.Get(paramSignature) == "" && fields.Get("AWSAccessKeyId") != "":
 		return nil, errVersion2
 	case fields.Get(paramSignature) == "" || fields.Get("Policy") == "":
-		return nil, errAnonymous
+		return nil, InForm.malformed("the form is not signed: it needs the fields policy and x-amz-signature")
 	}
 	s := &Signature{Carrier: InForm, SessionToken: fields.Get(paramToken), policy: fields.Get("Policy")}
 	return s, s.read(fields.Get(paramAlgorithm), fields.Get(paramCredential), fields.Get(paramDate), fields.Get(paramSignature))

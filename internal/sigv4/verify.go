@@ -36,7 +36,7 @@ func (s *Signature) Verify(secret *Secret, service string, now time.Time) error 
 	if err := s.checkCoverage(); err != nil {
 		return err
 	}
-	if !s.matches(key) {
+	if !s.matches(key) && !s.matchesWithoutHash(key) {
 		return errMismatch
 	}
 	if err := s.checkTime(now); err != nil {
@@ -62,20 +62,34 @@ func (s *Signature) matches(key *signingKey) bool {
 	return s.signature.equal(key.sign("", s.timestamp, c.digest()))
 }
 
-func (s *Signature) checkCoverage() error {
-	signed := func(header string) bool {
-		for name := range strings.SplitSeq(s.request.signedHeaders, ";") {
-			if len(name) == len(header) && strings.EqualFold(name, header) {
-				return true
-			}
-		}
+// matchesWithoutHash is for a presigned URL that was signed before its body was known, and is
+// sent by a client that adds the body's hash. The hash is then not signed, and does not count.
+func (s *Signature) matchesWithoutHash(key *signingKey) bool {
+	_, isHash := parseDigest(s.PayloadHash)
+	if s.Carrier != InQuery || !isHash || s.Covers(paramContentSHA256) || s.request.query.Has(paramContentSHA256) {
 		return false
 	}
-	if !signed("host") {
+	s.PayloadHash = UnsignedPayload
+	return s.matches(key)
+}
+
+// Covers reports whether a header is among the signed ones.
+func (s *Signature) Covers(header string) bool {
+	for name := range strings.SplitSeq(s.request.signedHeaders, ";") {
+		if len(name) == len(header) && strings.EqualFold(name, header) {
+			return true
+		}
+	}
+	return false
+}
+
+func (s *Signature) checkCoverage() error {
+	if !s.Covers("host") {
 		return apierr.AccessDenied.New("the Host header must be signed")
 	}
 	for name := range s.request.r.Header {
-		if strings.HasPrefix(name, "X-Amz-") && !signed(name) {
+		// The payload hash has a line of its own in what is signed.
+		if strings.HasPrefix(name, "X-Amz-") && name != paramContentSHA256 && !s.Covers(name) {
 			return apierr.AccessDenied.Newf("the header %s is present but not signed; every x-amz- header must be", apierr.Quote(strings.ToLower(name)))
 		}
 	}

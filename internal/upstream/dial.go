@@ -6,6 +6,7 @@ import (
 	"crypto/x509"
 	"errors"
 	"net"
+	"net/http"
 	"sync"
 	"time"
 )
@@ -15,12 +16,32 @@ const (
 	answerGrace = time.Second
 )
 
+// newTransport returns one that speaks HTTP/1.1, as all stores do. Used without an http.Client, it follows no redirect.
+func newTransport(roots *x509.CertPool) *http.Transport {
+	dial := dialer{roots}
+	return &http.Transport{
+		Proxy:                 http.ProxyFromEnvironment,
+		DialContext:           dial.dialTCP,
+		DialTLSContext:        dial.dialTLS,
+		TLSClientConfig:       dial.config(""), // for the tunnel through a proxy
+		TLSHandshakeTimeout:   dialTimeout,
+		ExpectContinueTimeout: time.Second,
+		DisableCompression:    true,
+		MaxIdleConnsPerHost:   512,
+		// Shorter than stores wait, so that a request seldom meets a connection that is closing.
+		IdleConnTimeout:        15 * time.Second,
+		MaxResponseHeaderBytes: 256 << 10,
+		ReadBufferSize:         16 << 10,
+		WriteBufferSize:        16 << 10,
+	}
+}
+
 // A dialer makes connections that end with a reset, even if the process is killed.
 // Some stores, versitygw among them, take an orderly close in the middle of a body for
 // its end, and keep what they have as the object.
 type dialer struct{ roots *x509.CertPool }
 
-func (dialer) plain(ctx context.Context, network, address string) (net.Conn, error) {
+func (dialer) dialTCP(ctx context.Context, network, address string) (net.Conn, error) {
 	conn, err := (&net.Dialer{Timeout: dialTimeout}).DialContext(ctx, network, address)
 	if err != nil {
 		return nil, err
@@ -28,19 +49,19 @@ func (dialer) plain(ctx context.Context, network, address string) (net.Conn, err
 	if err := conn.(*net.TCPConn).SetLinger(0); err != nil {
 		return nil, errors.Join(err, conn.Close())
 	}
-	return &patientConn{Conn: conn, closed: make(chan struct{})}, nil
+	return &lateFailingConn{Conn: conn, closed: make(chan struct{})}, nil
 }
 
-// A patientConn is slow to report a failed write. A store that refuses an upload may
+// A lateFailingConn is slow to report a failed write. A store that refuses an upload may
 // answer and close before the body is through, and net/http would report the write
 // in place of that answer.
-type patientConn struct {
+type lateFailingConn struct {
 	net.Conn
 	closed chan struct{}
 	once   sync.Once
 }
 
-func (c *patientConn) Write(p []byte) (int, error) {
+func (c *lateFailingConn) Write(p []byte) (int, error) {
 	n, err := c.Conn.Write(p)
 	if err != nil {
 		select {
@@ -51,7 +72,7 @@ func (c *patientConn) Write(p []byte) (int, error) {
 	return n, err
 }
 
-func (c *patientConn) Close() error {
+func (c *lateFailingConn) Close() error {
 	c.once.Do(func() { close(c.closed) })
 	return c.Conn.Close()
 }
@@ -60,10 +81,10 @@ func (d dialer) config(host string) *tls.Config {
 	return &tls.Config{ServerName: host, RootCAs: d.roots, MinVersion: tls.VersionTLS12}
 }
 
-func (d dialer) secure(ctx context.Context, network, address string) (net.Conn, error) {
+func (d dialer) dialTLS(ctx context.Context, network, address string) (net.Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
 	defer cancel()
-	socket, err := d.plain(ctx, network, address)
+	socket, err := d.dialTCP(ctx, network, address)
 	if err != nil {
 		return nil, err
 	}
@@ -72,10 +93,10 @@ func (d dialer) secure(ctx context.Context, network, address string) (net.Conn, 
 	if err := conn.HandshakeContext(ctx); err != nil {
 		return nil, errors.Join(err, socket.Close())
 	}
-	return abruptTLS{conn}, nil
+	return resettingTLSConn{conn}, nil
 }
 
-// abruptTLS closes without the alert that would make the close orderly.
-type abruptTLS struct{ *tls.Conn }
+// resettingTLSConn closes without the alert that would make the close orderly.
+type resettingTLSConn struct{ *tls.Conn }
 
-func (c abruptTLS) Close() error { return c.NetConn().Close() }
+func (c resettingTLSConn) Close() error { return c.NetConn().Close() }

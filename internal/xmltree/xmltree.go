@@ -37,9 +37,9 @@ func Branch(name string, children ...*Element) *Element {
 	return &Element{Name: name, Children: children}
 }
 
-// Parse reads a document.
+// Parse reads a document, in the encoding that it declares or is marked with.
 func Parse(data []byte) (*Element, error) {
-	decoder := xml.NewDecoder(bytes.NewReader(bytes.TrimPrefix(data, []byte("\ufeff"))))
+	decoder := newDecoder(data)
 	document := &Element{}
 	open, texts := []*Element{document}, [][]byte{nil}
 	for count := 0; ; {

@@ -70,9 +70,9 @@ spec:
         - --guard-issuer={{ list .kind .namespace .name | compact | join "/" }}
         {{- end }}
         {{- with .Values.upstream }}
-        {{- range $flag, $value := pick . "endpoint" "region" "checksums" }}
+        {{- range $flag, $value := pick . "endpoint" "region" "checksums" "keys" "conditions" "ignores" }}
         {{- if $value }}
-        - {{ printf "--upstream-%s=%s" $flag $value | quote }}
+        - {{ printf "--upstream-%s=%s" $flag (join "," $value) | quote }}
         {{- end }}
         {{- end }}
         {{- if .caConfigMap }}
