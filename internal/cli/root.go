@@ -36,7 +36,7 @@ func Run(ctx context.Context, args []string) int {
 		SilenceUsage:  true,
 		SilenceErrors: true,
 	}
-	root.AddCommand(loginCommand(), agentCommand(), revokeCommand(), keysCommand(), explainCommand(), policyCommand(), initCommand())
+	root.AddCommand(loginCommand(), agentCommand(), revokeCommand(), keysCommand(), explainCommand(), policyCommand(), storeCommand(), initCommand())
 	root.SetArgs(args)
 	err := root.ExecuteContext(ctx)
 	if err == nil {

@@ -1,6 +1,9 @@
 package upstream
 
-import "slices"
+import (
+	"slices"
+	"strings"
+)
 
 // A Profile is what the operator says of the store: the things that the gateway cannot find
 // out without changing objects. `certsts store check` prints it. The zero value is the safe one.
@@ -47,3 +50,12 @@ const (
 
 // Settings lists them all.
 var Settings = []Setting{Encryption, CustomerKeys, StorageClass, Redirect}
+
+// Join writes calls or settings as a list.
+func Join[T ConditionalCall | Setting](words []T, separator string) string {
+	texts := make([]string, len(words))
+	for i, word := range words {
+		texts[i] = string(word)
+	}
+	return strings.Join(texts, separator)
+}
