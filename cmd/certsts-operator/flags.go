@@ -72,9 +72,9 @@ func (c *config) flags() *pflag.FlagSet {
 	f.StringVar((*string)(&c.upstream.Checksums), "upstream-checksums", string(upstream.ChecksumsAuto),
 		"`mode`: forward, strip for a store that predates x-amz-checksum headers, or auto to find out")
 	f.StringVar(&c.upstreamKeys, "upstream-keys", "path", "`kind`: path, or opaque for a store that keeps no key in a path and so can hold \\ and //")
-	f.Func("upstream-conditions", "the `calls` whose preconditions the store itself honours: "+upstream.Join(upstream.ConditionalCalls),
+	f.Func("upstream-conditions", "the `calls` whose preconditions the store itself honours: "+upstream.Join(upstream.ConditionalCalls, ", "),
 		each(&c.profile.Conditions, oneOf(upstream.ConditionalCalls)))
-	f.Func("upstream-ignores", "the `settings` that the store takes and ignores, which then satisfy no policy: "+upstream.Join(upstream.Settings),
+	f.Func("upstream-ignores", "the `settings` that the store takes and ignores, which then satisfy no policy: "+upstream.Join(upstream.Settings, ", "),
 		each(&c.profile.Ignored, oneOf(upstream.Settings)))
 	f.DurationVar(&c.upstream.Timeout, "upstream-timeout", 2*time.Minute, "how long the store may go without taking or giving a byte")
 	f.Func("s3-domain", "`domains` under which a host names a bucket", each(&c.domains, parseDomain))
@@ -113,10 +113,10 @@ func each[T any](items *[]T, parse func(string) (T, error)) func(string) error {
 	}
 }
 
-func oneOf[T ~string](words []T) func(string) (T, error) {
+func oneOf[T upstream.ConditionalCall | upstream.Setting](words []T) func(string) (T, error) {
 	return func(text string) (T, error) {
 		if !slices.Contains(words, T(text)) {
-			return "", fmt.Errorf("%q is none of %s", text, upstream.Join(words))
+			return "", fmt.Errorf("%q is none of %s", text, upstream.Join(words, ", "))
 		}
 		return T(text), nil
 	}

@@ -70,7 +70,7 @@ func (c *timedCall) explain(err error) error {
 		return apierr.IncompleteBody.New("the client went away")
 	}
 	if errors.Is(context.Cause(c.ctx), errStalled) {
-		err = fmt.Errorf("%c for %s", errStalled, c.store.timeout)
+		err = fmt.Errorf("%w for %s", errStalled, c.store.timeout)
 	}
 	c.store.unreachable.Inc()
 	return apierr.ServiceUnavailable.New("the store behind the gateway is unreachable, or broke off; the gateway's log says why").Because(err)
