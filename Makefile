@@ -14,7 +14,7 @@ TAGS := cluster,clients,release
 
 export AWS_EC2_METADATA_DISABLED := true
 
-.PHONY: help demo run build test test-cluster test-clients test-release cluster lint generate check-generated fuzz bench bench-cluster dist image
+.PHONY: help demo run build test test-stores test-cluster test-clients test-release cluster lint generate check-generated fuzz bench bench-cluster dist image
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "%-16s %s\n", $$1, $$2}'
@@ -39,6 +39,10 @@ test-cluster: ## Test on a real etcd, kube-apiserver, cert-manager and Helm
 test-clients: ## Test with the AWS CLI, boto3, rclone, s3cmd, Chromium and promtool, and with mc if MC_BIN names it
 	@hack/tool versitygw >/dev/null
 	go test -count=1 -timeout 20m -v -tags clients ./test/clients
+
+test-stores: ## Test the gateway and the clients before Ceph, and before MinIO if PEER_MINIO names it
+	for store in ceph $(if $(PEER_MINIO),minio); do \
+		CERTSTS_TEST_STORE=$$store go test -p 1 -count=1 -timeout 20m -tags clients ./test/e2e ./test/clients || exit; done
 
 test-release: ## Test what make dist, make image and go install give, from the last commit
 	go test -count=1 -timeout 20m -tags release ./test/release

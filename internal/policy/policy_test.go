@@ -40,6 +40,21 @@ func TestStatements(t *testing.T) {
 		{"objects are not their bucket", list{allow("s3:*", "b/*")}, list{"s3:GetObject b/x/y"}, list{"s3:ListBucket b"}},
 		{"NotAction", list{`{"Effect":"Allow","NotAction":"s3:Delete*","Resource":"arn:aws:s3:::*"}`}, list{"s3:GetObject b/k"}, list{"s3:DeleteObject b/k", "admin:ConfigUpdate *"}},
 		{"NotResource", list{`{"Effect":"Allow","Action":"s3:*","NotResource":"arn:aws:s3:::b/*"}`}, list{"s3:GetObject c/k"}, list{"s3:GetObject b/k"}},
+		{
+			"all but one bucket makes no administrator", list{`{"Effect":"Allow","Action":"*","NotResource":"arn:aws:s3:::b/*"}`},
+			list{"s3:GetObject c/k"}, list{"admin:ConfigUpdate *", "kms:Status *"},
+		},
+		{
+			"but such a Deny reaches one", list{`{"Effect":"Allow","Action":"*","Resource":"*"}`, `{"Effect":"Deny","Action":"*","NotResource":"arn:aws:s3:::b/*"}`},
+			list{"s3:GetObject b/k"}, list{"admin:ConfigUpdate *"},
+		},
+		{
+			"a Deny covers the version form", list{all, deny("s3:GetObject s3:DeleteObject s3:PutObjectTagging s3:ListBucket", "b b/*")},
+			list{"s3:GetObjectVersion c/k", "s3:GetObjectVersionTagging b/k"},
+			list{"s3:GetObjectVersion b/k", "s3:DeleteObjectVersion b/k", "s3:PutObjectVersionTagging b/k", "s3:ListBucketVersions b"},
+		},
+		{"a Deny of the version form leaves the plain one", list{all, deny("s3:DeleteObjectVersion", "*")}, list{"s3:DeleteObject b/k"}, nil},
+		{"an Allow does not cover the version form", list{allow("s3:GetObject", "*")}, nil, list{"s3:GetObjectVersion b/k"}},
 		{"another service matches nothing", list{`{"Effect":"Allow","Action":["ec2:*","s3:*"],"Resource":"arn:aws:ec2:*:*:*"}`}, nil, list{"s3:GetObject b/k"}},
 		{"a * in an ARN stays in its field", list{`{"Effect":"Allow","Action":"s3:*","Resource":"arn:*:s3:*:*:b/*"}`}, list{"s3:GetObject b/k"}, list{"s3:GetObject c/x:y:b/k"}},
 		{"admin actions need no resource", list{`{"Effect":"Allow","Action":"admin:Config*"}`}, list{"admin:ConfigUpdate *"}, list{"admin:Other *", "s3:GetObject b/k"}},
@@ -114,4 +129,9 @@ func TestBuiltins(t *testing.T) {
 			expect.Equal(t, name+" "+action, allows(policy.Builtin(name), action+" b/k", nil), want[i] == '1')
 		}
 	}
+}
+
+func TestADenyOfKMSActionsIsWarnedOf(t *testing.T) {
+	expect.Contains(t, strings.Join(parse(t, `{"Effect":"Deny","Action":"kms:Decrypt"}`).Warnings, "\n"), "kms:")
+	expect.Equal(t, "the warnings of an Allow", parse(t, `{"Effect":"Allow","Action":"kms:Decrypt"}`).Warnings, nil)
 }

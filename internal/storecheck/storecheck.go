@@ -120,7 +120,8 @@ func flags(profile upstream.Profile, checksums upstream.ChecksumMode) []string {
 
 // inspectBucket refuses a bucket from which the trials' objects could not be removed.
 func (b *bench) inspectBucket() (versioned bool, err error) {
-	if _, err := b.send(upstream.Request{Method: http.MethodHead, Bucket: b.bucket}); upstream.StatusOf(err) == http.StatusNotFound {
+	// Not HEAD: versitygw answers an unknown key with 404, and only the body says so.
+	if _, err := b.list(); upstream.StatusOf(err) == http.StatusNotFound {
 		return false, fmt.Errorf("the store has no bucket %q", b.bucket)
 	} else if err != nil {
 		return false, fmt.Errorf("reaching the bucket %s: %w", b.bucket, err)

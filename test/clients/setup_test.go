@@ -16,6 +16,8 @@ import (
 	"github.com/certsts/certsts/test/rig"
 )
 
+func TestMain(m *testing.M) { os.Exit(rig.RunTests(m)) }
+
 // find returns the path of a program. CI requires them all; elsewhere a missing one skips its test.
 func find(t *testing.T, names ...string) string {
 	t.Helper()

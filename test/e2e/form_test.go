@@ -98,7 +98,7 @@ func TestEachFormConditionIsEnforced(t *testing.T) {
 		size       int
 		code, says string
 	}{
-		{"no signature", form{{"key", "key"}}, 1, denied, "not signed"},
+		{"no signature", form{{"key", "key"}}, 1, "InvalidArgument", "not signed"},
 		{"a wrong signature", st.signForm(forged, anyKey).with("key", "key"), 1, "SignatureDoesNotMatch", ""},
 		{"an expired policy", signFormAt(st.all, time.Now().Add(-61*time.Minute), []string{anyKey, `{"bucket":"data"}`}).with("key", "key"), 1, denied, "expired"},
 		{"a date in the future", signFormAt(st.all, time.Now().Add(time.Hour), []string{anyKey, `{"bucket":"data"}`}).with("key", "key"), 1, "RequestTimeTooSkewed", ""},

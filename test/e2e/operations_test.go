@@ -104,6 +104,9 @@ func TestEarlyRefusalOfAnUploadReachesTheClient(t *testing.T) {
 	t.Parallel()
 	for _, s := range []setup{{}, {tls: true}} {
 		st := s.start(t)
+		// boto3 reads nothing until it has sent all.
+		whole := st.dial(t, st.head(t, st.all, "PUT /absent/key", 20<<20)+strings.Repeat("x", 20<<20))
+		whole.answer(t).Want(t, 404, "NoSuchBucket")
 		for range 5 {
 			conn := st.dial(t, st.head(t, st.all, "PUT /absent/key", 20<<20))
 			go func() { _, _ = conn.Write(make([]byte, 20<<20)) }() // the answer may cut it short

@@ -21,7 +21,9 @@ var allowAll = fixture.Allow("s3:*", "*")
 
 func succeed(w http.ResponseWriter, r *http.Request) {
 	_, _ = io.Copy(io.Discard, r.Body)
-	if r.URL.Query().Has("delete") {
+	if r.Method == http.MethodHead && r.URL.Path != "/data/absent" {
+		w.Header().Set("Etag", `"1"`)
+	} else if r.URL.Query().Has("delete") {
 		_, _ = io.WriteString(w, "<DeleteResult/>")
 	} else if r.URL.Path == "/" {
 		_, _ = io.WriteString(w, "<ListAllMyBucketsResult/>")
@@ -52,8 +54,11 @@ func (st *stack) callRow(t *testing.T, c rig.Credentials, op *gateway.Operation,
 	case versioned:
 		route += "versionId=1"
 	}
-	if op.Copies() {
+	switch {
+	case op.Copies():
 		return st.Call(t, c, route, body, "X-Amz-Copy-Source: other/source")
+	case op.Method == http.MethodPut && slices.Contains(op.Selectors, "acl"):
+		return st.Call(t, c, route, body, "X-Amz-Acl: private")
 	}
 	return st.Call(t, c, route, body)
 }
@@ -81,6 +86,9 @@ func TestEachRowNeedsItsActionsAndNoOthers(t *testing.T) {
 					}
 					st.spy.WantNothing(t)
 				}
+				// The first write of a bucket's setting also asks whether the store knows it.
+				st.callRow(t, st.all, op, versioned)
+				st.spy.Take()
 				answer := st.callRow(t, st.limitedTo(t, enough...), op, versioned)
 				events := st.Audit(t, answer.RequestID())
 				expect.Equal(t, "the operation", events[len(events)-1].Operation, op.Name)
@@ -123,7 +131,11 @@ func TestNoWayRoundAPolicy(t *testing.T) {
 		{"a denied key with a slash, as a part's source", put + "?uploadId=u&partNumber=1", source + "data/mine/a/b/", denied},
 		{"a denied key with a slash, under a sub-resource", "POST /data/mine/a/b/?restore", "", denied},
 		{"tags", put, "X-Amz-Tagging: a=b", denied},
-		{"an ACL", put, "X-Amz-Acl: private", denied},
+		{"setting an ACL", put + "?acl", "X-Amz-Acl: private", denied},
+		{"a versionId in another case, on a delete", "DELETE /data/mine/key?versionid=1", "", unknown},
+		{"a key that MinIO takes for a folder", "DELETE /data/mine/a__XLDIR__", "", invalid},
+		{"such a key as a copy source", put, source + "data/mine/a__XLDIR__", invalid},
+		{"a copy with a range, which Ceph takes for a part's", put + "?x-amz-copy-source-range=bytes=0-1", source + "data/mine/x", unknown},
 		{"retention", put, "X-Amz-Object-Lock-Mode: COMPLIANCE", denied},
 		{"a legal hold", put, "X-Amz-Object-Lock-Legal-Hold: ON", denied},
 		{"bypassing governance", "DELETE /data/mine/key", "X-Amz-Bypass-Governance-Retention: true", denied},
@@ -158,7 +170,8 @@ func TestNoWayRoundAPolicy(t *testing.T) {
 		st.Call(t, st.all, "GET /data/"+key, "").Want(t, 400, invalid)
 		st.Call(t, st.all, put, "", source+"data/"+key).Want(t, 400, invalid)
 	}
-	st.Call(t, c, "POST /data?delete", "<Delete><Object><Key>mine/x/&#46;&#46;/a/b</Key></Object></Delete>").Want(t, 400, invalid)
+	climbing := st.Call(t, c, "POST /data?delete", "<Delete><Object><Key>mine/x/&#46;&#46;/a/b</Key></Object></Delete>")
+	expect.Equal(t, "the key's own error", element(t, climbing, "Code"), invalid)
 	st.Call(t, c, "POST /data?delete", "<Delete><Object><Key>mine/x</Key><Key>theirs</Key></Object></Delete>").Want(t, 400, "MalformedXML", "twice")
 	st.Call(t, c, "POST /data/mine/key?restore", "<RestoreRequest><OutputLocation/></RestoreRequest>").Want(t, 400, "MalformedXML")
 	st.spy.WantNothing(t)
@@ -186,7 +199,7 @@ func TestConditionKeysComeFromTheRequest(t *testing.T) {
 		{`"StringEquals":{"aws:Referer":"https://a.example/"}`, header("Referer: https://a.example/"), header("Referer: x")},
 		{`"StringEquals":{"s3:x-amz-server-side-encryption":"AES256"}`, header("X-Amz-Server-Side-Encryption: AES256"), header("X: y")},
 		{`"StringEquals":{"s3:x-amz-acl":"private"}`, header("X-Amz-Acl: private"), call{"GET /data/key", "", "X-Amz-Acl: private"}},
-		{`"Null":{"s3:if-none-match":false}`, header("If-None-Match: *"), header("X: y")},
+		{`"Null":{"s3:if-none-match":false}`, call{"PUT /data/absent", "", "If-None-Match: *"}, header("X: y")},
 		{`"StringEquals":{"s3:object-lock-mode":"GOVERNANCE"}`, header("X-Amz-Object-Lock-Mode: GOVERNANCE"), call{put + "?retention", "<Retention><Mode>COMPLIANCE</Mode></Retention>", "X: y"}},
 		{`"NumericLessThan":{"s3:object-lock-remaining-retention-days":10}`,
 			header("X-Amz-Object-Lock-Retain-Until-Date: " + time.Now().Add(48*time.Hour).Format(time.RFC3339)), header("X-Amz-Object-Lock-Retain-Until-Date: 2999-01-01T00:00:00Z")},

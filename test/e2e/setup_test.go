@@ -3,12 +3,15 @@ package e2e
 
 import (
 	"net/http"
+	"os"
 	"testing"
 
 	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"
 )
+
+func TestMain(m *testing.M) { os.Exit(rig.RunTests(m)) }
 
 // A stack is a server whose CA may vouch for every policy, before a store that has the
 // buckets "data" and "other".

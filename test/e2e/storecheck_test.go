@@ -1,0 +1,53 @@
+package e2e
+
+import (
+	"encoding/json"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/certsts/certsts/internal/storecheck"
+	"github.com/certsts/certsts/test/expect"
+	"github.com/certsts/certsts/test/rig"
+)
+
+func checkStore(t *testing.T, store rig.Upstream, args ...string) rig.Result {
+	t.Helper()
+	return rig.Try(t, rig.With(rig.Command(rig.Binary(t, "certsts"), append([]string{"store", "check", "--endpoint", store.URL}, args...)...), store.Env()...))
+}
+
+func TestStoreCheckFindsWhatTheDocsSay(t *testing.T) {
+	t.Parallel()
+	st := startVersioned(t)
+	st.store.Put(t, "data", "mine", nil)
+	result := checkStore(t, st.store.Upstream, "--bucket", "data", "-o", "json")
+	expect.Contains(t, result.String(), "exit 0")
+	var report storecheck.Report
+	expect.NoError(t, json.Unmarshal([]byte(result.Stdout), &report))
+	st.wantKeys(t, "mine")
+
+	page := rig.ReadFile(t, rig.Path("docs", "compatibility.md"))
+	column := slices.Index([]rig.StoreKind{rig.Versitygw, rig.Ceph, rig.MinIO}, rig.ChosenStore)
+	for _, finding := range report.Findings {
+		row := regexp.MustCompile(`(?m)^\| ` + regexp.QuoteMeta(finding.Trial) + ` \| (.*) \|$`).FindStringSubmatch(page)
+		if row == nil {
+			t.Fatalf("the docs have no row for %q", finding.Trial)
+		}
+		expect.Equal(t, finding.Trial, string(finding.Outcome), strings.Split(row[1], " | ")[column])
+	}
+	expect.Contains(t, page, "`"+strings.Join(report.Flags, " ")+"`")
+	st.site.Start(t, report.Flags...).Call(t, st.all, "PUT /data/mine", "x", string(ifAbsent)).Want(t, 412, failed)
+
+	expect.Contains(t, checkStore(t, st.store.Upstream, "--bucket", "other").String(), "exit 0", "The flags for this store", "The gateway refuses such a copy")
+	expect.Lacks(t, st.store.Call(t, "GET /other?versions", "").OK(t).Body, "certsts-check")
+}
+
+func TestStoreCheckNamesWhatStopsIt(t *testing.T) {
+	t.Parallel()
+	store := rig.StartStore(t, "data")
+	expect.Contains(t, checkStore(t, store.Upstream, "--bucket", "absent").String(), "exit 1", `no bucket "absent"`)
+	expect.Contains(t, checkStore(t, store.Upstream, "--bucket", "data/dir").String(), "name alone")
+	expect.Contains(t, checkStore(t, rig.Upstream{URL: store.URL, Key: rig.NewUpstreamKey()}, "--bucket", "data").String(), "exit 1", "key")
+	expect.Contains(t, checkStore(t, rig.Upstream{URL: "http://" + rig.FreeAddress(t), Key: store.Key}, "--bucket", "data").String(), "exit 1", "refused")
+}
