@@ -3,6 +3,7 @@ VERSION ?= $(shell sed -n 's/^appVersion: //p' charts/certsts/Chart.yaml)
 IMAGE ?= certsts
 ARCH ?= $(shell go env GOARCH)
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/arm64
+PUSH_ARCHS ?= amd64 arm64
 FUZZTIME ?= 1m
 
 # The race detector needs a C compiler; without one the tests run all the same.
@@ -10,11 +11,11 @@ RACE := $(if $(filter 1,$(shell go env CGO_ENABLED)),-race)
 STAMP := -X github.com/certsts/certsts/internal/version.release=$(VERSION)
 RELEASE := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w $(STAMP)'
 # Tests that need more than Go are behind build tags.
-TAGS := cluster,clients,release
+TAGS := cluster,clients,node,release
 
 export AWS_EC2_METADATA_DISABLED := true
 
-.PHONY: help demo run build test test-stores test-cluster test-clients test-release cluster lint generate check-generated fuzz bench bench-cluster dist image
+.PHONY: help demo run build test test-stores test-cluster test-clients test-node test-release cluster node lint generate check-generated fuzz bench bench-cluster dist image push
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "%-16s %s\n", $$1, $$2}'
@@ -44,11 +45,17 @@ test-stores: ## Test the gateway and the clients before Ceph, and before MinIO i
 	for store in ceph $(if $(PEER_MINIO),minio); do \
 		CERTSTS_TEST_STORE=$$store go test -p 1 -count=1 -timeout 20m -tags clients ./test/e2e ./test/clients || exit; done
 
+test-node: ## Test with real pods, on a one-node cluster in namespaces of its own
+	go run ./hack/node test
+
 test-release: ## Test what make dist, make image and go install give, from the last commit
 	go test -count=1 -timeout 20m -tags release ./test/release
 
 cluster: ## Run that control plane in the foreground, and write bin/kubeconfig
 	@go run ./hack/cluster
+
+node: ## Run that node in the foreground, and print how to enter it
+	@go run ./hack/node
 
 lint: ## Run go vet and golangci-lint
 	go vet -tags $(TAGS) ./...
@@ -81,9 +88,14 @@ dist: ## Build binaries, the packaged chart and install.yaml into dist/
 		cp LICENSE dist/$$name/ && tar -czf dist/$$name.tar.gz -C dist/$$name . && rm -r dist/$$name || exit; done
 	"$$(hack/tool helm)" package charts/certsts --app-version $(VERSION) --destination dist
 	"$$(hack/tool kubectl)" kustomize config/default >dist/install.yaml
-	sed 's|image: certsts:.*|image: $(IMAGE):$(VERSION)|' dist/install.yaml >dist/install.tmp && mv dist/install.tmp dist/install.yaml
+	sed -E 's#(image|value): certsts:.*#\1: $(IMAGE):$(VERSION)#' dist/install.yaml >dist/install.tmp && mv dist/install.tmp dist/install.yaml
 
 image: ## Build the image as an OCI archive in dist/, with no daemon
 	mkdir -p dist
 	GOOS=linux GOARCH=$(ARCH) $(RELEASE) -o bin/linux_$(ARCH)/ ./cmd/...
-	"$$(hack/tool mkimage)" dist/certsts_$(VERSION)_$(ARCH).oci.tar $(IMAGE):$(VERSION) $(ARCH) bin/linux_$(ARCH)/*
+	"$$(hack/tool mkimage)" archive dist/certsts_$(VERSION)_$(ARCH).oci.tar $(IMAGE):$(VERSION) $(ARCH)=bin/linux_$(ARCH)
+
+push: ## Push the image for PUSH_ARCHS to the registry in IMAGE, with no daemon, and print its digest
+	@"$$(hack/tool mkimage)" check $(IMAGE):$(VERSION)
+	@for arch in $(PUSH_ARCHS); do GOOS=linux GOARCH=$$arch $(RELEASE) -o bin/linux_$$arch/ ./cmd/... || exit; done
+	@"$$(hack/tool mkimage)" push $(IMAGE):$(VERSION) $(foreach arch,$(PUSH_ARCHS),$(arch)=bin/linux_$(arch))

@@ -7,78 +7,91 @@ import (
 	"time"
 
 	corev1 "k8s.io/api/core/v1"
-	ctrl "sigs.k8s.io/controller-runtime"
-	"sigs.k8s.io/controller-runtime/pkg/builder"
+	"k8s.io/apimachinery/pkg/fields"
 	"sigs.k8s.io/controller-runtime/pkg/client"
-	"sigs.k8s.io/controller-runtime/pkg/event"
-	"sigs.k8s.io/controller-runtime/pkg/handler"
-	"sigs.k8s.io/controller-runtime/pkg/predicate"
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
-	"sigs.k8s.io/controller-runtime/pkg/source"
 
 	"github.com/certsts/certsts/api/v1alpha1"
 	"github.com/certsts/certsts/internal/kube"
 	"github.com/certsts/certsts/internal/snapshot"
 )
 
-// everything is the feed's one request. All events map to it, so a burst coalesces.
-var everything = reconcile.Request{}
-
 // A feed hands all the resources to the publisher whenever one changes.
 type feed struct {
-	reader    kube.ResourceReader
-	issuers   *issuerWatches
-	snapshots *snapshot.Publisher
+	loop
+	*Controllers
+	policies, identities, secrets, configMaps *kube.Watch
+	issuers                                   *issuerWatches
 	// referenced is stored before the objects are read, so that no change falls between.
 	referenced atomic.Pointer[map[snapshot.Ref]bool]
 }
 
-var specChanged = predicate.Funcs{UpdateFunc: func(e event.UpdateEvent) bool {
-	return snapshot.VersionOf(e.ObjectOld) != snapshot.VersionOf(e.ObjectNew)
-}}
-
-func (c *Controllers) setUpFeed(ctx context.Context, manager ctrl.Manager) error {
-	f := &feed{snapshots: c.Snapshots, issuers: newIssuerWatches(ctx, c.Cluster, manager.GetCache())}
-	f.reader = kube.ResourceReader{
-		Local: manager.GetCache(), Issuers: f.issuers,
-		Namespace: c.Cluster.Namespace, ClusterResourceNamespace: c.ClusterResourceNamespace,
-	}
+// startFeed begins the watches. It also queues each resource for the loop that writes its status.
+func (c *Controllers) startFeed(ctx context.Context, policyStatus, identityStatus loop) *feed {
+	f := &feed{loop: newLoop("snapshot"), Controllers: c}
 	f.referenced.Store(&map[snapshot.Ref]bool{})
-	toEverything := handler.EnqueueRequestsFromMapFunc(func(context.Context, client.Object) []reconcile.Request {
-		return []reconcile.Request{everything}
+	watchResources := func(list client.ObjectList, status loop) *kube.Watch {
+		return c.Cluster.Watch(ctx, c.inNamespace(list), func(change kube.Change) {
+			if status.onChange(change); specChanged(change) {
+				f.changed()
+			}
+		})
+	}
+	f.policies = watchResources(&v1alpha1.StsPolicyList{}, policyStatus)
+	f.identities = watchResources(&v1alpha1.IdentityTLSList{}, identityStatus)
+	// Any Secret can be an Issuer's, and they seldom change. ConfigMaps do: ledgers are among them.
+	secrets := c.inNamespace(&corev1.SecretList{})
+	secrets.Fields = fields.OneTermNotEqualSelector("type", "helm.sh/release.v1")
+	f.secrets = c.Cluster.Watch(ctx, secrets, func(kube.Change) { f.changed() })
+	f.configMaps = c.Cluster.Watch(ctx, c.inNamespace(&corev1.ConfigMapList{}), func(change kube.Change) {
+		if (*f.referenced.Load())[snapshot.Ref{Kind: snapshot.KindConfigMap, Name: change.Key.Name}] {
+			f.changed()
+		}
 	})
-	return ctrl.NewControllerManagedBy(manager).Named("snapshot").
-		Watches(&v1alpha1.StsPolicy{}, toEverything, builder.WithPredicates(specChanged)).
-		Watches(&v1alpha1.IdentityTLS{}, toEverything, builder.WithPredicates(specChanged)).
-		// Any Secret can be an Issuer's, and they seldom change. ConfigMaps do: ledgers are among them.
-		Watches(&corev1.Secret{}, toEverything).
-		Watches(&corev1.ConfigMap{}, toEverything, builder.WithPredicates(predicate.NewPredicateFuncs(func(o client.Object) bool {
-			return (*f.referenced.Load())[snapshot.Ref{Kind: snapshot.KindConfigMap, Name: o.GetName()}]
-		}))).
-		WatchesRawSource(source.Func(func(_ context.Context, q queue) error {
-			f.issuers.changed = func() { q.Add(everything) }
-			q.Add(everything) // an empty namespace needs a snapshot too
-			return nil
-		})).
-		Complete(f)
+	f.issuers = &issuerWatches{ctx: ctx, cluster: c.Cluster, changed: f.changed, watches: map[watchKey]*issuerWatch{}}
+	return f
+}
+
+// changed queues the feed's one request, so that a burst coalesces.
+func (f *feed) changed() {
+	f.Cluster.Contact.Seen()
+	f.add(client.ObjectKey{})
+}
+
+// GetObject implements kube.Getter.
+func (f *feed) GetObject(ctx context.Context, kind snapshot.Kind, key client.ObjectKey) (client.Object, error) {
+	switch {
+	case kind == snapshot.KindConfigMap:
+		return f.configMaps.Get(key), nil
+	case kind == snapshot.KindSecret && key.Namespace == f.Cluster.Namespace:
+		return f.secrets.Get(key), nil
+	}
+	return f.issuers.get(ctx, kind, key)
 }
 
 func (f *feed) Reconcile(ctx context.Context, _ reconcile.Request) (reconcile.Result, error) {
-	resources, err := f.reader.List(ctx)
-	if err != nil {
-		return reconcile.Result{}, err
-	}
+	applied := f.Cluster.Contact.Applying()
+	resources := snapshot.Resources{Policies: allOf[*v1alpha1.StsPolicy](f.policies), Identities: allOf[*v1alpha1.IdentityTLS](f.identities)}
 	refs := snapshot.References(resources.Identities)
 	f.referenced.Store(&refs)
-	resources.Objects, err = f.reader.Resolve(ctx, refs)
+	resolver := kube.Resolver{Getter: f, Namespace: f.Cluster.Namespace, ClusterResourceNamespace: f.ClusterResourceNamespace}
+	var err error
+	resources.Objects, err = resolver.Resolve(ctx, refs)
 	f.issuers.stopUnused()
-	if err != nil && f.snapshots.Current() == nil {
+	if err != nil && f.Snapshots.Current() == nil {
 		// The first snapshot must be complete. Later, an edit must not wait for an issuer.
 		return reconcile.Result{}, fmt.Errorf("reading what the IdentityTLS resources refer to: %w", err)
 	}
-	f.snapshots.SetResources(resources)
-	if err != nil {
+	f.Snapshots.SetResources(resources)
+	if applied(); err != nil {
 		return reconcile.Result{RequeueAfter: time.Second}, nil
 	}
 	return reconcile.Result{}, nil
+}
+
+func allOf[T client.Object](watch *kube.Watch) (objects []T) {
+	for _, object := range watch.All() {
+		objects = append(objects, object.(T))
+	}
+	return objects
 }

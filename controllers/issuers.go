@@ -15,13 +15,12 @@ import (
 // firstAnswerTimeout is how long a snapshot waits for a watch that has just begun.
 const firstAnswerTimeout = 2 * time.Second
 
-// issuerWatches is a kube.Getter that watches what it is asked for. A cluster
+// issuerWatches watches what it is asked for. A cluster
 // with no cert-manager is never asked for its kinds, and a ClusterIssuer's Secret is
 // watched by name. Only the feed calls it, from one goroutine.
 type issuerWatches struct {
 	ctx     context.Context
 	cluster *kube.Cluster
-	local   client.Reader
 	changed func()
 	watches map[watchKey]*issuerWatch
 }
@@ -38,33 +37,28 @@ type issuerWatch struct {
 	used     bool
 }
 
-func newIssuerWatches(ctx context.Context, cluster *kube.Cluster, local client.Reader) *issuerWatches {
-	return &issuerWatches{ctx: ctx, cluster: cluster, local: local, watches: map[watchKey]*issuerWatch{}}
-}
-
-func (w *issuerWatches) GetObject(ctx context.Context, kind snapshot.Kind, key client.ObjectKey) (client.Object, error) {
+func (w *issuerWatches) get(ctx context.Context, kind snapshot.Kind, key client.ObjectKey) (client.Object, error) {
 	id, selection := watchKey{kind: kind, namespace: key.Namespace}, kube.Selection{Namespace: key.Namespace}
-	switch {
-	case kind == snapshot.KindIssuer:
+	switch kind {
+	case snapshot.KindIssuer:
 		selection.List = &cmapi.IssuerList{}
-	case kind == snapshot.KindClusterIssuer:
+	case snapshot.KindClusterIssuer:
 		selection.List = &cmapi.ClusterIssuerList{}
-	case key.Namespace == w.cluster.Namespace:
-		return kube.Direct{Reader: w.local}.GetObject(ctx, kind, key)
 	default:
-		id.name, selection.Name, selection.List = key.Name, key.Name, &corev1.SecretList{}
+		id.name, selection.Fields, selection.List = key.Name, kube.Named(key.Name), &corev1.SecretList{}
 	}
 	watch := w.watches[id]
 	if watch == nil {
 		watchCtx, stop := context.WithCancel(w.ctx)
 		watch = &issuerWatch{stop: stop, patience: time.Now().Add(firstAnswerTimeout)}
-		watch.Watch = kube.StartWatch(watchCtx, w.cluster.Client, selection, func(string, client.Object) { w.changed() })
+		watch.Watch = w.cluster.Watch(watchCtx, selection, func(kube.Change) { w.changed() })
 		w.watches[id] = watch
 	}
 	watch.used = true
 	ctx, cancel := context.WithDeadline(ctx, watch.patience)
 	defer cancel()
-	return watch.Get(ctx, key.Name)
+	err := watch.Wait(ctx)
+	return watch.Get(key), err
 }
 
 // stopUnused ends the watches that nothing has asked for since the last call.

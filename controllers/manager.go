@@ -1,5 +1,5 @@
-// Package controllers watches the resources in a cluster, feeds the snapshot, and
-// writes status and events. Every replica feeds its own snapshot; only the leader writes.
+// Package controllers watches the resources in a cluster, feeds the snapshot, and writes status,
+// events and pod certificates. Every replica feeds its own snapshot; only the leader writes.
 package controllers
 
 import (
@@ -8,14 +8,17 @@ import (
 	"fmt"
 	"log/slog"
 	"sync/atomic"
+	"time"
 
-	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/api/meta"
-	"k8s.io/apimachinery/pkg/fields"
+	"k8s.io/client-go/tools/events"
+	"k8s.io/client-go/util/workqueue"
 	ctrl "sigs.k8s.io/controller-runtime"
-	"sigs.k8s.io/controller-runtime/pkg/cache"
 	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/controller"
 	metricsserver "sigs.k8s.io/controller-runtime/pkg/metrics/server"
+	"sigs.k8s.io/controller-runtime/pkg/reconcile"
+	"sigs.k8s.io/controller-runtime/pkg/source"
 
 	"github.com/certsts/certsts/api/v1alpha1"
 	"github.com/certsts/certsts/internal/audit"
@@ -33,6 +36,9 @@ import (
 // +kubebuilder:rbac:namespace=certsts,groups=cert-manager.io,resources=issuers,verbs=list;watch
 // +kubebuilder:rbac:groups=cert-manager.io,resources=clusterissuers,verbs=list;watch
 
+// Work that fails is tried again soon, since a pod or a revocation may be waiting for it.
+const firstRetry, longestRetry = 5 * time.Millisecond, 10 * time.Second
+
 // Controllers is what the controllers work with.
 type Controllers struct {
 	Cluster *kube.Cluster
@@ -43,61 +49,113 @@ type Controllers struct {
 	Ledgers                  *ledger.Ledgers
 	Audit                    *audit.Log
 	Log                      *slog.Logger
-	// APIServerLost is set during an outage.
+	// APIServerLost, if given, is set while edits do not reach this replica.
 	APIServerLost *atomic.Bool
+	// PodSigner is nil unless pod certificates are enabled.
+	PodSigner *PodSigner
+
+	manager ctrl.Manager
+	events  events.EventRecorder
+	leader  *leadership
 }
 
 // Run returns when ctx has ended, or if the controllers cannot start. Losing the lease
 // or the API server does not make it return.
-func (c *Controllers) Run(ctx context.Context) error {
-	if err := c.checkAccess(ctx); err != nil {
-		return err
-	}
-	manager, err := ctrl.NewManager(c.Cluster.Config, ctrl.Options{
-		Scheme:  c.Cluster.Client.Scheme(),
-		Metrics: metricsserver.Options{BindAddress: "0"},
-		Cache: cache.Options{
-			DefaultNamespaces: map[string]cache.Config{c.Cluster.Namespace: {}},
-			DefaultTransform:  trim,
-			NewInformer:       patientInformers(c.Log, c.APIServerLost),
-			ByObject: map[client.Object]cache.ByObject{
-				&corev1.Secret{}: {Field: fields.OneTermNotEqualSelector("type", "helm.sh/release.v1")},
-			},
-		},
-	})
+func (c *Controllers) Run(ctx context.Context) (err error) {
+	// The manager runs the queues and sends the events. Its cache is never asked, and so watches nothing.
+	c.manager, err = ctrl.NewManager(c.Cluster.Config, ctrl.Options{Scheme: c.Cluster.Client.Scheme(), Metrics: metricsserver.Options{BindAddress: "0"}})
 	if err != nil {
 		return err
 	}
-	// The manager's own election is not used: it would end the process with the lease.
-	leader := &leadership{cluster: c.Cluster, elect: c.LeaderElect, log: c.Log}
-	if err := errors.Join(
-		manager.Add(leader),
-		c.setUpFeed(ctx, manager),
-		c.setUpStatus(manager, leader),
-		c.setUpRevocations(manager, leader),
-	); err != nil {
-		return err
-	}
-	return manager.Start(ctx)
-}
-
-// checkAccess names at once what a cache would wait minutes for.
-func (c *Controllers) checkAccess(ctx context.Context) error {
-	for _, list := range []client.ObjectList{&v1alpha1.StsPolicyList{}, &v1alpha1.IdentityTLSList{}, &v1alpha1.TokenRevocationList{}, &corev1.SecretList{}} {
-		err := c.Cluster.Client.List(ctx, list, client.InNamespace(c.Cluster.Namespace), client.Limit(1))
-		if meta.IsNoMatchError(err) {
-			return fmt.Errorf("the CRDs are not installed; apply config/crd: %w", err)
+	c.events = c.manager.GetEventRecorder(eventSource)
+	// Nor is its election used: that would end the process with the lease.
+	c.leader = &leadership{cluster: c.Cluster, elect: c.LeaderElect, log: c.Log}
+	policies, identities := newLoop("stspolicy"), newLoop("identitytls")
+	f := c.startFeed(ctx, policies, identities)
+	revocations := newLoop("tokenrevocation")
+	revocationWatch := c.Cluster.Watch(ctx, c.inNamespace(&v1alpha1.TokenRevocationList{}), func(change kube.Change) {
+		if specChanged(change) {
+			revocations.onChange(change)
 		}
-		if err != nil {
+	})
+	// A cache would wait minutes for what this names at once.
+	for _, w := range []*kube.Watch{f.policies, f.identities, revocationWatch, f.secrets, f.configMaps} {
+		if err := w.Wait(ctx); meta.IsNoMatchError(err) {
+			return fmt.Errorf("the CRDs are not installed; apply config/crd: %w", err)
+		} else if err != nil {
 			return err
 		}
 	}
-	return nil
+	if err := errors.Join(
+		c.manager.Add(c.leader),
+		c.run(f.loop, 1, f),
+		c.setUpStatus(f, policies, identities),
+		c.lead(revocations, revocationWatch, 1, c.newRevoker()),
+		c.setUpPodSigner(ctx),
+	); err != nil {
+		return err
+	}
+	go c.Cluster.Contact.Run(ctx, c.Log, func(lost bool) {
+		if c.APIServerLost != nil {
+			c.APIServerLost.Store(lost)
+		}
+	})
+	return c.manager.Start(ctx)
 }
 
-func trim(item any) (any, error) {
-	if object, ok := item.(client.Object); ok {
-		return kube.Trim(object), nil
+func (c *Controllers) inNamespace(list client.ObjectList) kube.Selection {
+	return kube.Selection{List: list, Namespace: c.Cluster.Namespace}
+}
+
+type queue = workqueue.TypedRateLimitingInterface[reconcile.Request]
+
+// A loop is a controller's name and queue. The queue exists before the controller, so that a watch can fill it from its first list.
+type loop struct {
+	name  string
+	queue queue
+}
+
+func newLoop(name string) loop {
+	limiter := workqueue.NewTypedItemExponentialFailureRateLimiter[reconcile.Request](firstRetry, longestRetry)
+	return loop{name, workqueue.NewTypedRateLimitingQueueWithConfig(limiter, workqueue.TypedRateLimitingQueueConfig[reconcile.Request]{Name: name})}
+}
+
+func (l loop) add(key client.ObjectKey) { l.queue.Add(reconcile.Request{NamespacedName: key}) }
+
+func (l loop) onChange(change kube.Change) {
+	if change.New != nil {
+		l.add(change.Key)
 	}
-	return item, nil
+}
+
+// specChanged also holds for an object that is created, is deleted, or begins to be.
+func specChanged(change kube.Change) bool {
+	return change.Old == nil || change.New == nil || snapshot.VersionOf(change.Old) != snapshot.VersionOf(change.New) ||
+		!change.Old.GetDeletionTimestamp().Equal(change.New.GetDeletionTimestamp())
+}
+
+// run has the manager work off a loop's queue, on every replica.
+func (c *Controllers) run(l loop, workers int, reconciler reconcile.Reconciler) error {
+	return ctrl.NewControllerManagedBy(c.manager).Named(l.name).
+		WithOptions(controller.Options{
+			MaxConcurrentReconciles: workers,
+			NewQueue:                func(string, workqueue.TypedRateLimiter[reconcile.Request]) queue { return l.queue },
+		}).
+		WatchesRawSource(source.Func(func(context.Context, queue) error { return nil })).
+		Complete(reconciler)
+}
+
+// lead is run for work that only the leader does. A replica that is elected gets every object of the watch.
+func (c *Controllers) lead(l loop, watch *kube.Watch, workers int, reconciler reconcile.Reconciler) error {
+	c.leader.onElected = append(c.leader.onElected, func() {
+		for _, object := range watch.All() {
+			l.add(client.ObjectKeyFromObject(object))
+		}
+	})
+	return c.run(l, workers, reconcile.Func(func(ctx context.Context, request reconcile.Request) (reconcile.Result, error) {
+		if !c.leader.leads() {
+			return reconcile.Result{}, nil
+		}
+		return reconciler.Reconcile(ctx, request)
+	}))
 }

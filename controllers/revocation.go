@@ -7,10 +7,7 @@ import (
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/types"
-	"k8s.io/client-go/tools/events"
 	"k8s.io/client-go/util/retry"
-	ctrl "sigs.k8s.io/controller-runtime"
-	"sigs.k8s.io/controller-runtime/pkg/builder"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
 
@@ -21,42 +18,42 @@ import (
 	"github.com/certsts/certsts/internal/snapshot"
 )
 
-const revocationRetry = 2 * time.Second
+const revocationRetry, firstSnapshotWait = 2 * time.Second, 100 * time.Millisecond
 
 // A revoker carries out TokenRevocations.
 type revoker struct {
 	*Controllers
-	events events.EventRecorder
-	leader *leadership
 	// unreported holds those that are carried out, until their status says so. One worker uses it.
-	unreported map[types.UID]metav1.Time
+	unreported map[types.UID]*carriedOut
 }
 
-func (c *Controllers) setUpRevocations(manager ctrl.Manager, leader *leadership) error {
-	r := &revoker{c, manager.GetEventRecorder(eventSource), leader, map[types.UID]metav1.Time{}}
-	return ctrl.NewControllerManagedBy(manager).For(&v1alpha1.TokenRevocation{}, builder.WithPredicates(specChanged)).
-		WatchesRawSource(leader.elections(manager.GetCache(), &v1alpha1.TokenRevocationList{})).
-		// Read from the API server: a stale copy would be carried out twice, ending newer tokens.
-		Complete(reconcile.AsReconciler(c.Cluster.Client, r))
+type carriedOut struct {
+	at       metav1.Time
+	message  string
+	warnings []string
+}
+
+func (c *Controllers) newRevoker() reconcile.Reconciler {
+	// It reads from the API server: a stale copy would be carried out twice, ending newer tokens.
+	return reconcile.AsReconciler(c.Cluster.Client, &revoker{Controllers: c, unreported: map[types.UID]*carriedOut{}})
 }
 
 func (r *revoker) Reconcile(ctx context.Context, resource *v1alpha1.TokenRevocation) (result reconcile.Result, err error) {
-	if resource.Status.RevokedAt != nil || !r.leader.leads() {
+	if resource.Status.RevokedAt != nil {
 		return result, nil
 	}
-	revocation := ledger.Revocation{User: resource.Spec.PolicyName, Type: resource.Spec.TokenRevokeType}
-	outcome := snapshot.Outcome{Source: snapshot.VersionOf(resource), Reason: v1alpha1.ReasonReady, Message: "revoked " + revocation.String()}
+	if r.Snapshots.Current() == nil {
+		return reconcile.Result{RequeueAfter: firstSnapshotWait}, nil
+	}
+	outcome := snapshot.Outcome{Source: snapshot.VersionOf(resource)}
 	var revokedAt *metav1.Time
-	switch err := r.revokeOnce(ctx, resource, revocation); {
+	switch done, err := r.revokeOnce(ctx, resource); {
 	case errors.Is(err, ledger.ErrBadType):
 		outcome.Reason, outcome.Message = v1alpha1.ReasonInvalid, "spec.tokenRevokeType: "+err.Error()
 	case err != nil:
 		outcome.Reason, outcome.Message, result.RequeueAfter = v1alpha1.ReasonRetrying, err.Error(), revocationRetry
 	default:
-		revokedAt = new(r.unreported[resource.UID])
-		if current := r.Snapshots.Current(); current != nil && !current.HasPolicy(revocation.User) {
-			outcome.Warnings = []string{"no policy has this name; spec.policyName is the CN, not the name of an StsPolicy"}
-		}
+		revokedAt, outcome.Reason, outcome.Message, outcome.Warnings = &done.at, v1alpha1.ReasonReady, done.message, done.warnings
 	}
 	return result, client.IgnoreNotFound(retry.RetryOnConflict(retry.DefaultRetry, func() error {
 		if err := r.Cluster.Client.Get(ctx, client.ObjectKeyFromObject(resource), resource); err != nil || resource.UID != outcome.Source.UID {
@@ -68,26 +65,27 @@ func (r *revoker) Reconcile(ctx context.Context, resource *v1alpha1.TokenRevocat
 			return err
 		}
 		delete(r.unreported, resource.UID)
-		report(r.events, resource, news)
+		r.report(resource, news)
 		return nil
 	}))
 }
 
-func (r *revoker) revokeOnce(ctx context.Context, resource *v1alpha1.TokenRevocation, revocation ledger.Revocation) error {
-	if _, done := r.unreported[resource.UID]; done {
-		return nil
+func (r *revoker) revokeOnce(ctx context.Context, resource *v1alpha1.TokenRevocation) (*carriedOut, error) {
+	if done := r.unreported[resource.UID]; done != nil {
+		return done, nil
 	}
-	if err := ledger.CheckType(revocation.Type); err != nil {
-		return err
+	if err := ledger.CheckType(resource.Spec.TokenRevokeType); err != nil {
+		return nil, err
 	}
+	revocation, warnings := access.RevocationOf(resource.Spec, r.Snapshots.Current(), r.Ledgers)
 	event := audit.NewEvent(audit.Controller, time.Now())
 	event.Operation, event.Source, event.Resource = "RevokeTokens", "TokenRevocation/"+resource.Name, access.UserPrefix+revocation.User
 	defer r.Audit.Record(event)
 	if err := r.Ledgers.Revoke(ctx, revocation); err != nil {
 		event.Conclude(access.LedgerError(err))
-		return err
+		return nil, err
 	}
 	event.Result, event.Reason = audit.Allowed, "revoked "+revocation.String()
-	r.unreported[resource.UID] = metav1.Now()
-	return nil
+	r.unreported[resource.UID] = &carriedOut{at: metav1.Now(), message: event.Reason, warnings: warnings}
+	return r.unreported[resource.UID], nil
 }

@@ -11,14 +11,11 @@ import (
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
-	"k8s.io/client-go/tools/events"
-	ctrl "sigs.k8s.io/controller-runtime"
 	"sigs.k8s.io/controller-runtime/pkg/client"
-	"sigs.k8s.io/controller-runtime/pkg/controller"
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
-	"sigs.k8s.io/controller-runtime/pkg/source"
 
 	"github.com/certsts/certsts/api/v1alpha1"
+	"github.com/certsts/certsts/internal/kube"
 	"github.com/certsts/certsts/internal/snapshot"
 )
 
@@ -31,21 +28,25 @@ const (
 
 // A statusWriter copies what the snapshot says of one kind into its status.
 type statusWriter[T client.Object] struct {
-	client    client.Client
-	events    events.EventRecorder
-	leader    *leadership
-	snapshots *snapshot.Publisher
+	*Controllers
+	watch *kube.Watch
 	// fill sets the kind's own fields, and returns the shared ones with what belongs in
 	// them. It returns a nil outcome if the snapshot does not have the resource.
 	fill func(T, *snapshot.Snapshot) (*v1alpha1.Status, *snapshot.Outcome)
 }
 
-func (c *Controllers) setUpStatus(manager ctrl.Manager, leader *leadership) error {
+func (c *Controllers) setUpStatus(f *feed, policies, identities loop) error {
+	c.Snapshots.Observe(func(change snapshot.Change) {
+		for _, name := range change.Policies {
+			policies.add(client.ObjectKey{Namespace: c.Cluster.Namespace, Name: name})
+		}
+		for _, name := range change.Identities {
+			identities.add(client.ObjectKey{Namespace: c.Cluster.Namespace, Name: name})
+		}
+	})
 	return errors.Join(
-		setUpWriter(c, manager, leader, &v1alpha1.StsPolicy{}, &v1alpha1.StsPolicyList{}, fillPolicy,
-			func(change snapshot.Change) []string { return change.Policies }),
-		setUpWriter(c, manager, leader, &v1alpha1.IdentityTLS{}, &v1alpha1.IdentityTLSList{}, fillIdentity,
-			func(change snapshot.Change) []string { return change.Identities }),
+		c.lead(policies, f.policies, statusWorkers, &statusWriter[*v1alpha1.StsPolicy]{Controllers: c, watch: f.policies, fill: fillPolicy}),
+		c.lead(identities, f.identities, statusWorkers, &statusWriter[*v1alpha1.IdentityTLS]{Controllers: c, watch: f.identities, fill: fillIdentity}),
 	)
 }
 
@@ -70,31 +71,12 @@ func fillIdentity(i *v1alpha1.IdentityTLS, s *snapshot.Snapshot) (*v1alpha1.Stat
 	return &i.Status.Status, &result.Outcome
 }
 
-func setUpWriter[T client.Object](c *Controllers, manager ctrl.Manager, leader *leadership, kind T, list client.ObjectList,
-	fill func(T, *snapshot.Snapshot) (*v1alpha1.Status, *snapshot.Outcome), changed func(snapshot.Change) []string,
-) error {
-	changes := source.Func(func(_ context.Context, q queue) error {
-		c.Snapshots.Observe(func(change snapshot.Change) {
-			for _, name := range changed(change) {
-				q.Add(reconcile.Request{NamespacedName: client.ObjectKey{Namespace: c.Cluster.Namespace, Name: name}})
-			}
-		})
-		return nil
-	})
-	writer := &statusWriter[T]{manager.GetClient(), manager.GetEventRecorder(eventSource), leader, c.Snapshots, fill}
-	return ctrl.NewControllerManagedBy(manager).For(kind).
-		WatchesRawSource(changes).
-		WatchesRawSource(leader.elections(manager.GetCache(), list)).
-		WithOptions(controller.Options{MaxConcurrentReconciles: statusWorkers}).
-		Complete(reconcile.AsReconciler(manager.GetClient(), writer))
-}
-
-func (w *statusWriter[T]) Reconcile(ctx context.Context, resource T) (reconcile.Result, error) {
-	current := w.snapshots.Current()
-	if current == nil || !w.leader.leads() {
+func (w *statusWriter[T]) Reconcile(ctx context.Context, request reconcile.Request) (reconcile.Result, error) {
+	current, before := w.Snapshots.Current(), w.watch.Get(request.NamespacedName)
+	if current == nil || before == nil {
 		return reconcile.Result{}, nil
 	}
-	before := resource.DeepCopyObject()
+	resource := before.DeepCopyObject().(T)
 	status, outcome := w.fill(resource, current)
 	if outcome == nil || outcome.Source != snapshot.VersionOf(resource) {
 		return reconcile.Result{}, nil // the next snapshot queues it again
@@ -103,13 +85,13 @@ func (w *statusWriter[T]) Reconcile(ctx context.Context, resource T) (reconcile.
 	if equality.Semantic.DeepEqual(before, resource) {
 		return reconcile.Result{}, nil
 	}
-	if err := w.client.Status().Update(ctx, resource); err != nil {
+	if err := w.Cluster.Client.Status().Update(ctx, resource); err != nil {
 		if apierrors.IsConflict(err) || apierrors.IsNotFound(err) {
 			return reconcile.Result{}, nil // the newer version is on its way
 		}
 		return reconcile.Result{}, err
 	}
-	report(w.events, resource, news)
+	w.report(resource, news)
 	return reconcile.Result{}, nil
 }
 
@@ -123,7 +105,7 @@ func setOutcome(status *v1alpha1.Status, outcome snapshot.Outcome) (news []notic
 		Reason: outcome.Reason, Message: outcome.Message,
 	}
 	kind := corev1.EventTypeWarning
-	if outcome.Ready() {
+	if outcome.AsMeant() {
 		ready.Status, kind = metav1.ConditionTrue, corev1.EventTypeNormal
 	}
 	if old := meta.FindStatusCondition(status.Conditions, ready.Type); old == nil || old.Reason != ready.Reason || old.Message != ready.Message {
@@ -137,9 +119,9 @@ func setOutcome(status *v1alpha1.Status, outcome snapshot.Outcome) (news []notic
 	return news
 }
 
-func report(recorder events.EventRecorder, resource client.Object, news []notice) {
+func (c *Controllers) report(resource client.Object, news []notice) {
 	for _, n := range news {
 		note := strings.ToValidUTF8(n.message[:min(len(n.message), maxEventNote)], "")
-		recorder.Eventf(resource, nil, n.kind, n.reason, "Reconcile", "%s", note)
+		c.events.Eventf(resource, nil, n.kind, n.reason, "Reconcile", "%s", note)
 	}
 }

@@ -14,6 +14,7 @@ const (
 	ReasonTrustUnavailable = "TrustUnavailable"
 	ReasonCRLUnavailable   = "CRLUnavailable"
 	ReasonRetrying         = "Retrying"
+	ReasonDeleting         = "Deleting"
 )
 
 // Duration is a length of time such as "90m" or "12h".

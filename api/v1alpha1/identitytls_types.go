@@ -2,7 +2,12 @@ package v1alpha1
 
 import metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
+// DeniedKeysName is the name of the IdentityTLS in which `certsts deny` keeps its keys.
+const DeniedKeysName = "certsts-denied-keys"
+
 // IdentityTLSSpec says which certificates are trusted, and for which policies.
+//
+// +kubebuilder:validation:XValidation:rule="has(self.trustDomain) || !has(self.mappings) || self.mappings.all(m, !has(m.spiffePath))",message="a mapping's spiffePath needs trustDomain"
 type IdentityTLSSpec struct {
 	// Enabled lets these CAs vouch for clients. Left out, it follows the switch
 	// MINIO_IDENTITY_TLS_ENABLE, and is off without that.
@@ -14,7 +19,7 @@ type IdentityTLSSpec struct {
 	// +optional
 	SkipVerify *bool `json:"skipVerify,omitempty"`
 
-	// AllowedPolicies lists, as globs, the common names that these CAs may vouch for.
+	// AllowedPolicies lists, as globs, the policy names that these CAs may vouch for.
 	// A built-in policy is allowed only by its literal name or by a bare "*".
 	// +listType=atomic
 	// +kubebuilder:validation:MinItems=1
@@ -34,8 +39,25 @@ type IdentityTLSSpec struct {
 	// +kubebuilder:validation:MaxItems=2048
 	Trust []TrustSource `json:"trust,omitempty"`
 
-	// CRLs lists certificate revocation lists. While one cannot be read, this
-	// resource accepts nobody.
+	// TrustDomain says that these CAs check SPIFFE IDs, of this domain only.
+	// +optional
+	// +kubebuilder:validation:Pattern=`^[a-z0-9._-]{1,255}$`
+	TrustDomain string `json:"trustDomain,omitempty"`
+
+	// Mappings name the policy, in place of the common name. The first that matches counts.
+	// +optional
+	// +listType=atomic
+	// +kubebuilder:validation:MaxItems=4096
+	Mappings []Mapping `json:"mappings,omitempty"`
+
+	// Tags lists the further fields that these CAs check, which policies then see under aws:PrincipalTag.
+	// +optional
+	// +listType=atomic
+	// +kubebuilder:validation:MaxItems=16
+	Tags []Tag `json:"tags,omitempty"`
+
+	// CRLs lists certificate revocation lists. While one cannot be used, this resource
+	// accepts nobody, and no other accepts anybody from its CAs.
 	// +optional
 	// +listType=atomic
 	// +kubebuilder:validation:MaxItems=2048
@@ -50,7 +72,34 @@ type IdentityTLSSpec struct {
 	DeniedKeys []string `json:"deniedKeys,omitempty"`
 }
 
-// Source is PEM text, or says where to find some.
+// Mapping gives a policy to the certificates that match. In its patterns * and ? never match a slash.
+//
+// +kubebuilder:validation:XValidation:rule="has(self.spiffePath) != has(self.commonName)",message="set exactly one of spiffePath and commonName"
+type Mapping struct {
+	// SPIFFEPath is a pattern for the path of the SPIFFE ID, such as /ns/*/sa/etl.
+	// +optional
+	// +kubebuilder:validation:MaxLength=2048
+	// +kubebuilder:validation:Pattern=`^(/[A-Za-z0-9._*?-]+)+$`
+	SPIFFEPath string `json:"spiffePath,omitempty"`
+
+	// CommonName is a pattern for the common name, such as device-*.
+	// +optional
+	// +kubebuilder:validation:MinLength=1
+	// +kubebuilder:validation:MaxLength=253
+	CommonName string `json:"commonName,omitempty"`
+
+	// Policy is the policy's name.
+	// +kubebuilder:validation:MinLength=1
+	// +kubebuilder:validation:MaxLength=253
+	Policy string `json:"policy"`
+}
+
+// Tag is a field of a certificate.
+//
+// +kubebuilder:validation:Enum=x509Subject/O;x509Subject/OU;x509Subject/C;x509Subject/ST;x509Subject/L;x509Subject/SERIALNUMBER;x509SAN/DNS
+type Tag string
+
+// Source is text, or says where to find a file: PEM, DER, PKCS#7, or base64 of one of those.
 type Source struct {
 	// PEM is the text itself.
 	// +optional
@@ -77,7 +126,7 @@ type TrustSource struct {
 	IssuerRef *IssuerRef `json:"issuerRef,omitempty"`
 }
 
-// CRLSource is one source of revocation lists, in PEM or DER.
+// CRLSource is one source of revocation lists.
 //
 // +kubebuilder:validation:XValidation:rule="[has(self.pem), has(self.configMapRef), has(self.secretRef)].exists_one(x, x)",message="set exactly one of pem, configMapRef and secretRef"
 type CRLSource struct {
@@ -137,7 +186,7 @@ type IdentityTLSStatus struct {
 	// +optional
 	SkipVerify bool `json:"skipVerify"`
 
-	// CAs counts the anchors that have not expired.
+	// CAs counts the anchors that can be used.
 	// +optional
 	CAs int32 `json:"cas"`
 
@@ -157,6 +206,7 @@ type IdentityTLSStatus struct {
 // +kubebuilder:printcolumn:name="Earliest-Expiry",type=string,JSONPath=`.status.earliestExpiry`
 // +kubebuilder:printcolumn:name="Status",type=string,JSONPath=`.status.conditions[?(@.type=="Ready")].message`
 // +kubebuilder:printcolumn:name="Age",type=date,JSONPath=`.metadata.creationTimestamp`
+// +kubebuilder:printcolumn:name="Warning",type=string,JSONPath=`.status.warnings[0]`
 type IdentityTLS struct {
 	metav1.TypeMeta   `json:",inline"`
 	metav1.ObjectMeta `json:"metadata,omitempty"`

@@ -17,8 +17,8 @@ type StsPolicySpec struct {
 	// +optional
 	MaxDuration Duration `json:"maxDuration,omitempty"`
 
-	// IssuableIn lists the namespaces, as globs, in which a guarded cert-manager
-	// issuer may issue this common name.
+	// IssuableIn lists the namespaces, as globs, whose workloads may get a certificate for this
+	// policy, from a guarded cert-manager issuer or as a pod certificate.
 	// +optional
 	// +listType=atomic
 	// +kubebuilder:validation:MaxItems=1024
@@ -26,12 +26,29 @@ type StsPolicySpec struct {
 	// +kubebuilder:validation:items:MaxLength=253
 	IssuableIn []string `json:"issuableIn,omitempty"`
 
+	// Limits bound the calls of all who have this policy, on each replica.
+	// +optional
+	Limits *Limits `json:"limits,omitempty"`
+
 	// Document is an IAM identity policy: an object, or a string that holds its JSON.
 	// It is required, except under the name of a built-in policy, where it is forbidden.
 	// +optional
 	// +kubebuilder:validation:Schemaless
 	// +kubebuilder:pruning:PreserveUnknownFields
 	Document *apiextensionsv1.JSON `json:"document,omitempty"`
+}
+
+// Limits are counted on each replica. Past them a call gets 503 SlowDown.
+type Limits struct {
+	// RequestsPerSecond is the steady rate. As many may come at once after a quiet second.
+	// +optional
+	// +kubebuilder:validation:Minimum=1
+	RequestsPerSecond *int32 `json:"requestsPerSecond,omitempty"`
+
+	// ConcurrentRequests is how many may be under way at a time.
+	// +optional
+	// +kubebuilder:validation:Minimum=1
+	ConcurrentRequests *int32 `json:"concurrentRequests,omitempty"`
 }
 
 // StsPolicyStatus says whether the policy is in force.
@@ -52,6 +69,7 @@ type StsPolicyStatus struct {
 // +kubebuilder:printcolumn:name="Ready",type=string,JSONPath=`.status.conditions[?(@.type=="Ready")].status`
 // +kubebuilder:printcolumn:name="Status",type=string,JSONPath=`.status.conditions[?(@.type=="Ready")].message`
 // +kubebuilder:printcolumn:name="Age",type=date,JSONPath=`.metadata.creationTimestamp`
+// +kubebuilder:printcolumn:name="Warning",type=string,JSONPath=`.status.warnings[0]`
 type StsPolicy struct {
 	metav1.TypeMeta   `json:",inline"`
 	metav1.ObjectMeta `json:"metadata,omitempty"`

@@ -43,6 +43,7 @@ type TokenRevocationStatus struct {
 // +kubebuilder:printcolumn:name="All",type=boolean,JSONPath=`.spec.all`
 // +kubebuilder:printcolumn:name="Ready",type=string,JSONPath=`.status.conditions[?(@.type=="Ready")].status`
 // +kubebuilder:printcolumn:name="Revoked",type=date,JSONPath=`.status.revokedAt`
+// +kubebuilder:printcolumn:name="Warning",type=string,JSONPath=`.status.warnings[0]`
 type TokenRevocation struct {
 	metav1.TypeMeta   `json:",inline"`
 	metav1.ObjectMeta `json:"metadata,omitempty"`

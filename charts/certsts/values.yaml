@@ -1,10 +1,14 @@
 image:
-  # Build it with `make image`, push it to your registry, and name it here.
+  # Push it to your registry with `make push`, and name it here.
   repository: certsts
   # The chart's appVersion by default.
   tag: ""
+  # sha256:…, as `make push` prints it.
+  digest: ""
   pullPolicy: IfNotPresent
 imagePullSecrets: []
+nameOverride: ""
+fullnameOverride: ""
 
 # An IdentityTLS, named after the release, that trusts the issuer below.
 identityTLS:
@@ -15,9 +19,27 @@ identityTLS:
   # The rest are as in the resource's spec. extraTrust is added to the issuer.
   # crls and deniedKeys count against every IdentityTLS, also while this one is not enabled.
   maxDuration: ""
+  trustDomain: ""
   extraTrust: []
   crls: []
   deniedKeys: []
+
+# Gives each pod with the label certsts.io/certificate or certsts.io/policy an agent.
+injector:
+  enabled: true
+  # The agent's image, which pods in every namespace must be able to pull. By default the one above.
+  image: ""
+  resources:
+    requests: {cpu: 10m, memory: 32Mi}
+    limits: {memory: 256Mi}
+  # Where a cluster has several releases, the namespaces that are this one's.
+  namespaceSelector: {}
+
+# Sign pod certificates, for the label certsts.io/policy. It needs Kubernetes 1.37.
+# Their IdentityTLS takes enabled, allowedPolicies and maxDuration from identityTLS.
+podCertificates:
+  enabled: false
+  trustDomain: cluster.local
 
 # The S3 store.
 upstream:
@@ -61,6 +83,8 @@ rbac:
 tls:
   # Your own kubernetes.io/tls Secret.
   existingSecret: ""
+  # A ConfigMap whose ca.crt the agents verify the server by. By default it is the Secret's ca.crt.
+  caConfigMap: ""
   # Beside the Service's names.
   extraDNSNames: []
   extraIPAddresses: []
@@ -70,8 +94,14 @@ tls:
 guard:
   enabled: true
   # Each is {kind: ClusterIssuer, name: N} or {kind: Issuer, namespace: NS, name: N}.
-  # The issuer above is guarded whether or not it is listed.
+  # An external one has its group too. The issuer above is guarded whether or not it is listed.
   issuers: []
+  # The longest life of a certificate, such as 2160h. By default there is no limit.
+  maxDuration: ""
+
+# A replica that has not heard from the API server for so long, such as 5m, is unready and
+# answers 503. By default it goes on with what it knew.
+maxStaleness: ""
 
 # Refuse an invalid StsPolicy or IdentityTLS at kubectl apply.
 validation:
@@ -99,7 +129,7 @@ service:
 metrics:
   serviceMonitor:
     enabled: false
-    interval: 30s
+    interval: 10s
     labels: {}
   prometheusRule:
     enabled: false

@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/certsts/certsts/internal/admission"
+	"github.com/certsts/certsts/internal/kube"
 	"github.com/certsts/certsts/internal/policy"
 	"github.com/certsts/certsts/internal/server"
 	"github.com/certsts/certsts/internal/switches"
@@ -22,6 +23,7 @@ import (
 type config struct {
 	kubeconfig, namespace, clusterResourceNamespace string
 	leaderElect                                     bool
+	maxStaleness                                    time.Duration
 	manifests, stateDir                             string
 
 	stsAddr, s3Addr, healthAddr, metricsAddr, webhookAddr string
@@ -33,6 +35,8 @@ type config struct {
 	domains, origins             []string
 	trustedProxies               []netip.Prefix
 	guarded                      []admission.Issuer
+	guardMaxDuration             time.Duration
+	pods                         podFlags
 
 	limits                         server.Limits
 	shutdownDelay, shutdownTimeout time.Duration
@@ -52,6 +56,7 @@ func (c *config) flags() *pflag.FlagSet {
 	f.StringVar(&c.namespace, "namespace", "", "the `namespace` that holds the resources; by default the pod's own")
 	f.StringVar(&c.clusterResourceNamespace, "cluster-resource-namespace", "cert-manager", "the `namespace` in which cert-manager keeps the Secrets of ClusterIssuers")
 	f.BoolVar(&c.leaderElect, "leader-elect", true, "in a cluster, elect one replica to write status")
+	f.DurationVar(&c.maxStaleness, "max-staleness", 0, "answer 503 once the API server has been out of reach for so long; 0 for never")
 	f.StringVar(&c.manifests, "manifests", "", "use no cluster: read *.yaml, *.yml and *.json under this `folder`, and follow changes")
 	f.StringVar(&c.stateDir, "state-dir", "", "with --manifests, the `folder` for token keys, ledgers and stored switches")
 
@@ -64,7 +69,10 @@ func (c *config) flags() *pflag.FlagSet {
 	f.StringVar(&c.keyFile, "tls-key-file", "", "the `file` of its key")
 	f.StringVar(&c.webhookCertFile, "webhook-cert-file", "", "the `file` of the webhooks' certificate; by default the serving certificate")
 	f.StringVar(&c.webhookKeyFile, "webhook-key-file", "", "the `file` of its key")
-	f.Func("guard-issuer", "an `issuer` for the CN guard, as ClusterIssuer/NAME or Issuer/NAMESPACE/NAME; repeatable", each(&c.guarded, admission.ParseIssuer))
+	f.Func("guard-issuer", "an `issuer` that the CN guard is registered for, as ClusterIssuer/NAME, Issuer/NAMESPACE/NAME or KIND.GROUP/[NAMESPACE/]NAME; repeatable",
+		each(&c.guarded, admission.ParseIssuer))
+	f.DurationVar(&c.guardMaxDuration, "guard-max-duration", 0, "the longest life of a certificate that the CN guard admits; 0 for any")
+	c.pods.add(f)
 
 	f.StringVar(&c.upstream.Endpoint, "upstream-endpoint", "", "the S3 store's `URL`; its key comes from the AWS default chain")
 	f.StringVar(&c.upstream.Region, "upstream-region", "us-east-1", "the store's `region`")
@@ -169,6 +177,10 @@ func (c *config) check() error {
 		return errors.New("--webhook-addr needs both --webhook-cert-file and --webhook-key-file, or neither and a serving certificate")
 	case len(c.guarded) > 0 && c.webhookAddr == server.Off:
 		return errors.New("--guard-issuer needs --webhook-addr")
+	case c.maxStaleness != 0 && (c.maxStaleness < kube.LeastStaleness || c.manifests != ""):
+		return fmt.Errorf("--max-staleness needs a cluster, and must be at least %s", kube.LeastStaleness)
+	case c.guardMaxDuration < 0:
+		return errors.New("--guard-max-duration must not be negative")
 	case !slices.Contains(upstream.ChecksumModes, c.upstream.Checksums):
 		return fmt.Errorf("--upstream-checksums must be auto, forward or strip, not %q", c.upstream.Checksums)
 	case c.upstreamKeys != "path" && c.upstreamKeys != "opaque":
@@ -178,7 +190,7 @@ func (c *config) check() error {
 	case min(c.limits.HeaderTimeout, c.limits.IdleTimeout, c.limits.StallTimeout, c.upstream.Timeout) <= 0:
 		return errors.New("--header-timeout, --idle-timeout, --stall-timeout and --upstream-timeout must be more than 0")
 	}
-	return nil
+	return c.pods.check(c)
 }
 
 func (c *config) servesAPIs() bool { return c.stsAddr != server.Off || c.s3Addr != server.Off }

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"time"
 
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 	ctrlmetrics "sigs.k8s.io/controller-runtime/pkg/metrics"
@@ -35,9 +34,9 @@ func (o *operator) startProbes(context.Context) error {
 }
 
 func (o *operator) startListeners(ctx context.Context) error {
-	gauges := metrics.State{Snapshots: o.gate.Snapshots, AuditBacklog: o.audit.Backlog, APIServerLost: o.apiServerLost.Load}
+	gauges := metrics.State{Snapshots: o.gate.Snapshots, AuditBacklog: o.audit.Backlog, APIServerLost: o.apiServerLost.Load, ContactAge: o.contact.Age}
 	if o.servesAPIs() {
-		certificate, err := keypair.Follow(ctx, o.certFile, o.keyFile, o.log)
+		certificate, err := keypair.Follow(ctx, keypair.Files{Cert: o.certFile, Key: o.keyFile}, o.log)
 		if err != nil {
 			return fmt.Errorf("loading the serving certificate: %w", err)
 		}
@@ -50,7 +49,9 @@ func (o *operator) startListeners(ctx context.Context) error {
 }
 
 func (o *operator) startAPIs(ctx context.Context, certificate *keypair.Reloading) (err error) {
-	front := &server.Front{Limits: o.limits, TrustedProxies: o.trustedProxies, Audit: o.audit, Metrics: metrics.NewRequests(registry), Now: time.Now}
+	front := server.NewFront(server.FrontConfig{
+		Limits: o.limits, TrustedProxies: o.trustedProxies, Audit: o.audit, Metrics: metrics.NewRequests(registry), Health: &o.health,
+	})
 	adminAPI := &admin.Handler{Gate: &o.gate, Switches: o.switches}
 	s3API := &gateway.Handler{
 		Gate: &o.gate, Audit: o.audit, Domains: o.domains,
@@ -91,10 +92,12 @@ func (o *operator) startWebhooks(ctx context.Context) error {
 	if o.webhookAddr == server.Off {
 		return nil
 	}
-	certificate, err := keypair.Follow(ctx, o.webhookCertFile, o.webhookKeyFile, o.log)
+	certificate, err := keypair.Follow(ctx, keypair.Files{Cert: o.webhookCertFile, Key: o.webhookKeyFile}, o.log)
 	if err != nil {
 		return fmt.Errorf("loading the webhooks' certificate: %w", err)
 	}
-	webhooks := &admission.Webhooks{Snapshots: o.gate.Snapshots, Namespace: o.namespace, Guarded: o.guarded, Log: o.log}
-	return o.apis.Start(server.Listener{Name: "webhook", Address: o.webhookAddr, Handler: webhooks.Handler(), Certificate: certificate})
+	webhooks := &admission.Webhooks{
+		Snapshots: o.gate.Snapshots, Ledgers: o.gate.Ledgers, Namespace: o.namespace, MaxDuration: o.guardMaxDuration, Injector: o.injector(), Log: o.log,
+	}
+	return o.apis.Start(server.Listener{Name: "webhook", Address: o.webhookAddr, Handler: o.health.UnlessStale(webhooks.Handler()), Certificate: certificate})
 }

@@ -11,6 +11,8 @@ import (
 	"os"
 	"os/signal"
 	"runtime"
+	"runtime/debug"
+	"strconv"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -22,10 +24,11 @@ import (
 	"k8s.io/klog/v2"
 	ctrl "sigs.k8s.io/controller-runtime"
 
+	"github.com/certsts/certsts/controllers"
 	"github.com/certsts/certsts/internal/access"
 	"github.com/certsts/certsts/internal/audit"
+	"github.com/certsts/certsts/internal/kube"
 	"github.com/certsts/certsts/internal/server"
-	"github.com/certsts/certsts/internal/snapshot"
 	"github.com/certsts/certsts/internal/switches"
 	"github.com/certsts/certsts/internal/version"
 )
@@ -60,7 +63,10 @@ type operator struct {
 	gate          access.Gate
 	switches      *switches.Stored
 	health        server.Health
+	contact       kube.Contact
 	apiServerLost atomic.Bool
+	// podSigner is nil unless pod certificates are enabled.
+	podSigner *controllers.PodSigner
 	// apis drain first, while probes and scrapes are still answered.
 	apis, probes server.Group
 
@@ -72,6 +78,8 @@ type operator struct {
 func run(c *config) error {
 	// With a small heap the collector would run every few hundred requests. These pages are never touched.
 	defer runtime.KeepAlive(make([]byte, heapFloor))
+
+	keepUnderMemoryLimit()
 
 	o := &operator{config: c, log: newLog(c.logLevel)}
 	// A reader of the audit log that goes away is a write error, not the end of the process.
@@ -89,7 +97,7 @@ func run(c *config) error {
 	abortStart := context.AfterFunc(stopping, endBackground)
 	err := o.start(background)
 	if abortStart() && err == nil {
-		o.health.Ready.Store(true)
+		o.health.Started.Store(true)
 		o.log.Info("ready", "version", version.String())
 		<-stopping.Done()
 		restoreSignals() // a second signal ends the process at once
@@ -103,10 +111,17 @@ func run(c *config) error {
 	return err
 }
 
+// keepUnderMemoryLimit has the collector work harder near the container's limit, which the chart
+// passes in bytes. The rest of the limit is for the kernel's socket buffers and the program itself.
+func keepUnderMemoryLimit() {
+	if limit, err := strconv.ParseInt(os.Getenv("CERTSTS_MEMORY_LIMIT"), 10, 64); err == nil && limit > 0 && os.Getenv("GOMEMLIMIT") == "" {
+		debug.SetMemoryLimit(limit / 10 * 7)
+	}
+}
+
 // start brings the parts up in order. No API listens before there is a whole snapshot.
 func (o *operator) start(ctx context.Context) error {
-	o.gate.Snapshots = snapshot.NewPublisher(snapshot.Options{Env: o.env, GuardedClusterIssuers: o.guardedClusterIssuers(), Now: time.Now}, o.log)
-	go o.gate.Snapshots.Run(ctx)
+	o.contact.MaxStaleness, o.health.Stale = o.maxStaleness, o.contact.Stale
 	for _, step := range []func(context.Context) error{o.startProbes, o.startAudit, o.startSource, o.startListeners} {
 		if err := step(ctx); err != nil {
 			return err
@@ -117,7 +132,7 @@ func (o *operator) start(ctx context.Context) error {
 
 func (o *operator) drain() error {
 	o.log.Info("draining")
-	o.health.Ready.Store(false)
+	o.health.Draining.Store(true)
 	time.Sleep(o.shutdownDelay)
 	ctx, cancel := context.WithTimeout(context.Background(), o.shutdownTimeout)
 	defer cancel()
@@ -155,5 +170,6 @@ func newLog(level slog.Level) *slog.Logger {
 	}
 	ctrl.SetLogger(logr.FromSlogHandler(libraries))
 	klog.SetSlogLogger(slog.New(libraries))
-	return slog.New(handler)
+	slog.SetDefault(slog.New(handler))
+	return slog.Default()
 }

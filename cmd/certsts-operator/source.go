@@ -7,11 +7,11 @@ import (
 	"os"
 	"time"
 
-	"github.com/certsts/certsts/api/v1alpha1"
 	"github.com/certsts/certsts/controllers"
 	"github.com/certsts/certsts/internal/kube"
 	"github.com/certsts/certsts/internal/ledger"
 	"github.com/certsts/certsts/internal/manifests"
+	"github.com/certsts/certsts/internal/snapshot"
 	"github.com/certsts/certsts/internal/state"
 	"github.com/certsts/certsts/internal/switches"
 	"github.com/certsts/certsts/internal/token"
@@ -47,13 +47,16 @@ func (o *operator) startCluster(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	o.namespace = cluster.Namespace
+	o.namespace, cluster.Contact = cluster.Namespace, &o.contact
+	if err := o.loadPodSigner(ctx); err != nil {
+		return err
+	}
 	if err := o.openState(ctx, kube.Store{Cluster: cluster}); err != nil {
 		return err
 	}
 	all := &controllers.Controllers{
 		Cluster: cluster, ClusterResourceNamespace: o.clusterResourceNamespace, LeaderElect: o.leaderElect,
-		Snapshots: o.gate.Snapshots, Ledgers: o.gate.Ledgers, Audit: o.audit, Log: o.log, APIServerLost: &o.apiServerLost,
+		Snapshots: o.gate.Snapshots, Ledgers: o.gate.Ledgers, Audit: o.audit, Log: o.log, APIServerLost: &o.apiServerLost, PodSigner: o.podSigner,
 	}
 	o.controllers.Go(func() { o.stop(all.Run(ctx)) })
 	select {
@@ -65,6 +68,8 @@ func (o *operator) startCluster(ctx context.Context) error {
 }
 
 func (o *operator) openState(ctx context.Context, store state.Store) (err error) {
+	o.gate.Snapshots = snapshot.NewPublisher(snapshot.Options{Env: o.env, Guarded: o.guardedRefs(), Now: time.Now}, o.log)
+	go o.gate.Snapshots.Run(ctx)
 	if o.gate.Keys, err = token.OpenKeyring(ctx, store, o.log); err != nil {
 		return fmt.Errorf("loading the token keys: %w", err)
 	}
@@ -77,11 +82,12 @@ func (o *operator) openState(ctx context.Context, store state.Store) (err error)
 	return nil
 }
 
-func (c *config) guardedClusterIssuers() (names []string) {
+// guardedRefs returns the guarded issuers that an IdentityTLS can refer to.
+func (c *config) guardedRefs() (refs []snapshot.Ref) {
 	for _, issuer := range c.guarded {
-		if issuer.Kind == v1alpha1.KindClusterIssuer {
-			names = append(names, issuer.Name)
+		if ref, ok := issuer.Ref(c.namespace); ok {
+			refs = append(refs, ref)
 		}
 	}
-	return names
+	return refs
 }

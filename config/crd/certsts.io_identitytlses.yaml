@@ -35,6 +35,9 @@ spec:
     - jsonPath: .metadata.creationTimestamp
       name: Age
       type: date
+    - jsonPath: .status.warnings[0]
+      name: Warning
+      type: string
     name: v1alpha1
     schema:
       openAPIV3Schema:
@@ -63,7 +66,7 @@ spec:
             properties:
               allowedPolicies:
                 description: |-
-                  AllowedPolicies lists, as globs, the common names that these CAs may vouch for.
+                  AllowedPolicies lists, as globs, the policy names that these CAs may vouch for.
                   A built-in policy is allowed only by its literal name or by a bare "*".
                 items:
                   maxLength: 253
@@ -75,11 +78,10 @@ spec:
                 x-kubernetes-list-type: atomic
               crls:
                 description: |-
-                  CRLs lists certificate revocation lists. While one cannot be read, this
-                  resource accepts nobody.
+                  CRLs lists certificate revocation lists. While one cannot be used, this resource
+                  accepts nobody, and no other accepts anybody from its CAs.
                 items:
-                  description: CRLSource is one source of revocation lists, in PEM
-                    or DER.
+                  description: CRLSource is one source of revocation lists.
                   properties:
                     configMapRef:
                       description: ConfigMapRef names a ConfigMap in this namespace.
@@ -139,6 +141,39 @@ spec:
                   Enabled lets these CAs vouch for clients. Left out, it follows the switch
                   MINIO_IDENTITY_TLS_ENABLE, and is off without that.
                 type: boolean
+              mappings:
+                description: Mappings name the policy, in place of the common name.
+                  The first that matches counts.
+                items:
+                  description: Mapping gives a policy to the certificates that match.
+                    In its patterns * and ? never match a slash.
+                  properties:
+                    commonName:
+                      description: CommonName is a pattern for the common name, such
+                        as device-*.
+                      maxLength: 253
+                      minLength: 1
+                      type: string
+                    policy:
+                      description: Policy is the policy's name.
+                      maxLength: 253
+                      minLength: 1
+                      type: string
+                    spiffePath:
+                      description: SPIFFEPath is a pattern for the path of the SPIFFE
+                        ID, such as /ns/*/sa/etl.
+                      maxLength: 2048
+                      pattern: ^(/[A-Za-z0-9._*?-]+)+$
+                      type: string
+                  required:
+                  - policy
+                  type: object
+                  x-kubernetes-validations:
+                  - message: set exactly one of spiffePath and commonName
+                    rule: has(self.spiffePath) != has(self.commonName)
+                maxItems: 4096
+                type: array
+                x-kubernetes-list-type: atomic
               maxDuration:
                 description: MaxDuration shortens requests for credentials that would
                   last longer.
@@ -153,6 +188,23 @@ spec:
                   SkipVerify drops the chain check, so that anybody can claim an allowed policy.
                   Left out, it follows the switch MINIO_IDENTITY_TLS_SKIP_VERIFY, and is off without that.
                 type: boolean
+              tags:
+                description: Tags lists the further fields that these CAs check, which
+                  policies then see under aws:PrincipalTag.
+                items:
+                  description: Tag is a field of a certificate.
+                  enum:
+                  - x509Subject/O
+                  - x509Subject/OU
+                  - x509Subject/C
+                  - x509Subject/ST
+                  - x509Subject/L
+                  - x509Subject/SERIALNUMBER
+                  - x509SAN/DNS
+                  type: string
+                maxItems: 16
+                type: array
+                x-kubernetes-list-type: atomic
               trust:
                 description: |-
                   Trust lists the anchors: roots, intermediates, or self-signed client
@@ -228,14 +280,23 @@ spec:
                 maxItems: 2048
                 type: array
                 x-kubernetes-list-type: atomic
+              trustDomain:
+                description: TrustDomain says that these CAs check SPIFFE IDs, of
+                  this domain only.
+                pattern: ^[a-z0-9._-]{1,255}$
+                type: string
             required:
             - allowedPolicies
             type: object
+            x-kubernetes-validations:
+            - message: a mapping's spiffePath needs trustDomain
+              rule: has(self.trustDomain) || !has(self.mappings) || self.mappings.all(m,
+                !has(m.spiffePath))
           status:
             description: IdentityTLSStatus says what is in force.
             properties:
               cas:
-                description: CAs counts the anchors that have not expired.
+                description: CAs counts the anchors that can be used.
                 format: int32
                 type: integer
               conditions:

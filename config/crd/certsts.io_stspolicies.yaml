@@ -29,6 +29,9 @@ spec:
     - jsonPath: .metadata.creationTimestamp
       name: Age
       type: date
+    - jsonPath: .status.warnings[0]
+      name: Warning
+      type: string
     name: v1alpha1
     schema:
       openAPIV3Schema:
@@ -62,8 +65,8 @@ spec:
                 x-kubernetes-preserve-unknown-fields: true
               issuableIn:
                 description: |-
-                  IssuableIn lists the namespaces, as globs, in which a guarded cert-manager
-                  issuer may issue this common name.
+                  IssuableIn lists the namespaces, as globs, whose workloads may get a certificate for this
+                  policy, from a guarded cert-manager issuer or as a pod certificate.
                 items:
                   maxLength: 253
                   minLength: 1
@@ -71,6 +74,23 @@ spec:
                 maxItems: 1024
                 type: array
                 x-kubernetes-list-type: atomic
+              limits:
+                description: Limits bound the calls of all who have this policy, on
+                  each replica.
+                properties:
+                  concurrentRequests:
+                    description: ConcurrentRequests is how many may be under way at
+                      a time.
+                    format: int32
+                    minimum: 1
+                    type: integer
+                  requestsPerSecond:
+                    description: RequestsPerSecond is the steady rate. As many may
+                      come at once after a quiet second.
+                    format: int32
+                    minimum: 1
+                    type: integer
+                type: object
               maxDuration:
                 description: MaxDuration shortens requests for credentials that would
                   last longer.

@@ -278,7 +278,7 @@ spec:
         image: certsts:0.1.0
         imagePullPolicy: IfNotPresent
         args:
-        - --namespace=certsts
+        - --namespace=$(POD_NAMESPACE)
         - --cluster-resource-namespace=cert-manager
         - --sts-addr=:8443
         - --s3-addr=:9000
@@ -290,11 +290,27 @@ spec:
         - --webhook-cert-file=/etc/certsts/webhook/tls.crt
         - --webhook-key-file=/etc/certsts/webhook/tls.key
         - --guard-issuer=ClusterIssuer/certsts
-        - "--upstream-checksums=forward"
+        - --injector-sts-endpoint=https://certsts.$(POD_NAMESPACE).svc:8443
+        - --injector-s3-endpoint=https://certsts.$(POD_NAMESPACE).svc:9000
+        - --injector-image=$(AGENT_IMAGE)
+        - --injector-pull-policy=IfNotPresent
+        - '--injector-resources={"limits":{"memory":"256Mi"},"requests":{"cpu":"10m","memory":"32Mi"}}'
+        - --server-ca-file=/etc/certsts/serving/ca.crt
+        - "--upstream-checksums=auto"
+        - "--upstream-keys=path"
         - "--upstream-region=us-east-1"
         - --audit-allowed-s3=true
         - --shutdown-delay=5s
         - --shutdown-timeout=300s
+        env:
+        - name: POD_NAMESPACE
+          valueFrom:
+            fieldRef: {fieldPath: metadata.namespace}
+        - name: AGENT_IMAGE
+          value: certsts:0.1.0
+        - name: CERTSTS_MEMORY_LIMIT
+          valueFrom:
+            resourceFieldRef: {resource: limits.memory}
         ports:
         - {name: sts, containerPort: 8443}
         - {name: s3, containerPort: 9000}
@@ -324,6 +340,53 @@ spec:
         secret: {secretName: certsts-webhook}
 ---
 apiVersion: admissionregistration.k8s.io/v1
+kind: MutatingWebhookConfiguration
+metadata:
+  name: certsts
+  labels:
+    app.kubernetes.io/name: certsts
+    app.kubernetes.io/instance: "certsts"
+    app.kubernetes.io/version: "0.1.0"
+  annotations:
+    cert-manager.io/inject-ca-from: certsts/certsts-webhook
+# They fail closed, so that no pod starts without its agent; and a selector cannot say "or", so there is one for each label.
+webhooks:
+- name: certificate.inject.certsts.io
+  failurePolicy: Fail
+  sideEffects: None
+  timeoutSeconds: 10
+  reinvocationPolicy: IfNeeded
+  admissionReviewVersions: [v1]
+  clientConfig:
+    service:
+      name: certsts-internal
+      namespace: "certsts"
+      port: 9443
+      path: /inject
+  rules:
+  - {apiGroups: [""], apiVersions: [v1], resources: [pods], operations: [CREATE]}
+  objectSelector:
+    matchExpressions:
+    - {key: certsts.io/certificate, operator: Exists}
+- name: policy.inject.certsts.io
+  failurePolicy: Fail
+  sideEffects: None
+  timeoutSeconds: 10
+  reinvocationPolicy: IfNeeded
+  admissionReviewVersions: [v1]
+  clientConfig:
+    service:
+      name: certsts-internal
+      namespace: "certsts"
+      port: 9443
+      path: /inject
+  rules:
+  - {apiGroups: [""], apiVersions: [v1], resources: [pods], operations: [CREATE]}
+  objectSelector:
+    matchExpressions:
+    - {key: certsts.io/policy, operator: Exists}
+---
+apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingWebhookConfiguration
 metadata:
   name: certsts
@@ -332,6 +395,9 @@ metadata:
     app.kubernetes.io/instance: "certsts"
     app.kubernetes.io/version: "0.1.0"
   annotations:
+    # An uninstall would remove the guard before the issuer, and leaves the issuer's key. So the
+    # guard stays, and refuses. To lift it, upgrade with guard.enabled=false, or delete it.
+    helm.sh/resource-policy: keep
     cert-manager.io/inject-ca-from: certsts/certsts-webhook
 webhooks:
 # It fails closed, so it is asked about as little as can be: an outage blocks neither
@@ -349,16 +415,20 @@ webhooks:
       path: /guard
   rules:
   - {apiGroups: [cert-manager.io], apiVersions: [v1], resources: [certificaterequests], operations: [CREATE]}
+  - {apiGroups: [cert-manager.io], apiVersions: [v1], resources: [certificaterequests/status], operations: [UPDATE]}
   namespaceSelector:
     matchExpressions:
     - {key: kubernetes.io/metadata.name, operator: NotIn, values: ["certsts"]}
   matchConditions:
-  - name: cert-manager-group
-    expression: "!has(object.spec.issuerRef.group) || object.spec.issuerRef.group in ['', 'cert-manager.io']"
+  - name: made-or-signed
+    expression: >-
+      request.operation == 'CREATE' ||
+      object.?status.?certificate.orValue('') != oldObject.?status.?certificate.orValue('')
   - name: guarded-issuer
     expression: >-
-      object.spec.issuerRef.name == 'certsts' &&
-      has(object.spec.issuerRef.kind) && object.spec.issuerRef.kind == 'ClusterIssuer'
+      object.spec.issuerRef.name == 'certsts'
+      && object.spec.issuerRef.?group.orValue('') in ["","cert-manager.io"]
+      && object.spec.issuerRef.?kind.orValue('') in ["ClusterIssuer"]
 # It fails open: what it lets through, the controller still refuses to act on.
 - name: validate.certsts.io
   failurePolicy: Ignore

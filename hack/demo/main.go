@@ -49,7 +49,7 @@ func setUp(t rig.T) (*rig.Site, *rig.Server) {
 }
 
 func tour(t rig.T, site *rig.Site, server *rig.Server) {
-	cert, err := keypair.Load(site.Path("client", "tls.crt"), site.Path("client", "tls.key"))
+	cert, err := keypair.Files{Cert: site.Path("client", "tls.crt"), Key: site.Path("client", "tls.key")}.Load()
 	expect.NoError(t, err)
 	client := server.Minio(t, cert)
 	credentials, err := client.GetCreds()

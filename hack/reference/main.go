@@ -16,7 +16,7 @@ func main() {
 		fill(t, "s3.md", "operations", operations())
 		fill(t, "flags.md", "server", help(t, "certsts-operator", ""))
 		var commands string
-		for _, command := range []string{"login", "agent", "revoke", "keys rotate", "keys list", "keys remove", "explain", "policy check", "policy import", "store check", "init"} {
+		for _, command := range []string{"login", "agent", "revoke", "deny", "keys rotate", "keys list", "keys remove", "explain", "policy check", "policy import", "store check", "init"} {
 			commands += "### certsts " + command + "\n\n" + help(t, "certsts", command) + "\n"
 		}
 		fill(t, "flags.md", "commands", strings.TrimSuffix(commands, "\n"))

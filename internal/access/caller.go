@@ -11,29 +11,30 @@ import (
 	"github.com/certsts/certsts/internal/apierr"
 	"github.com/certsts/certsts/internal/audit"
 	"github.com/certsts/certsts/internal/policy"
+	"github.com/certsts/certsts/internal/principal"
 	"github.com/certsts/certsts/internal/sigv4"
 	"github.com/certsts/certsts/internal/token"
 )
 
 // A Caller is an authenticated request. All its decisions come from one snapshot.
 type Caller struct {
-	*token.Token
+	principal.Principal
+	Token     *token.Token
 	Signature *sigv4.Signature
 
-	document *policy.Policy
-	request  *http.Request
-	event    *audit.Event
+	request *http.Request
+	event   *audit.Event
 }
 
 // Decide answers without a record. Narrowed credentials need both their documents to allow.
 func (c *Caller) Decide(r policy.Request) policy.Decision { return c.ask(r, (*policy.Policy).Evaluate) }
 
 func (c *Caller) ask(r policy.Request, question func(*policy.Policy, policy.Request) policy.Decision) policy.Decision {
-	decision := question(c.document, r)
-	if c.Policy == nil || decision.Effect == policy.ExplicitDeny {
+	decision := question(c.Policy.Document, r)
+	if c.Token.Policy == nil || decision.Effect == policy.ExplicitDeny {
 		return decision
 	}
-	if narrowed := question(c.Policy, r); narrowed.Effect != policy.Allow {
+	if narrowed := question(c.Token.Policy, r); narrowed.Effect != policy.Allow {
 		narrowed.Statement += " of the Policy parameter"
 		return narrowed
 	}
@@ -74,10 +75,10 @@ func (c *Caller) note(event *audit.Event, r policy.Request, decision policy.Deci
 	if decision.Effect == policy.ExplicitDeny {
 		why = "its policy denies it explicitly"
 	}
-	if c.Policy != nil {
+	if c.Token.Policy != nil {
 		why += ", or the Policy that narrows these credentials"
 	}
-	return apierr.AccessDenied.Newf("%s may not %s on %s: %s", apierr.Quote(UserPrefix+c.User), r.Action, apierr.Quote(event.Resource), why).
+	return apierr.AccessDenied.Newf("%s may not %s on %s: %s", apierr.Quote(UserPrefix+c.PolicyName), r.Action, apierr.Quote(event.Resource), why).
 		Because(errors.New(decision.String()))
 }
 
@@ -97,7 +98,7 @@ func (c *Caller) value(key policy.Key) string {
 	case policy.KeyEpochTime:
 		return strconv.FormatInt(now.Unix(), 10)
 	case policy.KeyTokenIssueTime:
-		return c.IssuedAt.Format(time.RFC3339)
+		return c.Token.IssuedAt.Format(time.RFC3339)
 	case policy.KeySecureTransport:
 		return strconv.FormatBool(c.request.TLS != nil)
 	case policy.KeySourceIP:
@@ -106,8 +107,6 @@ func (c *Caller) value(key policy.Key) string {
 		return c.request.UserAgent()
 	case policy.KeyReferer:
 		return c.request.Referer()
-	case policy.KeyUsername, policy.KeyUserID:
-		return UserPrefix + c.User
 	case policy.KeyAuthType:
 		return string(c.Signature.Carrier)
 	case policy.KeySignatureVersion:
@@ -118,6 +117,17 @@ func (c *Caller) value(key policy.Key) string {
 		if c.request.TLS != nil {
 			return strings.TrimPrefix(tls.VersionName(c.request.TLS.Version), "TLS ")
 		}
+	}
+	return PrincipalValue(&c.Principal, key)
+}
+
+// PrincipalValue returns the value of a key that says who the caller is, or "".
+func PrincipalValue(who *principal.Principal, key policy.Key) string {
+	if key == policy.KeyUsername || key == policy.KeyUserID {
+		return UserPrefix + who.PolicyName
+	}
+	if name, ok := key.PrincipalTag(); ok {
+		return who.Tags.Lookup(name)
 	}
 	return ""
 }

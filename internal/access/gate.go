@@ -9,13 +9,15 @@ import (
 
 	"github.com/certsts/certsts/internal/apierr"
 	"github.com/certsts/certsts/internal/audit"
+	"github.com/certsts/certsts/internal/fair"
 	"github.com/certsts/certsts/internal/ledger"
+	"github.com/certsts/certsts/internal/principal"
 	"github.com/certsts/certsts/internal/sigv4"
 	"github.com/certsts/certsts/internal/snapshot"
 	"github.com/certsts/certsts/internal/token"
 )
 
-// UserPrefix turns a CN into the user name that policies and the admin API know.
+// UserPrefix turns a policy's name into the user name that policies and the admin API know.
 const UserPrefix = "tls:"
 
 var (
@@ -37,23 +39,48 @@ func (g *Gate) Authenticate(r *http.Request, signature *sigv4.Signature, service
 	if err != nil {
 		return nil, err
 	}
-	event.SetCertificate(t.User, t.Chain[0])
+	event.SetCertificate(t.Subject.CN, t.Chain[0])
 	event.AccessKey, event.RevokeType = t.AccessKey, t.RevokeType
 	if err := signature.Verify(t.Secret, service, event.Time); err != nil {
 		return nil, err
 	}
-	if !event.Time.Before(t.ExpiresAt) {
-		return nil, expiredToken.Newf("the credentials expired at %s; get new ones", t.ExpiresAt.Format(time.RFC3339))
-	}
-	if err := g.Ledgers.Check(r.Context(), t.User, t.RevokeType, t.Stamp); err != nil {
-		return nil, LedgerError(err)
-	}
-	document, err := g.Snapshots.Current().Honour(t.User, t.Chain, event.Time)
-	if err != nil {
+	caller := &Caller{Token: t, Signature: signature, request: r, event: event}
+	if err := g.honour(caller); err != nil {
 		return nil, err
 	}
+	event.SetPrincipal(&caller.Principal)
 	event.Authenticated = true
-	return &Caller{Token: t, Signature: signature, document: document, request: r, event: event}, nil
+	// A policy's limits must not keep anybody from revoking.
+	if err := fair.Claim(r.Context(), &caller.Principal, event.API != audit.Admin); err != nil {
+		return nil, err
+	}
+	return caller, nil
+}
+
+// honour finds out who the holder of a token is now.
+func (g *Gate) honour(c *Caller) (err error) {
+	t, now := c.Token, c.event.Time
+	if !now.Before(t.ExpiresAt) {
+		return expiredToken.Newf("the credentials expired at %s; get new ones", t.ExpiresAt.Format(time.RFC3339))
+	}
+	if err := g.Ledgers.Check(c.request.Context(), t.User, t.RevokeType, t.Stamp); err != nil {
+		return LedgerError(err)
+	}
+	if c.Principal, err = g.Snapshots.Current().Honour(t.Grounds, now); err != nil || c.PolicyName == t.User {
+		return err
+	}
+	if err := g.Ledgers.CheckAdopted(c.PolicyName, t.RevokeType, t.IssuedAt); err != nil {
+		return LedgerError(err)
+	}
+	return nil
+}
+
+// Ended reports whether an error of Authenticate means that the credentials will not work again as they
+// are, so that the client should get new ones.
+func Ended(err error) bool {
+	_, groundless := errors.AsType[*principal.Refusal](err)
+	kind := apierr.From(err).Kind
+	return groundless || kind == invalidKey || kind == expiredToken
 }
 
 func (g *Gate) open(r *http.Request, signature *sigv4.Signature) (*token.Token, error) {

@@ -66,7 +66,7 @@ func BenchmarkVerifyAndAuthorize(b *testing.B) {
 			for i := range requests {
 				grant, err := w.gate.Snapshots.Current().Authenticate([]*x509.Certificate{w.leaf}, time.Now())
 				expect.NoError(b, err)
-				c, err := w.gate.Keys.Mint(token.Claims{User: grant.User, Chain: grant.Chain, ExpiresAt: grant.NotAfter})
+				c, err := w.gate.Keys.Mint(token.Claims{User: grant.PolicyName, Grounds: grant.Grounds, ExpiresAt: grant.NotAfter})
 				expect.NoError(b, err)
 				requests[i] = &http.Request{Method: http.MethodGet, Host: "s3.example", URL: &url.URL{Path: "/data/some/key"}, Header: http.Header{}}
 				sigv4.Signer{AccessKey: c.AccessKey, Secret: sigv4.NewSecret(c.SecretKey), SessionToken: c.SessionToken}.Sign(requests[i], nil, sigv4.EmptyPayload, time.Now())

@@ -112,7 +112,7 @@ func (h *Handler) setConfig(c *call) error   { return h.changeConfig(c, parseSet
 func (h *Handler) resetConfig(c *call) error { return h.changeConfig(c, parseKeys) }
 
 func (h *Handler) changeConfig(c *call, parse func(string) ([]setting, error)) error {
-	line, err := unseal(c.r.Context(), c.caller.Secret.Reveal(), c.body)
+	line, err := unseal(c.r.Context(), c.caller.Token.Secret.Reveal(), c.body)
 	if err != nil {
 		return err
 	}
@@ -151,7 +151,7 @@ func (h *Handler) getConfig(c *call) error {
 	for i, s := range settings {
 		settings[i].value = *s.of(&inForce)
 	}
-	sealed, err := seal(c.caller.Secret.Reveal(), []byte(formatLine(settings)+"\n"))
+	sealed, err := seal(c.caller.Token.Secret.Reveal(), []byte(formatLine(settings)+"\n"))
 	if err != nil {
 		return err
 	}

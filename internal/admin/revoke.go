@@ -19,9 +19,9 @@ func (h *Handler) revokeTokens(c *call) error {
 	}
 	defer func() { c.event.Resource = access.UserPrefix + revocation.User }()
 	switch {
-	case c.caller.Policy != nil && (revocation.User != c.caller.User || revocation.Type == "" || revocation.Type != c.caller.RevokeType):
+	case c.caller.Token.Policy != nil && (revocation.User != c.caller.PolicyName || revocation.Type == "" || revocation.Type != c.caller.Token.RevokeType):
 		return apierr.AccessDenied.New("credentials that a Policy narrows may revoke only their own type")
-	case revocation.User != c.caller.User:
+	case revocation.User != c.caller.PolicyName:
 		if err := c.authorize(removeServiceAccount); err != nil {
 			return err
 		}
@@ -38,11 +38,11 @@ func parseRevocation(c *call) (ledger.Revocation, error) {
 	user, fullText := c.query.Get("user"), c.query.Get("fullRevoke")
 	r := ledger.Revocation{User: strings.TrimPrefix(user, access.UserPrefix), Type: c.query.Get("tokenRevokeType")}
 	if user == "" {
-		r.User = c.caller.User
+		r.User = c.caller.PolicyName
 	}
 	full, err := strconv.ParseBool(fullText)
 	if user == "" && r.Type == "" && !full {
-		r.Type = c.caller.RevokeType
+		r.Type = c.caller.Token.RevokeType
 	}
 	switch {
 	case err != nil && fullText != "":

@@ -1,91 +1,125 @@
 package admission
 
 import (
-	"cmp"
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
 	"slices"
-	"strings"
 
 	cmapi "github.com/cert-manager/cert-manager/pkg/apis/certmanager/v1"
 	"sigs.k8s.io/controller-runtime/pkg/webhook/admission"
 
-	"github.com/certsts/certsts/api/v1alpha1"
 	"github.com/certsts/certsts/internal/apierr"
+	"github.com/certsts/certsts/internal/principal"
+	"github.com/certsts/certsts/internal/snapshot"
 )
 
-// An Issuer is a guarded issuer of cert-manager.
-type Issuer struct {
-	Kind v1alpha1.IssuerKind
-	// Namespace is empty for a ClusterIssuer.
-	Namespace, Name string
-}
-
-// ParseIssuer reads ClusterIssuer/NAME or Issuer/NAMESPACE/NAME.
-func ParseIssuer(text string) (Issuer, error) {
-	switch parts := strings.Split(text, "/"); {
-	case slices.Contains(parts, ""):
-	case len(parts) == 2 && parts[0] == cmapi.ClusterIssuerKind:
-		return Issuer{Kind: v1alpha1.KindClusterIssuer, Name: parts[1]}, nil
-	case len(parts) == 3 && parts[0] == cmapi.IssuerKind:
-		return Issuer{v1alpha1.KindIssuer, parts[1], parts[2]}, nil
-	}
-	return Issuer{}, fmt.Errorf("%q is neither ClusterIssuer/NAME nor Issuer/NAMESPACE/NAME", text)
-}
-
-// guard keeps whoever can create a Certificate from naming any policy they like.
+// guard keeps whoever can create a Certificate from naming any policy they like. It judges a request
+// when it is made, so that its author hears why; and again when it is given its certificate, since it
+// may be older than the guard, and an issuer may sign more than was asked for.
+//
+// Which issuers are guarded is for the registration alone to say: during an upgrade it is newer than this replica.
 func (w *Webhooks) guard(_ context.Context, request admission.Request) admission.Response {
-	var resource cmapi.CertificateRequest
+	var resource, old cmapi.CertificateRequest
 	if err := json.Unmarshal(request.Object.Raw, &resource); err != nil {
 		return admission.Errored(http.StatusBadRequest, err)
 	}
-	ref := resource.Spec.IssuerRef
-	issuer := Issuer{Kind: v1alpha1.IssuerKind(cmp.Or(ref.Kind, cmapi.IssuerKind)), Name: ref.Name}
-	if issuer.Kind == v1alpha1.KindIssuer {
-		issuer.Namespace = request.Namespace
-	}
-	if request.Namespace == w.Namespace || ref.Group != "" && ref.Group != cmapi.SchemeGroupVersion.Group || !slices.Contains(w.Guarded, issuer) {
+	resource.Namespace = request.Namespace
+	// A condition may be written on any request, so that one which is refused can say so.
+	unsigned := json.Unmarshal(request.OldObject.Raw, &old) == nil && bytes.Equal(old.Status.Certificate, resource.Status.Certificate)
+	if request.Namespace == w.Namespace || request.SubResource != "" && unsigned {
 		return admission.Allowed("")
 	}
-	if err := w.checkRequest(&resource.Spec, request.Namespace); err != nil {
-		w.Log.Warn("the CN guard refused a CertificateRequest", "namespace", request.Namespace, "name", resource.Name, "user", request.UserInfo.Username, "reason", err)
+	if err := w.judge(&resource, request.SubResource != ""); err != nil {
+		issuer := issuerOf(&resource)
+		w.Log.Warn("the CN guard refused a CertificateRequest",
+			"namespace", request.Namespace, "name", resource.Name, "user", request.UserInfo.Username, "reason", err)
 		return admission.Denied(fmt.Sprintf("%s %q issues certsts client certificates only: %v", issuer.Kind, issuer.Name, err))
 	}
 	return admission.Allowed("")
 }
 
-// clientUsages let a certificate be a TLS client, and nothing more.
-var clientUsages = []cmapi.KeyUsage{
-	cmapi.UsageClientAuth, cmapi.UsageDigitalSignature, cmapi.UsageSigning, cmapi.UsageKeyEncipherment, cmapi.UsageKeyAgreement,
-}
-
-func (w *Webhooks) checkRequest(spec *cmapi.CertificateRequestSpec, namespace string) error {
-	if spec.IsCA {
-		return errCA
-	}
-	for _, usage := range spec.Usages {
-		if !slices.Contains(clientUsages, usage) {
-			return fmt.Errorf(`the usage %s is not allowed; set usages to ["client auth", "digital signature"]`, apierr.Quote(string(usage)))
-		}
-	}
-	if !slices.Contains(spec.Usages, cmapi.UsageClientAuth) {
-		return errors.New(`the request has no client-authentication usage; add "client auth" to the Certificate's usages`)
-	}
-	cn, err := readCSR(spec.Request)
+func (w *Webhooks) judge(resource *cmapi.CertificateRequest, signing bool) error {
+	current := w.Snapshots.Current()
+	subject, err := readRequest(&resource.Spec, w.MaxDuration)
 	if err != nil {
 		return err
 	}
-	switch policy := w.Snapshots.Current().PolicyFor(cn); {
-	case policy == nil:
-		// Admitting it would let the name be claimed in advance.
-		return fmt.Errorf("no StsPolicy has the policy name %s; create one in the namespace %q, with %q in its spec.issuableIn", apierr.Quote(cn), w.Namespace, namespace)
-	case !policy.Ready():
-		return fmt.Errorf("the StsPolicy of the common name %s is invalid; its status says what to fix", apierr.Quote(cn))
-	case !policy.IssuableIn.Match(namespace):
-		return fmt.Errorf("the common name %s may not be issued in the namespace %q; add that to spec.issuableIn of its StsPolicy", apierr.Quote(cn), namespace)
+	var trusting []*principal.Identity
+	if ref, ok := issuerOf(resource).Ref(w.Namespace); ok {
+		trusting = current.TrustingIssuer(ref)
 	}
-	return nil
+	if signing {
+		issued, err := readIssued(&resource.Status, w.MaxDuration)
+		if err != nil {
+			return err
+		}
+		return w.checkNames(current, issued.subject, resource.Namespace, append(trusting, current.TrustingChain(issued.chain)...))
+	}
+	err = w.checkNames(current, subject, resource.Namespace, trusting)
+	// Only the signed certificate will show who trusts an issuer that nobody refers to by name.
+	if trusting == nil && slices.ContainsFunc(current.AllIdentities(), func(i *principal.Identity) bool {
+		return err != nil && w.checkNames(current, subject, resource.Namespace, []*principal.Identity{i}) == nil
+	}) {
+		return nil
+	}
+	return err
+}
+
+// checkNames judges a subject by each policy that one of the identities would give it.
+func (w *Webhooks) checkNames(current *snapshot.Snapshot, subject principal.Subject, namespace string, trusting []*principal.Identity) error {
+	if err := checkSPIFFEID(subject, namespace, trusting); err != nil {
+		return err
+	}
+	policies, err := policiesOf(subject, trusting)
+	for _, name := range policies {
+		if err := current.CheckIssuable(name, namespace, w.Namespace); err != nil {
+			return err
+		}
+	}
+	return err
+}
+
+// checkSPIFFEID makes true what an identity with a trust domain says of the issuer.
+func checkSPIFFEID(subject principal.Subject, namespace string, trusting []*principal.Identity) (err error) {
+	for _, identity := range trusting {
+		domain := identity.Naming.TrustDomain()
+		if domain == "" || len(subject.SPIFFEIDs) == 0 {
+			continue
+		}
+		if identity.Naming.CheckID(subject) == nil && subject.Namespace() == namespace {
+			return nil
+		}
+		err = fmt.Errorf("a request in this namespace may have one SPIFFE ID, of the form %s, and not %s",
+			principal.WorkloadID(domain, namespace, "NAME"), apierr.Quote(subject.SPIFFEIDs[len(subject.SPIFFEIDs)-1]))
+	}
+	return err
+}
+
+// policiesOf returns those that are granted now. If there are none it returns those that are named, since allowedPolicies may grow.
+func policiesOf(subject principal.Subject, trusting []*principal.Identity) ([]string, error) {
+	if len(trusting) == 0 {
+		trusting = []*principal.Identity{{Naming: &principal.Naming{}}}
+	}
+	var granted, named []string
+	err := errors.New("no mapping of an IdentityTLS that trusts the issuer matches the request's names")
+	for _, identity := range trusting {
+		if unfit := identity.Naming.CheckSubject(subject); unfit != nil {
+			err = fmt.Errorf("the request %w", unfit)
+		} else if name, ok := identity.Naming.PolicyOf(subject); ok && identity.Allowed.Match(name) {
+			granted = append(granted, name)
+		} else if ok {
+			named = append(named, name)
+		}
+	}
+	switch {
+	case granted != nil:
+		return granted, nil
+	case named != nil:
+		return named, nil
+	}
+	return nil, err
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/certsts/certsts/internal/apierr"
+	"github.com/certsts/certsts/internal/principal"
 	"github.com/certsts/certsts/internal/trust"
 )
 
@@ -40,21 +41,26 @@ type Event struct {
 	RequestID string    `json:"requestId"`
 	API       API       `json:"api"`
 	// Operation is a name from a fixed list, never a client's text.
-	Operation  string    `json:"operation"`
-	Source     string    `json:"source,omitempty"`
-	CN         string    `json:"cn,omitempty"`
-	Serial     string    `json:"serial,omitempty"`
-	KeyHash    string    `json:"keyHash,omitempty"`
-	AccessKey  string    `json:"accessKey,omitempty"`
-	RevokeType string    `json:"revokeType,omitempty"`
-	Expires    time.Time `json:"expires,omitzero"`
-	Action     string    `json:"action,omitempty"`
-	Resource   string    `json:"resource,omitempty"`
-	CopySource string    `json:"copySource,omitempty"`
-	Result     Result    `json:"result"`
-	Status     int       `json:"status,omitempty"`
-	Code       string    `json:"code,omitempty"`
-	Reason     string    `json:"reason,omitempty"`
+	Operation string `json:"operation"`
+	Source    string `json:"source,omitempty"`
+	CN        string `json:"cn,omitempty"`
+	// Policy and the three fields after it are set once the certificate has passed.
+	Policy         string    `json:"policy,omitempty"`
+	SPIFFEID       string    `json:"spiffeId,omitempty"`
+	Namespace      string    `json:"namespace,omitempty"`
+	ServiceAccount string    `json:"serviceAccount,omitempty"`
+	Serial         string    `json:"serial,omitempty"`
+	KeyHash        string    `json:"keyHash,omitempty"`
+	AccessKey      string    `json:"accessKey,omitempty"`
+	RevokeType     string    `json:"revokeType,omitempty"`
+	Expires        time.Time `json:"expires,omitzero"`
+	Action         string    `json:"action,omitempty"`
+	Resource       string    `json:"resource,omitempty"`
+	CopySource     string    `json:"copySource,omitempty"`
+	Result         Result    `json:"result"`
+	Status         int       `json:"status,omitempty"`
+	Code           string    `json:"code,omitempty"`
+	Reason         string    `json:"reason,omitempty"`
 
 	// Authenticated is set once the caller's credentials have passed.
 	Authenticated bool `json:"-"`
@@ -70,6 +76,13 @@ func NewEvent(api API, now time.Time) *Event {
 // SetCertificate records whose call it is.
 func (e *Event) SetCertificate(cn string, leaf trust.Link) {
 	e.CN, e.Serial, e.KeyHash = cn, leaf.Serial, leaf.Key.String()
+}
+
+// SetPrincipal records who the caller has turned out to be.
+func (e *Event) SetPrincipal(p *principal.Principal) {
+	if e.Policy, e.SPIFFEID = p.PolicyName, p.Tags.Get(principal.TagURI); e.SPIFFEID != "" {
+		e.Namespace, e.ServiceAccount = p.Tags.Get(principal.TagNamespace), p.Tags.Get(principal.TagServiceAccount)
+	}
 }
 
 // Conclude records how the call ended.

@@ -3,89 +3,147 @@ package cli
 import (
 	"context"
 	"errors"
-	"fmt"
 	"net"
 	"net/http"
+	"os"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/certsts/certsts/internal/agent"
 )
 
+type agentFlags struct {
+	loginFlags
+	listen, tokenFile, s3Listen string
+	drain                       time.Duration
+	check                       bool
+}
+
 func agentCommand() *cobra.Command {
-	var flags loginFlags
+	var flags agentFlags
 	cmd := &cobra.Command{
-		Use:   "agent --listen ADDR --token-file FILE",
-		Short: "Serve fresh credentials to any AWS SDK, on loopback",
-		Example: `  certsts agent --listen 127.0.0.1:9911 --token-file /run/certsts/token &
-  export AWS_CONTAINER_CREDENTIALS_FULL_URI=http://127.0.0.1:9911/credentials
-  export AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE=/run/certsts/token`,
+		Use:   "agent (--s3-listen ADDR | --token-file FILE)",
+		Short: "Serve S3, or fresh credentials, to the programs on this host",
+		Long: "Keep credentials fresh, and serve on loopback an S3 endpoint, a credentials endpoint for AWS SDKs, or both.\n" +
+			"Callers of the S3 endpoint sign with the key in " + agent.EnvAccessKey + " and " + agent.EnvSecretKey + ".",
+		Example: `  certsts agent --s3-listen 127.0.0.1:9912 &
+  certsts agent --listen 127.0.0.1:9911 --token-file token &`,
 		Args: cobra.NoArgs,
 	}
 	flags.add(cmd)
-	listen := cmd.Flags().String("listen", "127.0.0.1:9911", "the loopback `address` to serve on")
-	tokenFile := cmd.Flags().String("token-file", "", "the `file` of the token that callers must show; it is created if there is none")
-	check := cmd.Flags().Bool("check", false, "serve nothing, and exit 0 if the agent there has credentials: a probe")
-	cobra.CheckErr(cmd.MarkFlagRequired("token-file"))
+	cmd.Flags().StringVar(&flags.s3Listen, "s3-listen", "", "the loopback `address` of the S3 endpoint")
+	cmd.Flags().StringVar(&flags.listen, "listen", "127.0.0.1:9911", "the loopback `address` of the credentials endpoint")
+	cmd.Flags().StringVar(&flags.tokenFile, "token-file", "",
+		"the `file` of the token that its callers must show; it is created if there is none ($"+agent.EnvToken+" holds the token itself)")
+	cmd.Flags().DurationVar(&flags.drain, "shutdown-timeout", 5*time.Minute, "after SIGTERM, how long transfers may take to finish")
+	cmd.Flags().BoolVar(&flags.check, "check", false, "serve nothing, and exit 0 if the agent's endpoints there work: a probe")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		address, err := agent.LoopbackAddress(*listen)
-		if err != nil {
+		plan, err := flags.plan(cmd)
+		switch {
+		case err != nil:
 			return err
+		case flags.check:
+			return flags.probe(cmd.Context(), plan)
 		}
-		if *check {
-			return checkAgent(cmd.Context(), address.String(), *tokenFile)
-		}
-		return serveAgent(cmd, &flags, address.String(), *tokenFile)
+		return flags.serve(cmd, plan)
 	}
 	return cmd
 }
 
-func serveAgent(cmd *cobra.Command, flags *loginFlags, address, tokenFile string) error {
-	c, err := flags.client()
-	if err != nil {
-		return err
-	}
-	login, err := flags.login(cmd)
-	if err != nil {
-		return err
-	}
-	socket, err := net.Listen("tcp", address)
-	if err != nil {
-		return err
-	}
-	defer socket.Close()
-	token, err := agent.EnsureToken(tokenFile)
-	if err != nil {
-		return err
-	}
-	log := newLog()
-	server := &http.Server{Handler: agent.Start(cmd.Context(), c, login, token, log), ReadTimeout: time.Minute, MaxHeaderBytes: 16 << 10}
-	context.AfterFunc(cmd.Context(), func() { _ = server.Close() })
-	log.Info("serving credentials", "url", "http://"+socket.Addr().String()+agent.Path)
-	if err := server.Serve(socket); !errors.Is(err, http.ErrServerClosed) {
-		return err
-	}
-	return nil
+// An agentPlan has the address of each endpoint, or "" for one that is off.
+type agentPlan struct {
+	credentials, s3 string
+	key             agent.LocalKey
 }
 
-func checkAgent(ctx context.Context, address, tokenFile string) error {
-	token, err := agent.ReadToken(tokenFile)
+func (f *agentFlags) plan(cmd *cobra.Command) (plan agentPlan, err error) {
+	hasToken := f.tokenFile != "" || os.Getenv(agent.EnvToken) != ""
+	if !hasToken && (f.s3Listen == "" || cmd.Flags().Changed("listen")) {
+		return plan, errors.New("give --s3-listen for the S3 endpoint, or --token-file for the credentials endpoint")
+	}
+	if hasToken {
+		address, err := agent.LoopbackAddress(f.listen)
+		if err != nil {
+			return plan, err
+		}
+		plan.credentials = address.String()
+	}
+	if f.s3Listen == "" {
+		return plan, nil
+	}
+	address, err := agent.LoopbackAddress(f.s3Listen)
+	if err != nil {
+		return plan, err
+	}
+	plan.s3 = address.String()
+	plan.key, err = agent.LocalKeyFromEnv(os.Getenv)
+	return plan, err
+}
+
+func (f *agentFlags) token(fromFile func(string) (string, error)) (string, error) {
+	if f.tokenFile != "" {
+		return fromFile(f.tokenFile)
+	}
+	if token := strings.TrimSpace(os.Getenv(agent.EnvToken)); len(token) >= agent.LeastSecretLength {
+		return token, nil
+	}
+	return "", errors.New(agent.EnvToken + " must have at least 16 characters")
+}
+
+func (f *agentFlags) probe(ctx context.Context, plan agentPlan) error {
+	if plan.s3 != "" {
+		if err := agent.CheckS3(ctx, plan.s3, plan.key); err != nil || plan.credentials == "" {
+			return err
+		}
+	}
+	token, err := f.token(agent.ReadToken)
 	if err != nil {
 		return err
 	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+address+agent.Path, nil)
+	return agent.CheckCredentials(ctx, plan.credentials, token)
+}
+
+func (f *agentFlags) serve(cmd *cobra.Command, plan agentPlan) error {
+	c, err := f.client()
 	if err != nil {
 		return err
 	}
-	request.Header.Set("Authorization", token)
-	response, err := (&http.Client{Timeout: 5 * time.Second}).Do(request)
+	login, err := f.login(cmd)
 	if err != nil {
 		return err
 	}
-	defer response.Body.Close()
-	if response.StatusCode != http.StatusOK {
-		return fmt.Errorf("the agent answered %s", response.Status)
+	c.MoreCAs = os.Getenv(agent.EnvServerCAs)
+	// The credentials outlive the signal, for the transfers that are finishing.
+	background, stop := context.WithCancel(context.WithoutCancel(cmd.Context()))
+	defer stop()
+	log := newLog()
+	credentials := agent.Keep(background, c, login, log)
+	endpoints, ctx := errgroup.WithContext(cmd.Context())
+	serve := func(socket net.Listener, handler http.Handler) {
+		endpoints.Go(func() error { return agent.Serve(ctx, socket, handler, f.drain, log) })
 	}
-	return nil
+	if plan.credentials != "" {
+		socket, err := net.Listen("tcp", plan.credentials)
+		if err != nil {
+			return err
+		}
+		token, err := f.token(agent.EnsureToken)
+		if err != nil {
+			return err
+		}
+		log.Info("serving credentials", "url", "http://"+socket.Addr().String()+agent.Path)
+		serve(socket, &agent.CredentialsEndpoint{Credentials: credentials, Token: token})
+	}
+	if plan.s3 != "" {
+		socket, err := net.Listen("tcp", plan.s3)
+		if err != nil {
+			return err
+		}
+		log.Info("serving S3", "url", "http://"+socket.Addr().String())
+		serve(socket, agent.NewS3Endpoint(credentials, plan.key, log))
+	}
+	return endpoints.Wait()
 }

@@ -2,10 +2,12 @@ package cli
 
 import (
 	"cmp"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -26,12 +28,41 @@ func (s *setting) add(cmd *cobra.Command, name, usage string) {
 	s.variable = os.Getenv(variable)
 }
 
+// A passwordFlag says where the password of a PKCS#12 file is. No flag holds it, since arguments are public.
+type passwordFlag struct{ file setting }
+
+func (f *passwordFlag) add(cmd *cobra.Command) {
+	f.file.add(cmd, "password-file", "a `file` with the password of a PKCS#12 certificate, in place of $CERTSTS_PASSWORD")
+}
+
+func (f *passwordFlag) read() (string, error) {
+	const maxSize = 4096
+	path := cmp.Or(f.file.flag, f.file.variable)
+	if path == "" {
+		return os.Getenv("CERTSTS_PASSWORD"), nil
+	}
+	text, err := textfile.Read(path, maxSize)
+	return strings.TrimRight(string(text), "\n"), err
+}
+
+// leafFirst is for a file that has a chain in any order.
+func leafFirst(certs []*x509.Certificate) []*x509.Certificate {
+	if i := slices.IndexFunc(certs, func(c *x509.Certificate) bool { return !c.IsCA }); i > 0 {
+		certs[0], certs[i] = certs[i], certs[0]
+	}
+	return certs
+}
+
 // certificateFlags say where the client's certificate is.
-type certificateFlags struct{ dir, cert setting }
+type certificateFlags struct {
+	dir, cert setting
+	password  passwordFlag
+}
 
 func (f *certificateFlags) add(cmd *cobra.Command) {
 	f.dir.add(cmd, "cert-dir", "a `folder` with tls.crt, tls.key and ca.crt, such as a mounted cert-manager Secret")
-	f.cert.add(cmd, "cert", "the certificate's PEM `file`")
+	f.cert.add(cmd, "cert", "the certificate's `file`: PEM, DER, PKCS#7, or PKCS#12 with its key")
+	f.password.add(cmd)
 	cobra.CheckErr(cmd.MarkFlagDirname("cert-dir"))
 }
 
@@ -61,8 +92,8 @@ type connectionFlags struct {
 func (f *connectionFlags) add(cmd *cobra.Command) {
 	f.endpoint.add(cmd, "endpoint", "the STS's `URL`")
 	f.certificateFlags.add(cmd)
-	f.key.add(cmd, "key", "the key's PEM `file`; by default the certificate's")
-	f.ca.add(cmd, "ca", "a PEM `file` of the only CAs to verify the server by")
+	f.key.add(cmd, "key", "the key's `file`; by default the certificate's")
+	f.ca.add(cmd, "ca", "a `file` of the only CAs to verify the server by")
 }
 
 func (f *connectionFlags) client() (c *client.Client, err error) {
@@ -74,20 +105,16 @@ func (f *connectionFlags) client() (c *client.Client, err error) {
 	if c.Endpoint, err = client.ParseEndpoint(endpoint); err != nil {
 		return nil, err
 	}
-	if c.CertFile, err = f.certFile(); err != nil {
+	if c.Files.Cert, err = f.certFile(); err != nil {
 		return nil, err
 	}
 	key, inDir := f.find(f.key, "tls.key")
 	if inDir && f.cert.flag != "" && f.dir.flag == "" {
 		key = "" // the variable's folder has the key of another certificate
 	}
-	c.KeyFile = cmp.Or(key, c.CertFile)
-	// A Secret's ca.crt is the client's CA, which need not be the server's, and some issuers give none.
-	if c.CAFile, c.AlsoSystemRoots = f.find(f.ca, "ca.crt"); c.AlsoSystemRoots {
-		if info, err := os.Stat(c.CAFile); err != nil || info.Size() == 0 {
-			c.CAFile, c.AlsoSystemRoots = "", false
-		}
-	}
+	c.Files.Key, c.Files.Password = cmp.Or(key, c.Files.Cert), f.password.read
+	// A Secret's ca.crt is the client's CA, which need not be the server's.
+	c.CAFile, c.AlsoSystemRoots = f.find(f.ca, "ca.crt")
 	return c, nil
 }
 

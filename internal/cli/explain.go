@@ -13,6 +13,7 @@ import (
 	"github.com/certsts/certsts/internal/keypair"
 	"github.com/certsts/certsts/internal/kube"
 	"github.com/certsts/certsts/internal/manifests"
+	"github.com/certsts/certsts/internal/principal"
 	"github.com/certsts/certsts/internal/snapshot"
 	"github.com/certsts/certsts/internal/state"
 	"github.com/certsts/certsts/internal/switches"
@@ -65,12 +66,12 @@ func (f *explainFlags) explain(cmd *cobra.Command) (*explanation, error) {
 	if err != nil {
 		return nil, err
 	}
-	certs, err := keypair.Certificates(path)
+	certs, err := keypair.Files{Cert: path, Password: f.password.read}.Certificates()
 	if err != nil {
 		return nil, err
 	}
 	now := time.Now()
-	request, err := f.question.request(certs[0].Subject.CommonName, now)
+	request, err := f.question.request(now)
 	if err != nil {
 		return nil, err
 	}
@@ -78,9 +79,9 @@ func (f *explainFlags) explain(cmd *cobra.Command) (*explanation, error) {
 	if err != nil {
 		return nil, err
 	}
-	e, grant := explainCertificate(current, certs, now)
+	e, grant := explainCertificate(current, leafFirst(certs), now)
 	if e.Accepted && request != nil {
-		e.Decision = decide(grant.Policy, *request)
+		e.Decision = decide(grant.Principal, *request)
 	}
 	return e, nil
 }
@@ -123,22 +124,22 @@ func (f *explainFlags) readCluster(ctx context.Context) (resources snapshot.Reso
 	if err != nil {
 		return resources, nil, err
 	}
-	reader := kube.ResourceReader{
-		Local: cluster.Client, Issuers: kube.Direct{Reader: cluster.Client},
-		Namespace: cluster.Namespace, ClusterResourceNamespace: f.clusterResourceNamespace,
-	}
-	if resources, err = reader.List(ctx); err == nil {
-		resources.Objects, err = reader.Resolve(ctx, snapshot.References(resources.Identities))
-	}
+	resources, err = cluster.ReadResources(ctx, f.clusterResourceNamespace)
 	return resources, kube.Store{Cluster: cluster}, err
 }
 
-func explainCertificate(current *snapshot.Snapshot, certs []*x509.Certificate, now time.Time) (*explanation, snapshot.Grant) {
+func explainCertificate(current *snapshot.Snapshot, certs []*x509.Certificate, now time.Time) (*explanation, principal.Grant) {
 	leaf := trust.LinkOf(certs[0])
 	grant, err := current.Authenticate(certs, now)
 	e := &explanation{CN: certs[0].Subject.CommonName, Serial: leaf.Serial, KeyHash: leaf.Key.String(), Accepted: err == nil, Identity: grant.Identity}
-	refusal, _ := errors.AsType[*snapshot.Refusal](err)
-	for _, check := range snapshot.Checks {
+	e.Policy, e.Workload = grant.PolicyName, grant.Workload()
+	for _, tag := range principal.AllTags {
+		if value := grant.Tags.Get(tag); value != "" {
+			e.Tags = append(e.Tags, tagValue{Name: tag, Value: value})
+		}
+	}
+	refusal, _ := errors.AsType[*principal.Refusal](err)
+	for _, check := range principal.Checks {
 		if refusal == nil || refusal.Check != check {
 			e.Checks = append(e.Checks, checkResult{Check: string(check), Passed: true})
 			continue

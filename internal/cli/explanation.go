@@ -10,8 +10,10 @@ import (
 	"strings"
 	"time"
 
+	"github.com/certsts/certsts/api/v1alpha1"
 	"github.com/certsts/certsts/internal/access"
 	"github.com/certsts/certsts/internal/policy"
+	"github.com/certsts/certsts/internal/principal"
 	"github.com/certsts/certsts/internal/snapshot"
 )
 
@@ -23,8 +25,16 @@ type explanation struct {
 	Checks   []checkResult `json:"checks"`
 	Accepted bool          `json:"accepted"`
 	Identity string        `json:"identity,omitempty"`
+	Policy   string        `json:"policy,omitempty"`
+	Workload string        `json:"workload,omitempty"`
+	Tags     []tagValue    `json:"tags,omitempty"`
 	Notes    []string      `json:"notes,omitempty"`
 	Decision *decision     `json:"decision,omitempty"`
+}
+
+type tagValue struct {
+	Name  principal.Tag `json:"name"`
+	Value string        `json:"value"`
 }
 
 type checkResult struct {
@@ -52,7 +62,7 @@ func (e *explanation) noteIdentities(current *snapshot.Snapshot) {
 		e.Notes = append(e.Notes, "there is no IdentityTLS here")
 	}
 	for _, name := range slices.Sorted(maps.Keys(current.Identities)) {
-		if identity := current.Identities[name]; !identity.Ready() {
+		if identity := current.Identities[name]; !identity.Ready() && name != v1alpha1.DeniedKeysName {
 			e.Notes = append(e.Notes, fmt.Sprintf("IdentityTLS %q is not ready: %s", name, identity.Message))
 		}
 	}
@@ -80,6 +90,10 @@ func (e *explanation) text() string {
 	}
 	if e.Accepted {
 		fmt.Fprintf(&out, "\nThe certificate is accepted: IdentityTLS %q vouches for it.\n", e.Identity)
+		line("policy", strconv.Quote(e.Policy))
+		for _, tag := range e.Tags {
+			line("tag", fmt.Sprintf("%s = %q", tag.Name, tag.Value))
+		}
 	}
 	if d := e.Decision; d != nil {
 		fmt.Fprintf(&out, "%s on %q is %s: %s.\n", d.Action, d.Resource, map[bool]string{true: "ALLOWED", false: "DENIED"}[d.Allowed], d.Reason)
@@ -100,7 +114,7 @@ type question struct {
 }
 
 // request returns nil if no action is asked about.
-func (q question) request(cn string, now time.Time) (*policy.Request, error) {
+func (q question) request(now time.Time) (*policy.Request, error) {
 	switch onS3 := strings.HasPrefix(strings.ToLower(q.action), "s3:"); {
 	case q.action == "" && q.resource == "" && q.context == nil:
 		return nil, nil
@@ -120,8 +134,8 @@ func (q question) request(cn string, now time.Time) (*policy.Request, error) {
 	}
 	timestamp := now.UTC().Format(time.RFC3339)
 	for key, value := range map[policy.Key]string{
-		policy.KeyUsername: access.UserPrefix + cn, policy.KeyUserID: access.UserPrefix + cn, policy.KeySecureTransport: "true",
-		policy.KeyCurrentTime: timestamp, policy.KeyTokenIssueTime: timestamp, policy.KeyEpochTime: strconv.FormatInt(now.Unix(), 10),
+		policy.KeySecureTransport: "true",
+		policy.KeyCurrentTime:     timestamp, policy.KeyTokenIssueTime: timestamp, policy.KeyEpochTime: strconv.FormatInt(now.Unix(), 10),
 	} {
 		if values[key] == nil {
 			values[key] = []string{value}
@@ -131,22 +145,26 @@ func (q question) request(cn string, now time.Time) (*policy.Request, error) {
 	return &policy.Request{Action: policy.NewAction(q.action), Resource: cmp.Or(resource, "*"), Context: values}, nil
 }
 
-// A witness notes the keys that a policy asks for in vain.
+// A witness adds the caller's own keys to those of the flags, and notes the keys that a policy asks for in vain.
 type witness struct {
 	policy.Context
+	who    principal.Principal
 	absent []policy.Key
 }
 
 func (w *witness) Values(key policy.Key) []string {
 	values := w.Context.Values(key)
+	if own := access.PrincipalValue(&w.who, key); values == nil && own != "" {
+		return []string{own}
+	}
 	if len(values) == 0 && !slices.Contains(w.absent, key) {
 		w.absent = append(w.absent, key)
 	}
 	return values
 }
 
-func decide(document *policy.Policy, request policy.Request) *decision {
-	w := &witness{Context: request.Context}
+func decide(who principal.Principal, request policy.Request) *decision {
+	w, document := &witness{Context: request.Context, who: who}, who.Policy.Document
 	request.Context = w
 	answer := document.Evaluate(request)
 	d := &decision{

@@ -106,13 +106,7 @@ func checkFile(path string) (found findings) {
 		add(fmt.Sprintf("StsPolicy %q", resource.Name), warnings, err)
 	}
 	for _, resource := range content.Identities {
-		// Which issuers are guarded is not known here, so none is warned of.
-		options := snapshot.Options{Now: time.Now}
-		for _, entry := range resource.Spec.Trust {
-			if entry.IssuerRef != nil {
-				options.GuardedClusterIssuers = append(options.GuardedClusterIssuers, entry.IssuerRef.Name)
-			}
-		}
+		options := snapshot.Options{Now: time.Now, GuardUnknown: true}
 		warnings, err := snapshot.ValidateIdentity(resource, options)
 		add(fmt.Sprintf("IdentityTLS %q", resource.Name), warnings, err)
 	}

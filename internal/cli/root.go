@@ -28,6 +28,7 @@ func Run(ctx context.Context, args []string) int {
 	// What the Kubernetes libraries would log comes back as errors too.
 	klog.SetLogger(logr.Discard())
 	ctrllog.SetLogger(logr.Discard())
+	slog.SetDefault(newLog())
 	root := &cobra.Command{
 		Use:           "certsts",
 		Short:         "Trade a client certificate for temporary S3 credentials",
@@ -36,7 +37,8 @@ func Run(ctx context.Context, args []string) int {
 		SilenceUsage:  true,
 		SilenceErrors: true,
 	}
-	root.AddCommand(loginCommand(), agentCommand(), revokeCommand(), keysCommand(), explainCommand(), policyCommand(), storeCommand(), initCommand())
+	root.AddCommand(loginCommand(), agentCommand(), revokeCommand(), denyCommand(), keysCommand(),
+		explainCommand(), policyCommand(), storeCommand(), initCommand())
 	root.SetArgs(args)
 	err := root.ExecuteContext(ctx)
 	if err == nil {

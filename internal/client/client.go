@@ -10,6 +10,7 @@ import (
 	"net"
 	"net/http"
 	"net/url"
+	"os"
 	"strings"
 	"time"
 	"unicode"
@@ -24,11 +25,13 @@ const (
 
 // A Client reads its files at every call, so that it uses a renewed certificate.
 type Client struct {
-	Endpoint          *url.URL
-	CertFile, KeyFile string
+	Endpoint *url.URL
+	Files    keypair.Files
 	// CAFile is empty for the system's roots. With AlsoSystemRoots it adds to them.
 	CAFile          string
 	AlsoSystemRoots bool
+	// MoreCAs is PEM that adds to either.
+	MoreCAs string
 }
 
 // ParseEndpoint reads https://HOST[:PORT], whose scheme may be left out.
@@ -66,31 +69,36 @@ func (r *Refusal) Error() string {
 	}, text)
 }
 
-func (c *Client) roots() (*x509.CertPool, error) {
-	if !c.AlsoSystemRoots {
-		return keypair.Pool(c.CAFile)
+// Roots returns the CAs that verify the server, as they are now. For the system's alone it returns nil.
+func (c *Client) Roots() (*x509.CertPool, error) {
+	hasFile := c.CAFile != ""
+	if hasFile && c.AlsoSystemRoots {
+		// Some issuers give no ca.crt.
+		info, err := os.Stat(c.CAFile)
+		hasFile = err == nil && info.Size() > 0
 	}
-	certs, err := keypair.Certificates(c.CAFile)
-	if err != nil {
-		return nil, err
+	if !hasFile && c.MoreCAs == "" {
+		return nil, nil
 	}
-	pool, err := x509.SystemCertPool()
-	if err != nil {
-		pool = x509.NewCertPool()
+	pool := x509.NewCertPool()
+	if !hasFile || c.AlsoSystemRoots {
+		if system, err := x509.SystemCertPool(); err == nil {
+			pool = system
+		}
 	}
-	for _, cert := range certs {
-		pool.AddCert(cert)
+	if pool.AppendCertsFromPEM([]byte(c.MoreCAs)); hasFile {
+		return pool, keypair.AddRoots(pool, c.CAFile)
 	}
 	return pool, nil
 }
 
 // do returns an answer's status and body.
 func (c *Client) do(request *http.Request) (int, []byte, error) {
-	pair, err := keypair.Load(c.CertFile, c.KeyFile)
+	pair, err := c.Files.Load()
 	if err != nil {
 		return 0, nil, err
 	}
-	roots, err := c.roots()
+	roots, err := c.Roots()
 	if err != nil {
 		return 0, nil, err
 	}
@@ -105,17 +113,18 @@ func (c *Client) do(request *http.Request) (int, []byte, error) {
 	}
 	response, err := client.Do(request)
 	if err != nil {
-		return 0, nil, c.explain(err)
+		return 0, nil, c.Explain(err)
 	}
 	defer response.Body.Close()
 	body, err := io.ReadAll(io.LimitReader(response.Body, maxAnswerSize))
 	if err != nil {
-		return 0, nil, c.explain(err)
+		return 0, nil, c.Explain(err)
 	}
 	return response.StatusCode, body, nil
 }
 
-func (c *Client) explain(err error) error {
+// Explain says why the server could not be called.
+func (c *Client) Explain(err error) error {
 	if withURL, ok := errors.AsType[*url.Error](err); ok {
 		err = withURL.Err
 	}

@@ -5,6 +5,7 @@ import (
 
 	"github.com/certsts/certsts/internal/apierr"
 	"github.com/certsts/certsts/internal/upstream"
+	"github.com/certsts/certsts/internal/wire"
 	"github.com/certsts/certsts/internal/xmltree"
 )
 
@@ -44,7 +45,7 @@ func getACL(c *call) error {
 	if err := c.requireTarget(); err != nil {
 		return err
 	}
-	return writeXML(c.w, http.StatusOK, []byte(privateACL))
+	return wire.WriteXML(c.w, http.StatusOK, []byte(privateACL))
 }
 
 func putACL(c *call) error {
@@ -75,10 +76,15 @@ func (c *call) requireTarget() error {
 	case err != nil:
 		return err
 	}
-	if err := c.requireBucket(); err != nil {
+	return c.errAbsent(c.target)
+}
+
+// errAbsent says what is missing of an object that a HEAD did not find.
+func (c *call) errAbsent(object target) error {
+	if err := c.requireBucketOf(object); err != nil {
 		return err
 	}
-	if c.versionID != "" {
+	if object.versionID != "" {
 		return answer(apierr.Kind{Status: http.StatusNotFound, Code: "NoSuchVersion"}.New("the version does not exist"))
 	}
 	return answer(noSuchKey.New("the key does not exist"))

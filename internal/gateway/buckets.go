@@ -64,8 +64,10 @@ func (c *call) createTaggedBucket(create upstream.Request) error {
 }
 
 // requireBucket returns NoSuchBucket unless the call's bucket exists.
-func (c *call) requireBucket() error {
-	bucket := target{scope: OnBucket, bucket: c.bucket}
+func (c *call) requireBucket() error { return c.requireBucketOf(c.target) }
+
+func (c *call) requireBucketOf(t target) error {
+	bucket := target{scope: OnBucket, bucket: t.bucket}
 	_, err := c.Store.Headers(c.r.Context(), bucket.request(http.MethodHead, "", c.headersIn(commonHeaders)))
 	if upstream.StatusOf(err) == http.StatusNotFound {
 		return answer(noSuchBucket.New("the bucket does not exist"))

@@ -3,6 +3,7 @@ package gateway
 import (
 	"cmp"
 	"errors"
+	"maps"
 	"net/http"
 	"strconv"
 	"strings"
@@ -75,19 +76,25 @@ func (c *call) sourceHeaders() (header http.Header, conditional bool) {
 	return header, conditional
 }
 
-// checkSource tests the conditions on the source with a read, where every store honours them.
+// checkSource looks at the source with a read, where every store honours conditions and delete markers.
+// In a copy Ceph 16 ignores the first, and versitygw the second: it copies the version that was deleted.
 func (c *call) checkSource() error {
 	header, conditional := c.sourceHeaders()
 	if !conditional || c.Profile.Honours(upstream.ConditionalCopySource) {
-		return nil
+		maps.DeleteFunc(header, func(name string, _ []string) bool { return strings.HasPrefix(name, "If-") })
+		conditional = false
 	}
 	response, err := c.readSource(http.MethodHead, header)
-	if upstream.StatusOf(err) == http.StatusNotFound {
-		return answer(noSuchKey.New("the source of the copy does not exist"))
-	} else if err != nil {
-		return err
+	switch status := upstream.StatusOf(err); {
+	case err == nil:
+		return response.Body.Close()
+	case status == http.StatusNotFound:
+		return c.errAbsent(c.source)
+	case status != 0 && !conditional:
+		// The copy's own error will have a body that says more.
+		return nil
 	}
-	return response.Body.Close()
+	return err
 }
 
 func (c *call) readSource(method string, header http.Header) (*http.Response, error) {

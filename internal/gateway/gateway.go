@@ -6,7 +6,6 @@ package gateway
 import (
 	"errors"
 	"net/http"
-	"strconv"
 	"sync"
 	"sync/atomic"
 
@@ -17,6 +16,7 @@ import (
 	"github.com/certsts/certsts/internal/policy"
 	"github.com/certsts/certsts/internal/sigv4"
 	"github.com/certsts/certsts/internal/upstream"
+	"github.com/certsts/certsts/internal/wire"
 	"github.com/certsts/certsts/internal/xmltree"
 )
 
@@ -148,13 +148,5 @@ func writeError(w http.ResponseWriter, requestID string, e *apierr.Error, fields
 }
 
 func writeDocument(w http.ResponseWriter, status int, root *xmltree.Element) error {
-	return writeXML(w, status, root.Encode())
-}
-
-func writeXML(w http.ResponseWriter, status int, document []byte) error {
-	w.Header().Set("Content-Type", "application/xml")
-	w.Header().Set("Content-Length", strconv.Itoa(len(document)))
-	w.WriteHeader(status)
-	_, err := w.Write(document)
-	return err
+	return wire.WriteXML(w, status, root.Encode())
 }

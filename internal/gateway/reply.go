@@ -1,11 +1,10 @@
 package gateway
 
 import (
-	"io"
 	"net/http"
 	"strings"
-	"sync"
 
+	"github.com/certsts/certsts/internal/wire"
 	"github.com/certsts/certsts/internal/xmltree"
 )
 
@@ -34,13 +33,8 @@ func (c *call) copyReplyHeaders(from http.Header, isError bool) {
 		case isError && !withErrors:
 		case !listed && (!strings.HasPrefix(name, amzPrefix) || name == "X-Amz-Request-Id" || name == "X-Amz-Id-2"):
 		case guarded && !c.may(guard.on(c.target)[0], c.target):
-		case strings.HasPrefix(name, metaPrefix):
-			// S3 sends these in lower case, and botocore hands the names on as they come.
-			to[strings.ToLower(name)] = values
-		case name == "Etag":
-			to["ETag"] = values
 		default:
-			to[name] = values
+			to[wire.ReplySpelling(name)] = values
 		}
 	}
 }
@@ -80,10 +74,6 @@ func (r *reply) Write(p []byte) (int, error) {
 	return n, nil
 }
 
-type copyBuffer [128 << 10]byte
-
-var copyBuffers = sync.Pool{New: func() any { return new(copyBuffer) }}
-
 // relay streams the store's answer. An object goes through untouched; all else is XML.
 func (c *call) relay(response *http.Response) (err error) {
 	r := &reply{call: c, response: response}
@@ -92,9 +82,7 @@ func (c *call) relay(response *http.Response) (err error) {
 		return c.errUnknownToStore()
 	case response.ContentLength == 0 || c.r.Method == http.MethodHead:
 	case c.op.Name == "GetObject":
-		buffer := copyBuffers.Get().(*copyBuffer)
-		_, err = io.CopyBuffer(r, response.Body, buffer[:])
-		copyBuffers.Put(buffer)
+		err = wire.Copy(r, response.Body)
 	default:
 		response.Header.Del("Content-Length")
 		err = r.relayXML()

@@ -55,6 +55,20 @@ func (p Pattern) Match(text string) bool {
 	return pi == len(p)
 }
 
+// MatchSegments is Match where no wildcard stands for a slash.
+func (p Pattern) MatchSegments(text string) bool {
+	for pattern := string(p); ; {
+		head, rest, more := strings.Cut(pattern, "/")
+		segment, others, moreText := strings.Cut(text, "/")
+		if more != moreText || !Pattern(head).Match(segment) {
+			return false
+		}
+		if pattern, text = rest, others; !more {
+			return true
+		}
+	}
+}
+
 func runeSize(text string) int {
 	_, size := utf8.DecodeRuneInString(text)
 	return size

@@ -1,4 +1,5 @@
-// Package keypair loads certificates and private keys from files as people have them.
+// Package keypair loads certificates and private keys from files as people have them:
+// PEM, DER, PKCS#7, PKCS#12, or base64 of any of those.
 package keypair
 
 import (
@@ -7,61 +8,132 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
+	"log/slog"
 	"slices"
+	"sync"
+
+	"software.sslmate.com/src/go-pkcs12"
 
 	"github.com/certsts/certsts/internal/textfile"
 	"github.com/certsts/certsts/internal/trust"
 )
 
-// Certificates returns the certificates in a PEM file, in order.
-func Certificates(path string) ([]*x509.Certificate, error) {
-	text, err := textfile.Read(path, trust.MaxPEMSize)
+// Files say where a certificate and its key are. They may be one file.
+type Files struct {
+	Cert, Key string
+	// Password returns that of a PKCS#12 keystore. It is nil where there is none.
+	Password func() (string, error)
+}
+
+// blocks returns a file's, with a keystore opened.
+func (f Files) blocks(path string) ([]trust.Block, error) {
+	data, err := textfile.ReadBytes(path, trust.MaxPEMSize)
 	if err != nil {
 		return nil, err
 	}
-	certs, err := trust.ParseCertificates(text)
+	blocks := trust.Decode(data)
+	if len(blocks) == 1 && blocks[0].Type == trust.TypePKCS12 {
+		if blocks, err = f.openKeystore(blocks[0].Bytes); err != nil {
+			return nil, fmt.Errorf("%s: %w", path, err)
+		}
+	}
+	return blocks, nil
+}
+
+func (f Files) openKeystore(der []byte) (blocks []trust.Block, err error) {
+	var password string
+	if f.Password != nil {
+		if password, err = f.Password(); err != nil {
+			return nil, err
+		}
+	}
+	key, leaf, cas, err := pkcs12.DecodeChain(der, password)
+	switch {
+	case errors.Is(err, pkcs12.ErrIncorrectPassword) && f.Password == nil:
+		return nil, errors.New("it is a PKCS#12 keystore with a password, which only a client's certificate can have; convert it with `openssl pkcs12`")
+	case errors.Is(err, pkcs12.ErrIncorrectPassword):
+		return nil, errors.New("the password of this PKCS#12 keystore is wrong or missing; give it with --password-file or CERTSTS_PASSWORD")
+	case err != nil:
+		return nil, fmt.Errorf("the PKCS#12 keystore cannot be read: %w", err)
+	}
+	blocks = make([]trust.Block, 2+len(cas))
+	for i, cert := range append([]*x509.Certificate{leaf}, cas...) {
+		blocks[i+1].Type, blocks[i+1].Bytes = "CERTIFICATE", cert.Raw
+	}
+	blocks[0].Type = "PRIVATE KEY"
+	blocks[0].Bytes, err = x509.MarshalPKCS8PrivateKey(key)
+	return blocks, err
+}
+
+// Certificates returns those of the certificate's file, in order.
+func (f Files) Certificates() ([]*x509.Certificate, error) {
+	blocks, err := f.blocks(f.Cert)
+	if err != nil {
+		return nil, err
+	}
+	return certificatesOf(f.Cert, blocks)
+}
+
+// warned holds what has been said of a file, since files are read again and again.
+var warned sync.Map
+
+func certificatesOf(path string, blocks []trust.Block) ([]*x509.Certificate, error) {
+	certs, skipped, err := trust.CertificatesOf(blocks)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	for _, why := range skipped {
+		if _, known := warned.LoadOrStore(path+why.Error(), true); !known {
+			slog.Warn("a part of a certificate file is left out", "file", path, "reason", why)
+		}
 	}
 	return certs, nil
 }
 
-// Pool returns the certificates in a PEM file as roots. For no file it returns
-// nil, which stands for the system's.
+// AddRoots adds the CAs in a file to a pool that verifies servers, but for those that it marks as distrusted.
+func AddRoots(pool *x509.CertPool, path string) error {
+	blocks, err := Files{}.blocks(path)
+	if err != nil {
+		return err
+	}
+	certs, err := certificatesOf(path, slices.DeleteFunc(blocks, func(b trust.Block) bool { return b.Rejects(trust.PurposeServer) }))
+	for _, cert := range certs {
+		pool.AddCert(cert)
+	}
+	return err
+}
+
+// Pool returns the CAs in a file. For no file it returns nil, which stands for the system's.
 func Pool(path string) (*x509.CertPool, error) {
 	if path == "" {
 		return nil, nil
 	}
-	certs, err := Certificates(path)
-	if err != nil {
-		return nil, err
-	}
 	pool := x509.NewCertPool()
-	for _, cert := range certs {
-		pool.AddCert(cert)
-	}
-	return pool, nil
+	return pool, AddRoots(pool, path)
 }
 
-// Load reads a chain and its key, which may be in one file. The certificate that
-// the key belongs to is put first.
-func Load(certFile, keyFile string) (*tls.Certificate, error) {
-	certs, err := Certificates(certFile)
+// Load reads the chain and its key. The certificate that the key belongs to is put first.
+func (f Files) Load() (*tls.Certificate, error) {
+	blocks, err := f.blocks(f.Cert)
 	if err != nil {
 		return nil, err
 	}
-	text, err := textfile.Read(keyFile, trust.MaxPEMSize)
+	certs, err := certificatesOf(f.Cert, blocks)
+	// One file is read once, so that a renewal cannot fall in between.
+	if err == nil && f.Key != f.Cert {
+		blocks, err = f.blocks(f.Key)
+	}
 	if err != nil {
 		return nil, err
 	}
-	key, err := parseKey(text)
+	key, err := parseKey(blocks)
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", keyFile, err)
+		return nil, fmt.Errorf("%s: %w", f.Key, err)
 	}
 	public, ok := key.Public().(interface{ Equal(crypto.PublicKey) bool })
 	leaf := slices.IndexFunc(certs, func(c *x509.Certificate) bool { return ok && public.Equal(c.PublicKey) })
 	if leaf < 0 {
-		return nil, fmt.Errorf("the private key in %s does not match the certificate in %s", keyFile, certFile)
+		return nil, fmt.Errorf("the private key in %s does not match the certificate in %s", f.Key, f.Cert)
 	}
 	pair := &tls.Certificate{PrivateKey: key, Leaf: certs[leaf], Certificate: [][]byte{certs[leaf].Raw}}
 	for _, cert := range certs {
@@ -72,13 +144,12 @@ func Load(certFile, keyFile string) (*tls.Certificate, error) {
 	return pair, nil
 }
 
-func parseKey(text []byte) (crypto.Signer, error) {
-	blocks := trust.DecodePEM(text)
+func parseKey(blocks []trust.Block) (crypto.Signer, error) {
 	i := slices.IndexFunc(blocks, trust.Block.IsPrivateKey)
 	switch {
 	case i < 0:
-		return nil, errors.New("holds no PEM private key")
-	case blocks[i].Encrypted:
+		return nil, errors.New("holds no PEM private key, nor one in DER or PKCS#12")
+	case blocks[i].Encrypted || blocks[i].Type == "ENCRYPTED PRIVATE KEY":
 		return nil, errors.New("the private key is encrypted; decrypt it with `openssl pkey`")
 	case blocks[i].Err != nil:
 		return nil, blocks[i].Err

@@ -13,15 +13,16 @@ import (
 // pollInterval is short, and polling sees every way of replacing a file.
 const pollInterval = 500 * time.Millisecond
 
-// A Reloading is a serving certificate that follows its files.
+// A Reloading is a certificate that follows its files. controller-runtime's certwatcher reads
+// only clean PEM with the leaf first, where this takes every form that Files.Load does.
 type Reloading struct {
 	current atomic.Pointer[tls.Certificate]
 }
 
 // Follow loads a pair, and reloads it until ctx ends. A new pair is checked before
 // it is swapped in, so half a renewal changes nothing.
-func Follow(ctx context.Context, certFile, keyFile string, log *slog.Logger) (*Reloading, error) {
-	pair, err := Load(certFile, keyFile)
+func Follow(ctx context.Context, files Files, log *slog.Logger) (*Reloading, error) {
+	pair, err := files.Load()
 	if err != nil {
 		return nil, err
 	}
@@ -35,14 +36,14 @@ func Follow(ctx context.Context, certFile, keyFile string, log *slog.Logger) (*R
 			case <-ctx.Done():
 				return
 			}
-			switch next, err := Load(certFile, keyFile); {
+			switch next, err := files.Load(); {
 			case err != nil && err.Error() != problem:
 				problem = err.Error()
-				log.Error("cannot reload the serving certificate; the last good one stays", "error", err)
+				log.Error("cannot reload the serving certificate; the last good one stays", "file", files.Cert, "error", err)
 			case err == nil && !slices.EqualFunc(next.Certificate, r.current.Load().Certificate, bytes.Equal):
 				problem = ""
 				r.current.Store(next)
-				log.Info("serving certificate reloaded", "file", certFile, "expires", next.Leaf.NotAfter)
+				log.Info("serving certificate reloaded", "file", files.Cert, "expires", next.Leaf.NotAfter)
 			}
 		}
 	}()
@@ -53,6 +54,9 @@ func Follow(ctx context.Context, certFile, keyFile string, log *slog.Logger) (*R
 func (r *Reloading) GetCertificate(*tls.ClientHelloInfo) (*tls.Certificate, error) {
 	return r.current.Load(), nil
 }
+
+// Current returns the certificate, which the caller must not change.
+func (r *Reloading) Current() *tls.Certificate { return r.current.Load() }
 
 // Expiry returns when the current certificate expires.
 func (r *Reloading) Expiry() time.Time { return r.current.Load().Leaf.NotAfter }

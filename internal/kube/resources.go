@@ -20,11 +20,11 @@ type Getter interface {
 	GetObject(context.Context, snapshot.Kind, client.ObjectKey) (client.Object, error)
 }
 
-// Direct is a Getter that asks a client each time.
-type Direct struct{ client.Reader }
+// direct is a Getter that asks a client each time.
+type direct struct{ client.Reader }
 
 // GetObject implements Getter.
-func (d Direct) GetObject(ctx context.Context, kind snapshot.Kind, key client.ObjectKey) (client.Object, error) {
+func (d direct) GetObject(ctx context.Context, kind snapshot.Kind, key client.ObjectKey) (client.Object, error) {
 	object := map[snapshot.Kind]client.Object{
 		snapshot.KindSecret: &corev1.Secret{}, snapshot.KindConfigMap: &corev1.ConfigMap{},
 		snapshot.KindIssuer: &cmapi.Issuer{}, snapshot.KindClusterIssuer: &cmapi.ClusterIssuer{},
@@ -35,25 +35,25 @@ func (d Direct) GetObject(ctx context.Context, kind snapshot.Kind, key client.Ob
 	return object, nil
 }
 
-// A ResourceReader gathers what a snapshot is made of.
-type ResourceReader struct {
-	// Local reads the namespace, and Issuers reads cert-manager's issuers and their Secrets.
-	Local   client.Reader
-	Issuers Getter
-
+// A Resolver reads the objects that identities refer to.
+type Resolver struct {
+	Getter
 	Namespace, ClusterResourceNamespace string
 }
 
-// List returns the resources, without the objects that they refer to.
-func (r ResourceReader) List(ctx context.Context) (resources snapshot.Resources, err error) {
+// ReadResources reads all that a snapshot is made of, once.
+func (c *Cluster) ReadResources(ctx context.Context, clusterResourceNamespace string) (resources snapshot.Resources, err error) {
 	var policies v1alpha1.StsPolicyList
 	var identities v1alpha1.IdentityTLSList
 	for _, list := range []client.ObjectList{&policies, &identities} {
-		if err := r.Local.List(ctx, list, client.InNamespace(r.Namespace), client.UnsafeDisableDeepCopy); err != nil {
+		if err := c.Client.List(ctx, list, client.InNamespace(c.Namespace)); err != nil {
 			return resources, err
 		}
 	}
-	return snapshot.Resources{Policies: pointers(policies.Items), Identities: pointers(identities.Items)}, nil
+	resources = snapshot.Resources{Policies: pointers(policies.Items), Identities: pointers(identities.Items)}
+	resolver := Resolver{Getter: direct{c.Client}, Namespace: c.Namespace, ClusterResourceNamespace: clusterResourceNamespace}
+	resources.Objects, err = resolver.Resolve(ctx, snapshot.References(resources.Identities))
+	return resources, err
 }
 
 func pointers[T any](items []T) []*T {
@@ -65,17 +65,14 @@ func pointers[T any](items []T) []*T {
 }
 
 // Resolve returns all that it can of the objects. The error is for calls that got no answer.
-func (r ResourceReader) Resolve(ctx context.Context, refs map[snapshot.Ref]bool) (objects map[snapshot.Ref]snapshot.Object, unanswered error) {
+func (r Resolver) Resolve(ctx context.Context, refs map[snapshot.Ref]bool) (objects map[snapshot.Ref]snapshot.Object, unanswered error) {
 	objects = make(map[snapshot.Ref]snapshot.Object, len(refs))
 	for ref := range refs {
-		getter, key := Getter(Direct{r.Local}), client.ObjectKey{Namespace: r.Namespace, Name: ref.Name}
-		if ref.IsIssuer() {
-			getter = r.Issuers
-		}
+		key := client.ObjectKey{Namespace: r.Namespace, Name: ref.Name}
 		if ref.Kind == snapshot.KindClusterIssuer {
 			key.Namespace = ""
 		}
-		found, err := getter.GetObject(ctx, ref.Kind, key)
+		found, err := r.GetObject(ctx, ref.Kind, key)
 		switch found := found.(type) {
 		case *corev1.Secret:
 			objects[ref] = snapshot.FromSecret(found)
@@ -84,7 +81,7 @@ func (r ResourceReader) Resolve(ctx context.Context, refs map[snapshot.Ref]bool)
 		case cmapi.GenericIssuer:
 			objects[ref], err = r.signer(ctx, found)
 		default:
-			if meta.IsNoMatchError(err) || apierrors.IsNotFound(err) {
+			if IsNotInstalled(err) {
 				objects[ref] = snapshot.Object{Err: errors.New("does not exist: cert-manager is not installed")}
 			} else if err != nil {
 				objects[ref] = snapshot.Object{Err: fmt.Errorf("cannot be read: %w", err)}
@@ -97,7 +94,7 @@ func (r ResourceReader) Resolve(ctx context.Context, refs map[snapshot.Ref]bool)
 	return objects, unanswered
 }
 
-func (r ResourceReader) signer(ctx context.Context, issuer cmapi.GenericIssuer) (snapshot.Object, error) {
+func (r Resolver) signer(ctx context.Context, issuer cmapi.GenericIssuer) (snapshot.Object, error) {
 	ca := issuer.GetSpec().CA
 	if ca == nil {
 		return snapshot.Object{Err: errors.New("is not a CA issuer; trust its CA's certificate by secretRef, configMapRef or pem")}, nil
@@ -106,7 +103,7 @@ func (r ResourceReader) signer(ctx context.Context, issuer cmapi.GenericIssuer) 
 	if key.Namespace == "" {
 		key.Namespace = r.ClusterResourceNamespace
 	}
-	found, err := r.Issuers.GetObject(ctx, snapshot.KindSecret, key)
+	found, err := r.GetObject(ctx, snapshot.KindSecret, key)
 	switch secret, exists := found.(*corev1.Secret); {
 	case apierrors.IsForbidden(err):
 		return snapshot.Object{Err: fmt.Errorf("has the Secret %s, which certsts may not read; add it to the chart's rbac.clusterIssuerSecrets", key)}, err
@@ -121,5 +118,8 @@ func (r ResourceReader) signer(ctx context.Context, issuer cmapi.GenericIssuer) 
 
 // isRefusal reports whether err is the API server's answer, not a failure to get one.
 func isRefusal(err error) bool {
-	return apierrors.IsForbidden(err) || apierrors.IsNotFound(err) || meta.IsNoMatchError(err)
+	return apierrors.IsForbidden(err) || IsNotInstalled(err)
 }
+
+// IsNotInstalled reports whether a list failed because the cluster has no such kind.
+func IsNotInstalled(err error) bool { return apierrors.IsNotFound(err) || meta.IsNoMatchError(err) }

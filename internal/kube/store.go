@@ -34,19 +34,36 @@ func (s Store) Describe(name string) string {
 	return fmt.Sprintf("%s %s/%s%s", kind, s.Namespace, namePrefix, name)
 }
 
-func (s Store) object(r state.Record) client.Object {
+// blank returns the object of a record, with only its name.
+func (s Store) blank(name string) client.Object {
+	meta := metav1.ObjectMeta{Namespace: s.Namespace, Name: namePrefix + name}
+	if name == state.TokenKeys {
+		return &corev1.Secret{ObjectMeta: meta}
+	}
+	return &corev1.ConfigMap{ObjectMeta: meta}
+}
+
+// fill writes a record into its object, and leaves alone what others have put there.
+func fill(object client.Object, r state.Record) {
 	label := r.Name
 	if strings.HasPrefix(label, state.LedgerPrefix) {
 		label = "ledger"
 	}
-	meta := metav1.ObjectMeta{
-		Namespace: s.Namespace, Name: namePrefix + r.Name, ResourceVersion: r.Version,
-		Labels: map[string]string{stateLabel: label},
+	object.SetLabels(with(object.GetLabels(), stateLabel, label))
+	switch o := object.(type) {
+	case *corev1.Secret:
+		o.Data = with(o.Data, dataKey, r.Data)
+	case *corev1.ConfigMap:
+		o.Data = with(o.Data, dataKey, string(r.Data))
 	}
-	if r.Name == state.TokenKeys {
-		return &corev1.Secret{ObjectMeta: meta, Data: map[string][]byte{dataKey: r.Data}}
+}
+
+func with[V string | []byte](entries map[string]V, key string, value V) map[string]V {
+	if entries == nil {
+		entries = map[string]V{}
 	}
-	return &corev1.ConfigMap{ObjectMeta: meta, Data: map[string]string{dataKey: string(r.Data)}}
+	entries[key] = value
+	return entries
 }
 
 func recordOf(name string, object client.Object) state.Record {
@@ -62,7 +79,7 @@ func recordOf(name string, object client.Object) state.Record {
 
 // Get implements state.Store.
 func (s Store) Get(ctx context.Context, name string) (state.Record, error) {
-	object := s.object(state.Record{Name: name})
+	object := s.blank(name)
 	err := s.Client.Get(ctx, client.ObjectKeyFromObject(object), object)
 	if apierrors.IsNotFound(err) {
 		return state.Record{Name: name}, nil
@@ -72,10 +89,14 @@ func (s Store) Get(ctx context.Context, name string) (state.Record, error) {
 
 // Put implements state.Store.
 func (s Store) Put(ctx context.Context, r state.Record) (err error) {
-	if r.Exists() {
-		err = s.Client.Update(ctx, s.object(r))
-	} else {
-		err = s.Client.Create(ctx, s.object(r))
+	object := s.blank(r.Name)
+	if !r.Exists() {
+		fill(object, r)
+		err = s.Client.Create(ctx, object)
+	} else if err = s.Client.Get(ctx, client.ObjectKeyFromObject(object), object); err == nil {
+		fill(object, r)
+		object.SetResourceVersion(r.Version)
+		err = s.Client.Update(ctx, object)
 	}
 	if apierrors.IsConflict(err) || apierrors.IsAlreadyExists(err) || r.Exists() && apierrors.IsNotFound(err) {
 		return state.ErrConflict
@@ -85,16 +106,16 @@ func (s Store) Put(ctx context.Context, r state.Record) (err error) {
 
 // Watch implements state.Store.
 func (s Store) Watch(ctx context.Context, prefix string, report func(state.Record)) error {
-	selection := Selection{List: &corev1.ConfigMapList{}, Namespace: s.Namespace, Name: namePrefix + prefix}
+	selection := Selection{List: &corev1.ConfigMapList{}, Namespace: s.Namespace, Fields: Named(namePrefix + prefix)}
 	switch prefix {
 	case state.TokenKeys:
 		selection.List = &corev1.SecretList{}
 	case state.LedgerPrefix:
-		selection.Name = ""
+		selection.Fields = nil
 	}
-	return StartWatch(ctx, s.Client, selection, func(name string, object client.Object) {
-		if strings.HasPrefix(name, namePrefix+prefix) {
-			report(recordOf(strings.TrimPrefix(name, namePrefix), object))
+	return s.Cluster.Watch(ctx, selection, func(change Change) {
+		if name := change.Key.Name; strings.HasPrefix(name, namePrefix+prefix) {
+			report(recordOf(strings.TrimPrefix(name, namePrefix), change.New))
 		}
 	}).Wait(ctx)
 }

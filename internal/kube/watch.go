@@ -3,80 +3,228 @@ package kube
 import (
 	"context"
 	"errors"
+	"fmt"
 	"maps"
+	"reflect"
+	"slices"
 	"sync"
 	"time"
 
-	"github.com/go-logr/logr"
 	corev1 "k8s.io/api/core/v1"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/fields"
 	"k8s.io/apimachinery/pkg/runtime"
 	"k8s.io/apimachinery/pkg/util/wait"
 	"k8s.io/apimachinery/pkg/watch"
-	"k8s.io/client-go/tools/cache"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 )
 
-// A Selection is the objects of one kind in a namespace, or the one of a name.
+const (
+	retryPause, refusedPause = 300 * time.Millisecond, time.Second
+	listTimeout              = 30 * time.Second
+	// lateness is how long after its due time the end of a round is waited for.
+	lateness = 4 * time.Second
+)
+
+// A Selection is the objects of one kind, in a namespace or in all.
 type Selection struct {
 	List      client.ObjectList
 	Namespace string
-	Name      string
+	// Fields may be nil.
+	Fields fields.Selector
 }
 
-// A Watch keeps a selection in memory. Unlike a manager's cache it can be scoped to
-// one name, which is all that RBAC may allow; it waits for a kind that is not installed
-// yet; and it is back within a second of the API server, where an informer may take 30.
+// Named selects the object of one name, which is all that RBAC may allow.
+func Named(name string) fields.Selector { return fields.OneTermEqualSelector("metadata.name", name) }
+
+// A Change is one object before and after. Either may be nil. The first list is also announced by a Change with neither.
+type Change struct {
+	Key      client.ObjectKey
+	Old, New client.Object
+}
+
+// A Watch keeps a selection in memory. It is the one way in which certsts follows the API server.
+//
+// An informer would not do. It takes a timeout, an EOF and a refusal for a quiet watch, so nothing says
+// how old its objects are; it backs off for up to a minute; and it cannot wait for a kind that is not
+// installed. A Watch asks the API server to end each round after a few seconds, and takes a round that
+// ends on time as proof that it has missed nothing and still has the right to look.
 type Watch struct {
-	changed  func(name string, object client.Object)
-	answered chan struct{}
-	answer   func()
+	cluster   *Cluster
+	selection Selection
+	changed   func(Change)
+	answered  chan struct{}
+	answer    func()
 
-	mu      sync.Mutex
-	objects map[string]client.Object // nil until the first list
-	err     error
+	mu sync.Mutex
+	// objects is nil until the first list. Nobody may change an object in it.
+	objects map[client.ObjectKey]client.Object
+	// proven is when the objects were last known to be current, and failure what has gone wrong since.
+	proven  time.Time
+	failure error
 }
 
-// StartWatch watches until ctx ends. It calls changed for each object, with nil for a deleted one.
-func StartWatch(ctx context.Context, c client.WithWatch, s Selection, changed func(name string, object client.Object)) *Watch {
-	w := &Watch{changed: changed, answered: make(chan struct{}), err: errors.New("the API server has not answered yet")}
-	w.answer = sync.OnceFunc(func() { close(w.answered) })
-	options := func(raw *metav1.ListOptions) *client.ListOptions {
-		options := &client.ListOptions{Namespace: s.Namespace, Raw: raw}
-		if s.Name != "" {
-			options.FieldSelector = fields.OneTermEqualSelector("metadata.name", s.Name)
-		}
-		return options
+// Watch watches until ctx ends. It calls changed from one goroutine, after the change can be read.
+func (c *Cluster) Watch(ctx context.Context, s Selection, changed func(Change)) *Watch {
+	w := &Watch{
+		cluster: c, selection: s, changed: changed, answered: make(chan struct{}),
+		proven: time.Now(), failure: errors.New("the API server has not answered yet"),
 	}
-	source := plainList{&cache.ListWatch{
-		// The reflector's own options are dropped: they would let a stale API server answer.
-		ListWithContextFunc: func(ctx context.Context, _ metav1.ListOptions) (runtime.Object, error) {
-			list := s.List.DeepCopyObject().(client.ObjectList)
-			err := c.List(ctx, list, options(nil))
-			if err != nil {
-				w.fail(err)
-			}
-			return list, err
-		},
-		WatchFuncWithContext: func(ctx context.Context, raw metav1.ListOptions) (watch.Interface, error) {
-			return c.Watch(ctx, s.List.DeepCopyObject().(client.ObjectList), options(&raw))
-		},
-	}}
-	reflector := cache.NewReflectorWithOptions(source, nil, watchStore{w}, cache.ReflectorOptions{
-		Backoff: &wait.Backoff{Duration: 300 * time.Millisecond, Jitter: 1},
-	})
-	// Get reports failures; the reflector would log each retry.
-	go reflector.RunWithContext(logr.NewContext(ctx, logr.Discard()))
+	w.answer = sync.OnceFunc(func() { close(w.answered) })
+	c.Contact.add(w)
+	go func() {
+		defer c.Contact.remove(w)
+		for ctx.Err() == nil {
+			time.Sleep(wait.Jitter(w.fail(w.follow(ctx)), 1))
+		}
+	}()
 	return w
 }
 
-// plainList makes a reflector start with a list call, whose failure is then seen.
-type plainList struct{ *cache.ListWatch }
+func (w *Watch) String() string {
+	kind := reflect.TypeOf(w.selection.List).Elem().Name()
+	return kind[:len(kind)-len("List")]
+}
 
-func (plainList) IsWatchListSemanticsUnSupported() bool { return true }
+// follow lists, and then watches until something goes wrong.
+func (w *Watch) follow(ctx context.Context) error {
+	version, err := w.list(ctx)
+	for err == nil {
+		version, err = w.round(ctx, version)
+	}
+	return err
+}
 
-// Wait returns once the first list has succeeded or failed, or ctx has ended.
+func (w *Watch) call(raw *metav1.ListOptions) (client.ObjectList, *client.ListOptions) {
+	s := w.selection
+	return s.List.DeepCopyObject().(client.ObjectList), &client.ListOptions{Namespace: s.Namespace, FieldSelector: s.Fields, Raw: raw}
+}
+
+// list names no resource version, so that no API server answers from a stale cache.
+func (w *Watch) list(parent context.Context) (version string, err error) {
+	ctx, cancel := context.WithTimeout(parent, listTimeout)
+	defer cancel()
+	began := time.Now()
+	list, options := w.call(nil)
+	if err := w.cluster.Client.List(ctx, list, options); err != nil {
+		return "", w.hangUpIfSilent(ctx, err)
+	}
+	objects := make(map[client.ObjectKey]client.Object, meta.LenList(list))
+	_ = meta.EachListItemWithAlloc(list, func(item runtime.Object) error { // the function returns no error
+		object := trim(item.(client.Object))
+		objects[client.ObjectKeyFromObject(object)] = object
+		return nil
+	})
+	w.replace(objects)
+	w.prove(began)
+	return list.GetResourceVersion(), nil
+}
+
+// round takes in the changes of a few seconds, and returns the version that they lead to.
+func (w *Watch) round(parent context.Context, version string) (string, error) {
+	length := w.cluster.Contact.roundLength()
+	ctx, cancel := context.WithTimeout(parent, length+lateness)
+	defer cancel()
+	list, options := w.call(&metav1.ListOptions{ResourceVersion: version, AllowWatchBookmarks: true, TimeoutSeconds: new(int64(length.Seconds()))})
+	stream, err := w.cluster.Client.Watch(ctx, list, options)
+	if err != nil {
+		return "", w.hangUpIfSilent(ctx, err)
+	}
+	defer stream.Stop()
+	// Where no answer came, client-go returns a stream that is closed already. So the clock starts only now.
+	opened := time.Now()
+	for event := range stream.ResultChan() {
+		if event.Type == watch.Error {
+			return "", w.hangUpIfSilent(ctx, apierrors.FromObject(event.Object))
+		}
+		object := event.Object.(client.Object)
+		if version = object.GetResourceVersion(); event.Type != watch.Bookmark {
+			w.apply(trim(object), event.Type == watch.Deleted)
+		}
+	}
+	if ctx.Err() != nil || time.Since(opened) < length/2 {
+		return "", w.hangUpIfSilent(ctx, errors.New("the watch was cut off"))
+	}
+	w.prove(time.Now())
+	return version, nil
+}
+
+// hangUpIfSilent drops the connections after a timeout. The next call would otherwise use the same dead one.
+func (w *Watch) hangUpIfSilent(call context.Context, err error) error {
+	if !errors.Is(call.Err(), context.DeadlineExceeded) {
+		return err
+	}
+	w.cluster.hangUp()
+	return fmt.Errorf("the API server is silent: %w", call.Err())
+}
+
+func (w *Watch) apply(object client.Object, deleted bool) {
+	change := Change{Key: client.ObjectKeyFromObject(object)}
+	w.mu.Lock()
+	if change.Old = w.objects[change.Key]; deleted {
+		delete(w.objects, change.Key)
+	} else {
+		change.New, w.objects[change.Key] = object, object
+	}
+	w.mu.Unlock()
+	w.changed(change)
+}
+
+func (w *Watch) replace(objects map[client.ObjectKey]client.Object) {
+	w.mu.Lock()
+	old := w.objects
+	w.objects = objects
+	w.mu.Unlock()
+	if old == nil {
+		w.changed(Change{})
+	}
+	for key, object := range objects {
+		if before := old[key]; before == nil || before.GetResourceVersion() != object.GetResourceVersion() {
+			w.changed(Change{Key: key, Old: before, New: object})
+		}
+	}
+	for key, object := range old {
+		if objects[key] == nil {
+			w.changed(Change{Key: key, Old: object})
+		}
+	}
+}
+
+func (w *Watch) prove(at time.Time) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.proven, w.failure = at, nil
+	w.answer()
+}
+
+// fail notes why the watch broke off, and returns how long to pause.
+func (w *Watch) fail(err error) time.Duration {
+	if w.Listed() && IsNotInstalled(err) {
+		// The kind is gone, and all its objects with it.
+		w.replace(map[client.ObjectKey]client.Object{})
+	}
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.failure = err
+	w.answer()
+	if isRefusal(err) && (w.objects == nil || IsNotInstalled(err)) {
+		// Nothing is held that could be out of date, and whoever asks for an object is told why there is none.
+		w.proven = time.Now()
+		return refusedPause
+	}
+	return retryPause
+}
+
+// Listed reports whether a list has ever succeeded.
+func (w *Watch) Listed() bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.objects != nil
+}
+
+// Wait returns once the first list has succeeded or failed, or ctx has ended. It fails only while none has succeeded.
 func (w *Watch) Wait(ctx context.Context) error {
 	select {
 	case <-w.answered:
@@ -84,78 +232,28 @@ func (w *Watch) Wait(ctx context.Context) error {
 	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	return w.err
-}
-
-// Get returns the last known object of a name, or nil. It fails only while no list has succeeded.
-func (w *Watch) Get(ctx context.Context, name string) (client.Object, error) {
-	if err := w.Wait(ctx); err != nil {
-		return nil, err
-	}
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	return w.objects[name], nil
-}
-
-func (w *Watch) fail(err error) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
 	if w.objects == nil {
-		w.err = err
+		return w.failure
 	}
-	w.answer()
-}
-
-// watchStore receives the reflector's calls, which come one at a time.
-type watchStore struct{ *Watch }
-
-func (s watchStore) Add(item any) error { return s.Update(item) }
-
-func (s watchStore) Update(item any) error {
-	object := Trim(item.(client.Object))
-	s.mu.Lock()
-	s.objects[object.GetName()] = object
-	s.mu.Unlock()
-	s.changed(object.GetName(), object)
 	return nil
 }
 
-func (s watchStore) Delete(item any) error {
-	name := item.(client.Object).GetName()
-	s.mu.Lock()
-	delete(s.objects, name)
-	s.mu.Unlock()
-	s.changed(name, nil)
-	return nil
+// Get returns the last known object, or nil. The caller must not change it.
+func (w *Watch) Get(key client.ObjectKey) client.Object {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.objects[key]
 }
 
-func (s watchStore) Replace(items []any, _ string) error {
-	objects := make(map[string]client.Object, len(items))
-	for _, item := range items {
-		object := Trim(item.(client.Object))
-		objects[object.GetName()] = object
-	}
-	s.mu.Lock()
-	touched := s.objects
-	s.objects, s.err = objects, nil
-	s.mu.Unlock()
-
-	if touched == nil {
-		// The first list is news, even if it is empty.
-		touched = map[string]client.Object{"": nil}
-	}
-	maps.Copy(touched, objects)
-	for name := range touched {
-		s.changed(name, objects[name])
-	}
-	s.answer()
-	return nil
+// All returns the last known objects, in no order. The caller must not change them.
+func (w *Watch) All() []client.Object {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return slices.Collect(maps.Values(w.objects))
 }
 
-func (watchStore) Resync() error { return nil }
-
-// Trim keeps what is never read, a CA's private key above all, out of memory.
-func Trim(object client.Object) client.Object {
+// trim keeps what is never read, a CA's private key above all, out of memory.
+func trim(object client.Object) client.Object {
 	object.SetManagedFields(nil)
 	object.SetAnnotations(nil)
 	if secret, ok := object.(*corev1.Secret); ok {

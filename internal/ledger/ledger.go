@@ -111,6 +111,22 @@ func (l *Ledgers) Check(ctx context.Context, user, revokeType string, stamp int6
 	return v.usable()
 }
 
+// CheckAdopted is Check for a token that a changed mapping has given to a user in whose ledger it has no
+// stamp and no type. It stays good only if no revocation of that user can have been meant for it.
+func (l *Ledgers) CheckAdopted(user, revokeType string, issued time.Time) error {
+	const clockSkew = 5 * time.Minute
+	v := l.view(user)
+	if v.damage == nil && (revokeType != "" || v.book.Floor > issued.Add(-clockSkew).UnixMilli()) {
+		return ErrRevoked
+	}
+	return v.usable()
+}
+
+// HasType reports whether a user has tokens of a type that may still be good, as far as this replica knows.
+func (l *Ledgers) HasType(user, revokeType string) bool {
+	return l.view(user).book.Types[revokeType].Until > l.now().Unix()
+}
+
 func (l *Ledgers) catchUp(ctx context.Context, a *account, stamp int64) error {
 	return a.inTurn(ctx, func(ctx context.Context) error {
 		// A stamp is stored before a token has it. If one read did not find it, none will.

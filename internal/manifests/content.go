@@ -55,13 +55,19 @@ type envelope struct {
 
 func (e *envelope) meta() (metav1.ObjectMeta, error) {
 	var names struct {
-		Name      string `json:"name"`
-		Namespace string `json:"namespace"`
+		Name      string          `json:"name"`
+		Namespace string          `json:"namespace"`
+		Deleted   json.RawMessage `json:"deletionTimestamp"`
 	}
 	if kjson.UnmarshalCaseSensitivePreserveInts(e.Metadata, &names) != nil || names.Name == "" {
 		return metav1.ObjectMeta{}, fmt.Errorf("the %s needs a metadata.name that is text", e.Kind)
 	}
-	return metav1.ObjectMeta{Name: names.Name, Namespace: names.Namespace}, nil
+	meta := metav1.ObjectMeta{Name: names.Name, Namespace: names.Namespace}
+	if names.Deleted != nil && string(names.Deleted) != "null" {
+		// An export may have caught it on its way out.
+		meta.DeletionTimestamp = &metav1.Time{}
+	}
+	return meta, nil
 }
 
 func (c *Content) decode(data []byte, depth int) error {

@@ -15,6 +15,8 @@ type State struct {
 	ServingExpiry func() time.Time
 	AuditBacklog  func() int64
 	APIServerLost func() bool
+	// ContactAge is the time since the oldest watch was last proven current.
+	ContactAge func() time.Duration
 }
 
 func gauge(name, help string, labels ...string) *prometheus.Desc {
@@ -29,13 +31,14 @@ var (
 	crlNextUpdate = gauge("crl_next_update_timestamp_seconds", "When the first CRL of an IdentityTLS is due to be replaced.", "identity")
 	servingExpiry = gauge("serving_certificate_expiry_timestamp_seconds", "When the serving certificate expires.")
 	skipped       = gauge("verification_skipped", "1 while any enabled identity skips certificate verification.")
-	apiServerLost = gauge("api_server_lost", "1 while this replica cannot reach the API server, and so sees no edit or revocation.")
+	apiServerLost = gauge("api_server_lost", "1 while this replica cannot reach the API server or is refused by it, and so sees no edit or revocation.")
+	contactAge    = gauge("api_server_contact_age_seconds", "Time since all that this replica watches was last proven current.")
 	auditBacklog  = gauge("audit_backlog_lines", "Audit lines that wait for the sink.")
 )
 
 // Describe implements prometheus.Collector.
 func (State) Describe(out chan<- *prometheus.Desc) {
-	for _, desc := range []*prometheus.Desc{snapshotAge, resources, anchors, caExpiry, crlNextUpdate, servingExpiry, skipped, apiServerLost, auditBacklog} {
+	for _, desc := range []*prometheus.Desc{snapshotAge, resources, anchors, caExpiry, crlNextUpdate, servingExpiry, skipped, apiServerLost, contactAge, auditBacklog} {
 		out <- desc
 	}
 }
@@ -52,6 +55,7 @@ func (state State) Collect(out chan<- prometheus.Metric) {
 	}
 	oneIf := map[bool]float64{true: 1}
 	set(apiServerLost, oneIf[state.APIServerLost()])
+	set(contactAge, state.ContactAge().Seconds())
 	set(auditBacklog, float64(state.AuditBacklog()))
 	if state.ServingExpiry != nil {
 		setTime(servingExpiry, state.ServingExpiry())

@@ -1,6 +1,9 @@
 package policy
 
-import "strings"
+import (
+	"slices"
+	"strings"
+)
 
 // A Key is a condition key, in lower case.
 type Key string
@@ -38,10 +41,16 @@ const (
 )
 
 const (
-	tagPrefix       = "s3:requestobjecttag/"
-	bucketTagPrefix = "aws:requesttag/"
-	headerPrefix    = "s3:x-amz-"
+	tagPrefix              = "s3:requestobjecttag/"
+	bucketTagPrefix        = "aws:requesttag/"
+	headerPrefix           = "s3:x-amz-"
+	principalTagPrefix     = "aws:principaltag/"
+	keySPIFFEID        Key = principalTagPrefix + "x509san/uri"
 )
+
+// principalTags are those that an IdentityTLS can supply, in lower case.
+var principalTags = strings.Fields("x509subject/cn x509subject/o x509subject/ou x509subject/c x509subject/st x509subject/l " +
+	"x509subject/serialnumber x509san/uri x509san/dns kubernetes-namespace kubernetes-service-account")
 
 // ParseKey folds a key's letter case, and reports whether certsts supplies it.
 func ParseKey(name string) (key Key, supplied bool) {
@@ -57,8 +66,12 @@ func ParseKey(name string) (key Key, supplied bool) {
 	_, isTag := key.Tag()
 	_, isBucketTag := key.BucketTag()
 	_, isHeader := key.Header()
-	return key, isTag || isBucketTag || isHeader
+	principalTag, isPrincipalTag := key.PrincipalTag()
+	return key, isTag || isBucketTag || isHeader || isPrincipalTag && slices.Contains(principalTags, principalTag)
 }
+
+// PrincipalTag returns the name of the caller's tag that the key asks for, in lower case.
+func (k Key) PrincipalTag() (string, bool) { return strings.CutPrefix(string(k), principalTagPrefix) }
 
 // Tag returns the name of the object's tag that the key asks for, in lower case.
 func (k Key) Tag() (string, bool) { return strings.CutPrefix(string(k), tagPrefix) }

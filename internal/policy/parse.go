@@ -36,7 +36,8 @@ func Parse(document []byte) (*Policy, error) {
 }
 
 type parser struct {
-	policy Policy
+	tagsUsed []tagUse
+	policy   Policy
 	// variables is whether the document's version gives ${…} a meaning.
 	variables bool
 }
@@ -154,6 +155,7 @@ func (p *parser) statement(n node) error {
 		if blindResource, err = p.resources(&s, *e.resource); err != nil {
 			return err
 		}
+		s.resourceTags = p.takeTags()
 		p.checkPairing(&s, *e.action, *e.resource)
 	} else if len(s.resourceless) != len(s.actions) {
 		return n.errorf("has no Resource or NotResource; only admin: and kms: actions need none")
@@ -162,6 +164,7 @@ func (p *parser) statement(n node) error {
 		if blindCondition, err = p.conditions(&s, *e.condition); err != nil {
 			return err
 		}
+		s.conditionTags = p.takeTags()
 	}
 
 	// What rests on a key that is not supplied fails closed.

@@ -91,6 +91,8 @@ type statement struct {
 	everything bool
 
 	conditions []condition
+
+	resourceTags, conditionTags []tagUse
 }
 
 // Evaluate answers a request: an explicit Deny wins, then an Allow, else it denies.
@@ -98,7 +100,7 @@ func (p *Policy) Evaluate(r Request) Decision {
 	var decision Decision
 	for i := range p.statements {
 		s := &p.statements[i]
-		if (!s.deny && decision.Effect == Allow) || !s.covers(r) || !s.holds(r.Context) {
+		if (!s.deny && decision.Effect == Allow) || !s.matches(r) {
 			continue
 		}
 		if s.deny {
@@ -126,6 +128,19 @@ func (p *Policy) Screen(r Request) Decision {
 	return decision
 }
 
+func (s *statement) matches(r Request) bool {
+	switch {
+	case !s.names(r.Action):
+		return false
+	case anyMissing(s.resourceTags, r.Context):
+		// Nobody can say which resources were meant.
+		return s.deny
+	case anyMissing(s.conditionTags, r.Context):
+		return s.deny && s.coversResource(r)
+	}
+	return s.coversResource(r) && s.holds(r.Context)
+}
+
 func (s *statement) names(action Action) bool {
 	// The current object is a version too, so a Deny that a version id got round would guard nothing.
 	if s.deny && !s.notAction && action.plain != "" && s.actions.Match(action.plain) {
@@ -134,10 +149,9 @@ func (s *statement) names(action Action) bool {
 	return s.actions.Match(action.folded) != s.notAction
 }
 
-func (s *statement) covers(r Request) bool {
-	if !s.names(r.Action) {
-		return false
-	}
+func (s *statement) covers(r Request) bool { return s.names(r.Action) && s.coversResource(r) }
+
+func (s *statement) coversResource(r Request) bool {
 	if !r.Action.onS3() {
 		return s.resourceless.Match(r.Action.folded) || s.reachesBeyondS3()
 	}

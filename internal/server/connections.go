@@ -5,12 +5,18 @@ import (
 	"crypto/tls"
 	"net"
 	"net/http"
+	"net/netip"
+
+	"github.com/certsts/certsts/internal/fair"
 )
 
 // A connection is what its requests need to know of it.
 type connection struct {
 	socket *gatheringConn
-	// surplus is set for one beyond the limit.
+	peer   netip.Addr
+	// peerText is the peer as the audit log has it.
+	peerText string
+	// surplus is set for one beyond the limit, or beyond its address's share of that.
 	surplus bool
 }
 
@@ -20,19 +26,22 @@ func connectionOf(r *http.Request) *connection {
 	return r.Context().Value(connectionKey{}).(*connection)
 }
 
-// countConnections makes a server keep to the limit. A connection beyond it is served
-// one SlowDown; beyond twice the limit, even that costs too much, and it is closed.
+// countConnections makes a server keep to the limit. A connection beyond it is served one
+// SlowDown. Even that costs a handshake and memory, so beyond a second, smaller limit it is closed.
 func (f *Front) countConnections(server *http.Server) {
+	socketOf := func(conn net.Conn) *gatheringConn { return conn.(*tls.Conn).NetConn().(*gatheringConn) }
 	server.ConnContext = func(ctx context.Context, conn net.Conn) context.Context {
-		open, limit := f.connections.Add(1), int64(f.Limits.MaxConnections)
-		if open > 2*limit {
+		c := &connection{socket: socketOf(conn), peer: conn.RemoteAddr().(*net.TCPAddr).AddrPort().Addr().Unmap().WithZone("")}
+		holder := fair.Address(c.peer)
+		c.peerText, c.surplus = c.peer.String(), !f.connections.Take(&c.socket.slot, holder)
+		if c.surplus && !f.surplus.Take(&c.socket.slot, holder) {
 			_ = conn.Close()
 		}
-		return context.WithValue(ctx, connectionKey{}, &connection{conn.(*tls.Conn).NetConn().(*gatheringConn), open > limit})
+		return context.WithValue(ctx, connectionKey{}, c)
 	}
-	server.ConnState = func(_ net.Conn, state http.ConnState) {
+	server.ConnState = func(conn net.Conn, state http.ConnState) {
 		if state == http.StateClosed {
-			f.connections.Add(-1)
+			socketOf(conn).slot.Release()
 		}
 	}
 }

@@ -4,28 +4,24 @@ import (
 	"cmp"
 	"errors"
 	"io"
-	"maps"
 	"net/http"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/certsts/certsts/internal/fair"
+	"github.com/certsts/certsts/internal/wire"
 )
 
-const (
-	// drainTime is how long the next bytes of a refused body are waited for.
-	drainTime = 2 * time.Second
-	// drainedByServer is how much of such a body net/http reads itself, to keep the connection.
-	drainedByServer = 256 << 10
-	// maxDrained is above S3's largest upload. A stranger's body is read for strangerDrainTime at most.
-	maxDrained        = 6 << 30
-	strangerDrainTime = 10 * time.Second
-)
+// drainedByServer is how much of a refused body net/http reads itself, to keep the connection.
+const drainedByServer = 256 << 10
 
 // An exchange is one request's writer and body, watched for stalls. The clock runs
 // only while a read or a write waits for the client, never while the store is slow.
 type exchange struct {
 	http.ResponseWriter
+	request *http.Request
+	ticket  fair.Ticket
 	body    watchedBody
 	status  int
 	writing watchdog
@@ -37,8 +33,8 @@ type exchange struct {
 	expired, finished bool
 	// longBody is set for a body that net/http would answer by closing, if it is left unread.
 	longBody bool
-	// emptyExpect is set while an empty request still waits for its 100 Continue.
-	emptyExpect bool
+	// closing makes this the connection's last answer.
+	closing bool
 }
 
 type watchedBody struct {
@@ -61,11 +57,10 @@ func (d *watchdog) start(x *exchange) {
 
 func (d *watchdog) stop() { d.timer.Stop() }
 
-func newExchange(w http.ResponseWriter, r *http.Request, timeout time.Duration) *exchange {
-	x := &exchange{ResponseWriter: w, timeout: timeout}
-	x.emptyExpect = r.ContentLength == 0 && strings.EqualFold(r.Header.Get("Expect"), "100-continue")
+func newExchange(w http.ResponseWriter, r *http.Request, conn *connection, timeout time.Duration) *exchange {
+	x := &exchange{ResponseWriter: w, request: r, timeout: timeout}
 	if r.ProtoMajor == 1 {
-		x.socket = connectionOf(r).socket
+		x.socket = conn.socket
 		x.longBody = r.ContentLength < 0 || r.ContentLength > drainedByServer
 	}
 	x.body.ReadCloser, x.body.x = r.Body, x
@@ -100,7 +95,7 @@ func (x *exchange) finish() {
 	x.finished = true
 	read := time.Now()
 	if !x.expired {
-		read = read.Add(min(x.timeout, drainTime))
+		read = read.Add(min(x.timeout, wire.DrainPause))
 	}
 	// The draining comes first, and must leave time for the answer.
 	x.setDeadlines(read, read.Add(x.timeout))
@@ -110,27 +105,15 @@ func (x *exchange) refusedLongBody() bool {
 	return x.longBody && x.status >= http.StatusBadRequest && x.body.unread.Load()
 }
 
-// drainRefusedBody sends a refusal, and then reads the rest of the body for as long as it
-// comes. boto3 and many others read no answer until they have sent all, and would see only
-// a broken connection. A client that has read the answer closes, which ends this at once.
 func (x *exchange) drainRefusedBody(authenticated bool) {
+	if !x.refusedLongBody() {
+		return
+	}
 	x.mu.Lock()
 	stalled := x.expired
 	x.mu.Unlock()
-	if stalled || !x.refusedLongBody() || x.FlushError() != nil {
-		return
-	}
-	control, began := http.NewResponseController(x.ResponseWriter), time.Now()
-	buffer := make([]byte, 32<<10)
-	for left := int64(maxDrained); left > 0 && (authenticated || time.Since(began) < strangerDrainTime); {
-		if control.SetReadDeadline(time.Now().Add(min(x.timeout, drainTime))) != nil {
-			return
-		}
-		// Unlike watchedBody, net/http's own body may be read beside a reader that the handler left behind.
-		n, err := x.body.ReadCloser.Read(buffer)
-		if left -= int64(n); err != nil {
-			return
-		}
+	if !stalled && x.FlushError() == nil {
+		wire.Drain(x.ResponseWriter, x.body.ReadCloser, min(x.timeout, wire.DrainPause), authenticated)
 	}
 }
 
@@ -145,18 +128,8 @@ func (b *watchedBody) Read(p []byte) (int, error) {
 }
 
 func (x *exchange) WriteHeader(status int) {
-	if x.emptyExpect && status < http.StatusBadRequest {
-		// net/http sends no 100 for an empty body. botocore then takes the final answer
-		// for it, and stalls on its next request.
-		header := x.Header()
-		final := header.Clone()
-		clear(header)
-		x.ResponseWriter.WriteHeader(http.StatusContinue)
-		maps.Copy(header, final)
-	} else if x.emptyExpect {
-		x.Header().Set("Connection", "close")
-	}
-	if x.status, x.emptyExpect = status, false; x.refusedLongBody() {
+	wire.ContinueIfEmpty(x.ResponseWriter, x.request, status)
+	if x.status = status; x.closing || x.refusedLongBody() {
 		x.Header().Set("Connection", "close")
 	}
 	x.ResponseWriter.WriteHeader(status)

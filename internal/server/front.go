@@ -5,13 +5,12 @@ package server
 import (
 	"net/http"
 	"net/netip"
-	"slices"
-	"strings"
-	"sync/atomic"
 	"time"
 
+	"github.com/certsts/certsts/internal/access"
 	"github.com/certsts/certsts/internal/apierr"
 	"github.com/certsts/certsts/internal/audit"
+	"github.com/certsts/certsts/internal/fair"
 	"github.com/certsts/certsts/internal/metrics"
 )
 
@@ -37,48 +36,71 @@ type Limits struct {
 	StallTimeout time.Duration
 }
 
-// A Front is what the listeners of the APIs share.
-type Front struct {
+// leastSurplus is how many connections beyond a small limit are still told why they are refused.
+const leastSurplus = 64
+
+// FrontConfig is what a Front works with.
+type FrontConfig struct {
 	Limits         Limits
 	TrustedProxies []netip.Prefix
 	Audit          *audit.Log
 	Metrics        *metrics.Requests
-	Now            func() time.Time
+	// Health says when the replica must not answer, and when it is about to stop.
+	Health *Health
+}
 
-	connections, requests atomic.Int64
+// A Front is what the listeners of the APIs share. Every request passes through serve.
+type Front struct {
+	FrontConfig
+	connections, surplus, requests *fair.Pool
+	quotas                         fair.Quotas
+}
+
+// NewFront returns a front that has no connections yet.
+func NewFront(config FrontConfig) *Front {
+	limits := config.Limits
+	return &Front{
+		FrontConfig: config, requests: fair.NewPool(limits.MaxRequests),
+		connections: fair.NewPool(limits.MaxConnections), surplus: fair.NewPool(max(limits.MaxConnections/8, leastSurplus)),
+	}
 }
 
 // Handler returns the handler of one listener.
 func (f *Front) Handler(route Router) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		name, api := route(r)
-		f.serve(w, r, audit.NewEvent(name, f.Now()), api)
+		f.serve(w, r, name, api)
 	})
 }
 
-func (f *Front) serve(w http.ResponseWriter, r *http.Request, event *audit.Event, api API) {
-	began := time.Now()
-	inFlight := f.requests.Add(1)
-	defer f.requests.Add(-1)
-	event.Source = f.source(r)
-	x := newExchange(w, r, f.Limits.StallTimeout)
+func (f *Front) serve(w http.ResponseWriter, r *http.Request, name audit.API, api API) {
+	began, conn := time.Now(), connectionOf(r)
+	event, source := audit.NewEvent(name, began), f.source(r, conn.peer)
+	if event.Source = conn.peerText; source != conn.peer {
+		event.Source = source.String()
+	}
+	x := newExchange(w, r, conn, f.Limits.StallTimeout)
 	defer x.finish()
+	x.ticket = fair.Ticket{Context: r.Context(), Connection: &conn.socket.slot, Quotas: &f.quotas}
+	defer x.ticket.Release()
 	w.Header()["X-Amz-Request-Id"] = []string{event.RequestID}
-	// net/http looks at the body of its own request afterwards, so the API gets a copy.
-	watched := *r
-	watched.Body = &x.body
+	// Clients move to another replica between two requests, and none meets a connection that is closing.
+	x.closing = conn.surplus || f.Health.Draining.Load()
 
 	// What is turned away for the audit log's sake cannot add to it.
 	backlogged := f.Audit.Backlogged()
-	err := f.admit(w, r, inFlight, backlogged)
+	err := f.admit(x, conn, source, backlogged)
 	if err == nil {
-		err = api.Serve(x, &watched, event)
+		// net/http looks at the body of its own request afterwards, so the API gets a copy.
+		watched := r.WithContext(&x.ticket)
+		watched.Body = &x.body
+		err = api.Serve(x, watched, event)
 	}
 	event.Status = x.status
 	event.Conclude(err)
 	begun := x.status != 0
 	if err != nil && !begun {
-		_ = api.WriteError(x, r, event.RequestID, apierr.From(err)) // if the client is gone, the event still has the cause
+		refuse(x, r, api, event, err)
 	}
 	if !backlogged {
 		f.Audit.Record(event)
@@ -88,54 +110,32 @@ func (f *Front) serve(w http.ResponseWriter, r *http.Request, event *audit.Event
 		// Breaking the connection is the only way left to say that the answer is not whole.
 		panic(http.ErrAbortHandler)
 	}
+	x.ticket.Release()
 	x.drainRefusedBody(event.Authenticated)
 }
 
-func (f *Front) admit(w http.ResponseWriter, r *http.Request, inFlight int64, backlogged bool) error {
-	var err error
+func (f *Front) admit(x *exchange, conn *connection, source netip.Addr, backlogged bool) error {
 	switch {
-	case connectionOf(r).surplus:
-		w.Header().Set("Connection", "close")
-		err = apierr.SlowDown.Newf("the server has its limit of %d connections; try again", f.Limits.MaxConnections)
-	case inFlight > int64(f.Limits.MaxRequests):
-		err = apierr.SlowDown.Newf("the server has its limit of %d requests under way; try again", f.Limits.MaxRequests)
+	case conn.surplus:
+		return apierr.SlowDown.Newf("the server has its limit of %d connections, or this address its share of them; try again", f.Limits.MaxConnections)
+	case f.Health.isStale():
+		return errStale
 	case backlogged:
-		err = apierr.SlowDown.New("the audit log cannot keep up, and nothing is done unrecorded; try again")
-	default:
-		return nil
+		return apierr.SlowDown.New("the audit log cannot keep up, and nothing is done unrecorded; try again")
+	case !f.requests.Take(&x.ticket.Request, fair.Address(source)):
+		return apierr.SlowDown.Newf("the server has its limit of %d requests under way, or this address its share of them; try again", f.Limits.MaxRequests)
 	}
-	w.Header().Set("Retry-After", "1")
-	return err
+	return nil
 }
 
-// source returns the client's address: the connection's, or from behind trusted
-// proxies the last one in X-Forwarded-For that is not theirs.
-func (f *Front) source(r *http.Request) string {
-	address, ok := parseAddress(r.RemoteAddr)
-	if !ok {
-		return ""
+func refuse(x *exchange, r *http.Request, api API, event *audit.Event, err error) {
+	refusal := apierr.From(err)
+	if refusal.Kind == apierr.SlowDown || refusal == errStale {
+		x.Header().Set("Retry-After", "1")
 	}
-	trusted := func() bool {
-		return slices.ContainsFunc(f.TrustedProxies, func(p netip.Prefix) bool { return p.Contains(address) })
+	if access.Ended(err) {
+		x.Header().Set(apierr.HeaderEnded, "true")
 	}
-	if trusted() {
-		hops := strings.Split(strings.Join(r.Header["X-Forwarded-For"], ","), ",")
-		for _, hop := range slices.Backward(hops) {
-			next, ok := parseAddress(strings.TrimSpace(hop))
-			if !ok || !trusted() {
-				break
-			}
-			address = next
-		}
-	}
-	return address.String()
-}
-
-func parseAddress(text string) (netip.Addr, bool) {
-	withPort, err := netip.ParseAddrPort(text)
-	address := withPort.Addr()
-	if err != nil {
-		address, err = netip.ParseAddr(text)
-	}
-	return address.Unmap().WithZone(""), err == nil
+	x.closing = x.closing || x.ticket.LostConnection || refusal == errStale
+	_ = api.WriteError(x, r, event.RequestID, refusal) // if the client is gone, the event still has the cause
 }

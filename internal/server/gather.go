@@ -5,6 +5,8 @@ import (
 	"errors"
 	"net"
 	"sync"
+
+	"github.com/certsts/certsts/internal/fair"
 )
 
 const (
@@ -18,6 +20,8 @@ const (
 // pieces of 4 KiB, each a system call and a packet, which is much of the cost of a small object.
 type gatheringConn struct {
 	net.Conn
+	// slot is its place among the server's connections.
+	slot fair.Slot
 
 	mu       sync.Mutex
 	gathered *bytes.Buffer

@@ -14,13 +14,20 @@ import (
 	"time"
 
 	"github.com/certsts/certsts/internal/keypair"
+	"github.com/certsts/certsts/internal/linger"
 )
 
 // MaxHeaderBytes bounds a request's line and headers.
 const MaxHeaderBytes = 64 << 10
 
+// streamWindow is what an upload over HTTP/2 can hold in memory while the store is slow.
+const streamWindow = 250 << 10
+
 // Off is the address that turns a listener off.
 const Off = "0"
+
+// plainTimeout bounds each read and write of a listener that has no Front.
+const plainTimeout = 30 * time.Second
 
 // A Listener is one port.
 type Listener struct {
@@ -41,7 +48,13 @@ type Group struct {
 	// Failed is called if a listener stops by itself.
 	Failed func(error)
 
-	servers []*http.Server
+	ports []port
+}
+
+// A port is a listener that has been started.
+type port struct {
+	server *http.Server
+	socket *linger.Listener
 }
 
 // Start binds a listener, and serves it in the background.
@@ -49,13 +62,13 @@ func (g *Group) Start(l Listener) error {
 	if l.Address == Off {
 		return nil
 	}
-	socket, err := net.Listen("tcp", l.Address)
+	bound, err := net.Listen("tcp", l.Address)
 	if err != nil {
 		return fmt.Errorf("starting the %s listener: %w", l.Name, err)
 	}
-	server := l.server()
+	server, socket := l.server(), linger.Wrap(bound, l.stallTimeout())
 	server.ErrorLog = log.New(errorLog{g.Log.With("listener", l.Name)}, "", 0)
-	g.servers = append(g.servers, server)
+	g.ports = append(g.ports, port{server: server, socket: socket})
 	g.Log.Info("listening", "listener", l.Name, "address", socket.Addr().String())
 	go func() {
 		var err error
@@ -71,6 +84,13 @@ func (g *Group) Start(l Listener) error {
 	return nil
 }
 
+func (l Listener) stallTimeout() time.Duration {
+	if l.Front == nil {
+		return plainTimeout
+	}
+	return l.Front.Limits.StallTimeout
+}
+
 func (l Listener) server() *http.Server {
 	server := &http.Server{Handler: l.Handler, MaxHeaderBytes: MaxHeaderBytes, DisableGeneralOptionsHandler: true}
 	if l.Front != nil {
@@ -79,12 +99,11 @@ func (l Listener) server() *http.Server {
 		server.HTTP2 = &http.HTTP2Config{
 			WriteByteTimeout: limits.StallTimeout,
 			// All streams' windows fit into the connection's, so that one which waits for the store starves no other.
-			// net/http documents at most 4 MiB there but takes more; a test shows if that changes.
-			MaxConcurrentStreams: 15, MaxReceiveBufferPerStream: 1 << 20, MaxReceiveBufferPerConnection: 16 << 20,
+			MaxConcurrentStreams: 15, MaxReceiveBufferPerStream: streamWindow, MaxReceiveBufferPerConnection: 16 * streamWindow, MaxReadFrameSize: 64 << 10,
 		}
 		l.Front.countConnections(server)
 	} else {
-		server.ReadTimeout, server.WriteTimeout, server.IdleTimeout = 30*time.Second, 30*time.Second, 2*time.Minute
+		server.ReadTimeout, server.WriteTimeout, server.IdleTimeout = plainTimeout, plainTimeout, 2*time.Minute
 	}
 	if l.Certificate != nil {
 		server.TLSConfig = &tls.Config{MinVersion: tls.VersionTLS12, GetCertificate: l.Certificate.GetCertificate}
@@ -95,14 +114,17 @@ func (l Listener) server() *http.Server {
 	return server
 }
 
-// Drain stops accepting, and lets the requests under way finish until ctx ends.
+// Drain stops accepting, and waits until the requests under way have finished and their clients
+// have the whole of each answer, or until ctx ends.
 func (g *Group) Drain(ctx context.Context) {
 	var wg sync.WaitGroup
-	for _, server := range g.servers {
+	for _, p := range g.ports {
 		wg.Go(func() {
-			if err := server.Shutdown(ctx); err != nil {
+			if p.server.Shutdown(ctx) != nil {
 				g.Log.Warn("requests were still under way when the time to drain ran out")
-				_ = server.Close()
+				_ = p.server.Close()
+			} else if p.socket.Wait(ctx) != nil {
+				g.Log.Warn("answers were still on their way to clients when the time to drain ran out")
 			}
 		})
 	}

@@ -1,6 +1,7 @@
 package sigv4
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
@@ -167,4 +168,15 @@ func (b *Body) finish() error {
 		}
 	}
 	return nil
+}
+
+// ReadWhole reads content of a known length up to its end, where a Body makes its checks.
+func ReadWhole(content io.Reader, length int64) ([]byte, error) {
+	// The spare byte makes the reader come to that end.
+	data := make([]byte, length+1)
+	n, err := io.ReadFull(content, data)
+	if _, refused := errors.AsType[*apierr.Error](err); refused || int64(n) != length {
+		return nil, cmp.Or(err, io.ErrUnexpectedEOF)
+	}
+	return data[:n], nil
 }

@@ -77,10 +77,18 @@ type Signature struct {
 }
 
 var (
-	errAnonymous = apierr.AccessDenied.New("the request is not signed; get credentials with AssumeRoleWithCertificate, and sign with Signature Version 4")
+	// ErrAnonymous is for a request with no signature at all.
+	ErrAnonymous = apierr.AccessDenied.New("the request is not signed; get credentials with AssumeRoleWithCertificate, and sign with Signature Version 4")
 	errVersion2  = apierr.InvalidRequest.New("Signature Version 2 is not supported; use AWS4-HMAC-SHA256 " +
 		`(boto3: Config(signature_version="s3v4"); AWS CLI: s3.signature_version = s3v4; s3cmd: signature_v2 = False; rclone: v2_auth = false)`)
 )
+
+// Region returns the one that the request was signed for.
+func (s *Signature) Region() string {
+	_, rest, _ := strings.Cut(string(s.scope), "/")
+	region, _, _ := strings.Cut(rest, "/")
+	return region
+}
 
 // Parse reads the signature in a request's Authorization header, or in its query.
 func Parse(r *http.Request, query Query) (*Signature, error) {
@@ -98,7 +106,7 @@ func Parse(r *http.Request, query Query) (*Signature, error) {
 	case query.Has("AWSAccessKeyId"):
 		err = errVersion2
 	default:
-		err = errAnonymous
+		err = ErrAnonymous
 	}
 	if err != nil {
 		return nil, err

@@ -1,6 +1,7 @@
 package sigv4
 
 import (
+	"cmp"
 	"encoding/hex"
 	"net/http"
 	"slices"
@@ -8,12 +9,14 @@ import (
 	"time"
 )
 
-// A Signer signs S3 requests in their Authorization header.
+// A Signer signs requests in their Authorization header.
 type Signer struct {
 	AccessKey    string
 	Secret       *Secret
 	SessionToken string
 	Region       string
+	// Service is s3 if it is empty.
+	Service string
 }
 
 // Sign signs the host, the x-amz- headers, Content-MD5 and Content-Type, and nothing that a proxy
@@ -32,7 +35,7 @@ func (s Signer) Sign(r *http.Request, query Query, payloadHash string, now time.
 	}
 	slices.Sort(names)
 	c := canonicalRequest{r, EscapePath(r.URL.Path), query, strings.Join(names, ";"), payloadHash}
-	sc := scope(timestamp[:dateLength] + "/" + s.Region + "/s3/" + terminator)
+	sc := scope(timestamp[:dateLength] + "/" + s.Region + "/" + cmp.Or(s.Service, "s3") + "/" + terminator)
 	signature := s.Secret.signingKey(sc).sign("", timestamp, c.digest())
 	r.Header["Authorization"] = []string{algorithm + " Credential=" + s.AccessKey + "/" + string(sc) +
 		", SignedHeaders=" + c.signedHeaders + ", Signature=" + hex.EncodeToString(signature[:])}

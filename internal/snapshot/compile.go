@@ -1,14 +1,12 @@
 package snapshot
 
 import (
-	"crypto/sha256"
-	"fmt"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/certsts/certsts/api/v1alpha1"
-	"github.com/certsts/certsts/internal/glob"
+	"github.com/certsts/certsts/internal/principal"
 	"github.com/certsts/certsts/internal/switches"
 	"github.com/certsts/certsts/internal/trust"
 )
@@ -16,9 +14,11 @@ import (
 // Options is what a snapshot depends on, beside the resources and the stored switches.
 type Options struct {
 	Env switches.Pair
-	// GuardedClusterIssuers names those whose requests pass the CN guard.
-	GuardedClusterIssuers []string
-	Now                   func() time.Time
+	// Guarded names the issuers of cert-manager whose requests pass the CN guard.
+	Guarded []Ref
+	// GuardUnknown is set where that cannot be known, so that nothing is said of it.
+	GuardUnknown bool
+	Now          func() time.Time
 }
 
 // Compile makes one snapshot. A Publisher keeps one current.
@@ -31,126 +31,52 @@ func Compile(resources Resources, stored switches.Pair, options Options) *Snapsh
 type compiler struct {
 	stored   switches.Pair
 	compiled map[string]*PolicyResult
-	// parsed is from the last compilation, and parsing from the one under way.
-	parsed, parsing map[contentID]content
-	bundle          *trust.Bundle
-	bundled         bundleInput
+	contents contents
+	// last holds the identities by name, for what a CRL said before it went missing.
+	last map[string]*compiledIdentity
+
+	bundle  *trust.Bundle
+	anchors []trust.Anchor
+	revoked trust.Revocations
 }
 
 func (c *compiler) compile(resources Resources, options Options) *Snapshot {
-	s := &Snapshot{Created: options.Now(), Env: options.Env, Stored: c.stored}
-	c.policies(s, resources.Policies)
-
-	identities := slices.SortedFunc(slices.Values(resources.Identities), func(a, b *v1alpha1.IdentityTLS) int {
-		return strings.Compare(a.Name, b.Name)
-	})
-	var drafts []*draft
-	for _, resource := range identities {
-		drafts = append(drafts, c.identity(resource, resources.Objects, options))
+	s := &Snapshot{Created: options.Now(), Env: options.Env, Stored: c.stored, Identities: map[string]*IdentityResult{}}
+	for _, resource := range resources.Identities {
+		s.all = append(s.all, c.identity(resource, resources.Objects, options))
 	}
-	c.parsed, c.parsing = c.parsing, nil
-	s.bundle = c.bundleOf(drafts)
+	slices.SortFunc(s.all, func(a, b *compiledIdentity) int { return strings.Compare(a.Name, b.Name) })
+	c.contents.forgetUnused()
+	s.bundle = c.bundleOf(s.all)
 
-	s.Identities, s.byAnchor = map[string]*IdentityResult{}, map[trust.KeyHash][]trustee{}
-	for _, d := range drafts {
-		for _, crl := range d.crls {
-			if !s.bundle.KnowsSigner(crl) {
-				d.warnf("no trusted CA signed the CRL of %q; it counts only if an intermediate that clients send did", crl.Issuer)
-			}
+	var enabled []*principal.Identity
+	for _, identity := range s.all {
+		identity.conclude(s.bundle, options.Env.Or(c.stored).Enable)
+		s.Identities[identity.Name] = &identity.result
+		if identity.result.Enabled {
+			enabled = append(enabled, &identity.Identity)
 		}
-		s.Identities[d.name] = &d.result
-		s.add(d)
 	}
-	if len(drafts) == 0 {
-		s.add(fromVariables(options.Env))
+	// The list of denied keys is not one of the user's identities, and must not displace the variables.
+	if !slices.ContainsFunc(s.all, func(i *compiledIdentity) bool { return i.Name != v1alpha1.DeniedKeysName }) && options.Env.Enable == switches.On {
+		enabled = append(enabled, fromVariables(options.Env))
 	}
+	c.policies(s, resources.Policies)
+	s.warnOfLooseEnds(enabled)
+	s.Judge = principal.NewJudge(enabled, s.bundle, s.granted, whyNoneIsEnabled(options.Env.Or(c.stored)))
 	return s
 }
 
 // fromVariables is the identity that the two variables stand for where there is no other.
-func fromVariables(env switches.Pair) *draft {
-	return &draft{
-		identity: identity{name: switches.EnvEnable, allowed: glob.Set{glob.Compile("*")}, builtins: []string{"*"}},
-		result:   IdentityResult{Enabled: env.Enable == switches.On, SkipVerify: env.SkipVerify == switches.On},
+func fromVariables(env switches.Pair) *principal.Identity {
+	return &principal.Identity{
+		Name: switches.EnvEnable, Allowed: principal.Allow("*"), Naming: &principal.Naming{}, SkipVerify: env.SkipVerify == switches.On,
 	}
 }
 
-func (s *Snapshot) add(d *draft) {
-	if !d.result.Enabled {
-		return
+func whyNoneIsEnabled(inForce switches.Pair) string {
+	if inForce.Enable == switches.Off {
+		return "certificate identity is switched off; to enable it, unset " + switches.EnvEnable + " and delete the stored switches"
 	}
-	s.enabled = true
-	for _, anchor := range d.anchors {
-		s.byAnchor[anchor.Key] = append(s.byAnchor[anchor.Key], trustee{&d.identity, anchor})
-	}
-	if d.result.SkipVerify {
-		s.skipping = append(s.skipping, &d.identity)
-	}
-}
-
-type bundleInput struct {
-	anchors []trust.Anchor
-	crls    []*trust.CRL
-	denied  []trust.KeyHash
-}
-
-// bundleOf takes from every identity, enabled or not: a listing in any outranks
-// another's acceptance. An unchanged bundle is kept, with what it has verified.
-func (c *compiler) bundleOf(drafts []*draft) *trust.Bundle {
-	var in bundleInput
-	for _, d := range drafts {
-		in.anchors, in.crls, in.denied = append(in.anchors, d.anchors...), append(in.crls, d.crls...), append(in.denied, d.denied...)
-	}
-	if c.bundle == nil || !slices.Equal(in.anchors, c.bundled.anchors) || !slices.Equal(in.crls, c.bundled.crls) || !slices.Equal(in.denied, c.bundled.denied) {
-		c.bundle, c.bundled = trust.NewBundle(in.anchors, in.crls, in.denied), in
-	}
-	return c.bundle
-}
-
-// content is what one source holds.
-type content struct {
-	anchors []trust.Anchor
-	skipped []error
-	crls    []*trust.CRL
-	err     error
-}
-
-type contentID struct {
-	sum             [sha256.Size]byte
-	isCRL, isIssuer bool
-}
-
-func (c *compiler) load(s source, objects map[Ref]Object) content {
-	data, err := s.read(objects)
-	if err != nil {
-		return content{err: err}
-	}
-	id := contentID{sha256.Sum256(data), s.isCRL, s.ref.IsIssuer()}
-	parsed, known := c.parsing[id]
-	if !known {
-		if parsed, known = c.parsed[id]; !known {
-			parsed = parse(id, data)
-		}
-	}
-	if c.parsing == nil {
-		c.parsing = map[contentID]content{}
-	}
-	c.parsing[id] = parsed
-	if parsed.err != nil {
-		parsed.err = fmt.Errorf("%s: %w", s.describe(), parsed.err)
-	}
-	return parsed
-}
-
-func parse(id contentID, data []byte) (c content) {
-	switch {
-	case id.isCRL:
-		c.crls, c.err = trust.ParseCRLs(data)
-	case id.isIssuer:
-		c.anchors = make([]trust.Anchor, 1)
-		c.anchors[0], c.err = trust.ParseSigner(data)
-	default:
-		c.anchors, c.skipped, c.err = trust.ParseAnchors(data)
-	}
-	return c
+	return "certificate identity is not enabled; set spec.enabled to true in an IdentityTLS (the chart's identityTLS.enabled), or " + switches.EnvEnable + "=on"
 }

@@ -6,11 +6,14 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
+	"regexp"
+	"slices"
 	"time"
 
 	"github.com/certsts/certsts/api/v1alpha1"
 	"github.com/certsts/certsts/internal/glob"
 	"github.com/certsts/certsts/internal/policy"
+	"github.com/certsts/certsts/internal/principal"
 )
 
 // maxCNLength is the longest CN that X.509 allows, and that cert-manager issues.
@@ -21,13 +24,10 @@ type PolicyResult struct {
 	Outcome
 	// Name is the resource's, and CN the policy's.
 	Name, CN string
-	// IssuableIn matches the namespaces in which a guarded issuer may issue the CN.
-	IssuableIn glob.Set
 
-	spec        v1alpha1.StsPolicySpec
-	created     time.Time
-	document    *policy.Policy
-	maxDuration time.Duration
+	spec    v1alpha1.StsPolicySpec
+	created time.Time
+	granted principal.Policy
 }
 
 // compilePolicy judges one StsPolicy by itself.
@@ -37,23 +37,35 @@ func compilePolicy(resource *v1alpha1.StsPolicy) *PolicyResult {
 		Name:    resource.Name, CN: resource.PolicyName(), spec: resource.Spec, created: resource.CreationTimestamp.Time,
 	}
 	if err := p.compile(); err != nil {
-		p.Reason, p.Message, p.document = v1alpha1.ReasonInvalid, err.Error(), nil
+		p.Reason, p.Message, p.granted = v1alpha1.ReasonInvalid, err.Error(), principal.Policy{}
 	}
 	return p
 }
+
+// namespaceGlob is the name of a namespace, with wildcards.
+var namespaceGlob = regexp.MustCompile(`^[a-z0-9*?]([a-z0-9*?-]{0,61}[a-z0-9*?])?$`)
 
 func (p *PolicyResult) compile() (err error) {
 	if err := cmp.Or(checkName("spec.policyName", p.CN), checkGlobs("spec.issuableIn", p.spec.IssuableIn)); err != nil {
 		return err
 	}
-	if p.maxDuration, err = parseMaxDuration(p.spec.MaxDuration); err != nil {
+	if p.granted.MaxDuration, err = parseMaxDuration(p.spec.MaxDuration); err != nil {
 		return err
 	}
-	if p.document, err = documentOf(p.CN, p.spec); err != nil {
+	if p.granted.Document, err = documentOf(p.CN, p.spec); err != nil {
 		return err
 	}
-	p.IssuableIn = glob.CompileSet(p.spec.IssuableIn)
-	for _, warning := range p.document.Warnings {
+	if p.granted.Limits, err = limitsOf(p.spec.Limits); err != nil {
+		return err
+	}
+	p.granted.IssuableIn = glob.CompileSet(p.spec.IssuableIn)
+	for i, entry := range p.spec.IssuableIn {
+		if !namespaceGlob.MatchString(entry) && len(p.Warnings) < maxWarnings {
+			p.Warnings = append(p.Warnings, fmt.Sprintf(
+				"spec.issuableIn[%d]: %q matches no namespace; give one name an entry, in lower-case letters, digits and dashes", i, entry))
+		}
+	}
+	for _, warning := range p.granted.Document.Warnings {
 		p.Warnings = append(p.Warnings, "spec.document: "+warning)
 	}
 	if len(p.CN) > maxCNLength {
@@ -97,43 +109,55 @@ func (p *PolicyResult) outranks(other *PolicyResult) bool {
 	return cmp.Or(p.created.Compare(other.created), cmp.Compare(p.Name, other.Name)) < 0
 }
 
+// withWarning leaves the result itself alone, since the next compilation reuses it.
+func (p *PolicyResult) withWarning(warning string) *PolicyResult {
+	warned := *p
+	warned.Warnings = append(slices.Clip(p.Warnings), warning)
+	return &warned
+}
+
+func (p *PolicyResult) withReason(reason, message string) *PolicyResult {
+	changed := *p
+	changed.Reason, changed.Message = reason, message
+	return &changed
+}
+
 // policies fills the policy cache. Only the resources that changed are compiled.
 func (c *compiler) policies(s *Snapshot, resources []*v1alpha1.StsPolicy) {
 	compiled := make(map[string]*PolicyResult, len(resources))
-	s.byCN = make(map[string]*PolicyResult, len(resources))
+	s.byCN, s.Policies = make(map[string]*PolicyResult, len(resources)), make(map[string]*PolicyResult, len(resources))
 	for _, resource := range resources {
 		p := c.compiled[resource.Name]
 		if !p.compiledFrom(resource) {
 			p = compilePolicy(resource)
 		}
-		compiled[p.Name] = p
-		// An invalid policy holds its name too, so that no other takes its place.
-		if holder := s.byCN[p.CN]; holder == nil || p.outranks(holder) {
+		compiled[p.Name], s.Policies[p.Name] = p, p
+		if resource.DeletionTimestamp != nil {
+			s.Policies[p.Name] = p.withReason(v1alpha1.ReasonDeleting, "it is being deleted, and grants nothing")
+		} else if holder := s.byCN[p.CN]; holder == nil || p.outranks(holder) {
+			// An invalid policy holds its name too, so that no other takes its place.
 			s.byCN[p.CN] = p
 		}
 	}
 	c.compiled = compiled
-	s.Policies = make(map[string]*PolicyResult, len(compiled))
 	for name, p := range compiled {
-		if holder := s.byCN[p.CN]; holder != p && p.Ready() {
-			loser := *p
-			loser.Reason = v1alpha1.ReasonNameTaken
-			loser.Message = fmt.Sprintf("the policy name %q belongs to StsPolicy %q, which came first; rename or delete one of them", p.CN, holder.Name)
-			p = &loser
+		if holder := s.byCN[p.CN]; holder != p && s.Policies[name].Ready() {
+			s.Policies[name] = p.withReason(v1alpha1.ReasonNameTaken,
+				fmt.Sprintf("the policy name %q belongs to StsPolicy %q, which came first; rename or delete one of them", p.CN, holder.Name))
+			s.Policies[holder.Name] = holder.withWarning("another StsPolicy claims this policy name, and takes it over if this one is deleted or restored later")
 		}
-		s.Policies[name] = p
 	}
 }
 
-// document returns what a CN is granted, or why it is granted nothing.
-func (s *Snapshot) document(cn string) (*policy.Policy, time.Duration, error) {
-	switch p := s.byCN[cn]; {
+// granted returns what a name is granted, or why it is granted nothing.
+func (s *Snapshot) granted(name string) (*principal.Policy, error) {
+	switch p := s.byCN[name]; {
 	case p != nil && p.Ready():
-		return p.document, p.maxDuration, nil
+		return &p.granted, nil
 	case p != nil:
-		return nil, 0, fmt.Errorf("StsPolicy %q is invalid: %s", p.Name, p.Message)
-	case policy.Builtin(cn) != nil:
-		return policy.Builtin(cn), 0, nil
+		return nil, fmt.Errorf("StsPolicy %q is invalid: %s", p.Name, p.Message)
+	case policy.Builtin(name) != nil:
+		return &principal.Policy{Document: policy.Builtin(name)}, nil
 	}
-	return nil, 0, errors.New("no StsPolicy has this policy name; create one, or check the letter case")
+	return nil, errors.New("no StsPolicy has this policy name; create one, or check the letter case")
 }

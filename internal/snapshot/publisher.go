@@ -7,6 +7,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/certsts/certsts/api/v1alpha1"
+	"github.com/certsts/certsts/internal/principal"
 	"github.com/certsts/certsts/internal/switches"
 )
 
@@ -86,7 +88,7 @@ func (p *Publisher) publish(edit func()) {
 	next := p.compiler.compile(*p.resources, p.options)
 	last := p.current.Swap(next)
 	if last == nil {
-		last = &Snapshot{}
+		last = &Snapshot{Judge: &principal.Judge{}}
 		defer close(p.first)
 	}
 	change := p.report(last, next)
@@ -109,7 +111,7 @@ func (p *Publisher) report(last, next *Snapshot) (change Change) {
 			p.logOutcome("IdentityTLS", name, result.Outcome)
 		}
 	}
-	if next.SkipsVerification() && len(next.skipping) != len(last.skipping) {
+	if next.SkipsVerification() && len(next.Skipping()) != len(last.Skipping()) {
 		p.warnOfSkipping(next)
 	}
 	if len(change.Policies)+len(change.Identities) > 0 || len(next.Policies) != len(last.Policies) || len(next.Identities) != len(last.Identities) {
@@ -119,7 +121,7 @@ func (p *Publisher) report(last, next *Snapshot) (change Change) {
 }
 
 func (p *Publisher) logOutcome(kind, name string, outcome Outcome) {
-	if !outcome.Ready() {
+	if !outcome.Ready() && name != v1alpha1.DeniedKeysName {
 		p.log.Warn("resource is not ready", "kind", kind, "name", name, "reason", outcome.Reason, "message", outcome.Message)
 	}
 	for _, warning := range outcome.Warnings {
@@ -128,7 +130,7 @@ func (p *Publisher) logOutcome(kind, name string, outcome Outcome) {
 }
 
 func (p *Publisher) warnOfSkipping(s *Snapshot) {
-	for _, identity := range s.skipping {
-		p.log.Warn("CERTIFICATE VERIFICATION IS SKIPPED: anybody can claim the allowed policies", "identity", identity.name)
+	for _, identity := range s.Skipping() {
+		p.log.Warn("CERTIFICATE VERIFICATION IS SKIPPED: anybody can claim the allowed policies", "identity", identity.Name)
 	}
 }

@@ -1,5 +1,5 @@
-// Package snapshot turns resources into an immutable snapshot, which judges certificates
-// and credentials, and into each resource's status. A cluster and a folder feed it alike.
+// Package snapshot compiles resources into an immutable snapshot, and into each resource's
+// status, and publishes it. A cluster and a folder feed it alike.
 package snapshot
 
 import (
@@ -7,14 +7,16 @@ import (
 	"time"
 
 	"github.com/certsts/certsts/api/v1alpha1"
-	"github.com/certsts/certsts/internal/glob"
 	"github.com/certsts/certsts/internal/policy"
+	"github.com/certsts/certsts/internal/principal"
 	"github.com/certsts/certsts/internal/switches"
 	"github.com/certsts/certsts/internal/trust"
 )
 
 // A Snapshot is the policy cache and the trust bundle at one moment.
 type Snapshot struct {
+	// Judge judges certificates and credentials by them.
+	*principal.Judge
 	// Created is when it was compiled.
 	Created time.Time
 	// Env and Stored are the switches that it was compiled under.
@@ -23,12 +25,10 @@ type Snapshot struct {
 	Policies   map[string]*PolicyResult
 	Identities map[string]*IdentityResult
 
-	byCN     map[string]*PolicyResult
-	bundle   *trust.Bundle
-	byAnchor map[trust.KeyHash][]trustee
-	// skipping holds the enabled identities that skip verification.
-	skipping []*identity
-	enabled  bool
+	byCN   map[string]*PolicyResult
+	bundle *trust.Bundle
+	// all has the identities that are not enabled too, in the order of their names.
+	all []*compiledIdentity
 }
 
 // An Outcome is a resource's Ready condition, with its warnings.
@@ -43,37 +43,14 @@ type Outcome struct {
 // Ready reports whether all of the resource is in force.
 func (o Outcome) Ready() bool { return o.Reason == v1alpha1.ReasonReady }
 
+// AsMeant reports whether the resource is as its author wants it: in force, or off on purpose.
+// That is the status of its Ready condition, for which Helm, Flux and Argo CD wait.
+func (o Outcome) AsMeant() bool { return o.Ready() || o.Reason == v1alpha1.ReasonDisabled }
+
 // Equal reports whether both say the same of the same resource.
 func (o Outcome) Equal(other Outcome) bool {
 	return o.Source == other.Source && o.Reason == other.Reason && o.Message == other.Message && slices.Equal(o.Warnings, other.Warnings)
 }
-
-// An identity is an IdentityTLS, ready for requests.
-type identity struct {
-	name        string
-	allowed     glob.Set
-	builtins    []string
-	maxDuration time.Duration
-	// closed says why the identity accepts nobody.
-	closed error
-}
-
-// A trustee is an enabled identity, with one of its anchors.
-type trustee struct {
-	*identity
-	anchor trust.Anchor
-}
-
-// allows keeps a glob such as "read*" from allowing a built-in by accident.
-func (i *identity) allows(cn string) bool {
-	if policy.Builtin(cn) != nil {
-		return slices.Contains(i.builtins, cn) || slices.Contains(i.builtins, "*")
-	}
-	return i.allowed.Match(cn)
-}
-
-// SkipsVerification reports whether any enabled identity accepts unverified certificates.
-func (s *Snapshot) SkipsVerification() bool { return len(s.skipping) > 0 }
 
 // PolicyFor returns the StsPolicy that holds a CN, valid or not, or nil.
 func (s *Snapshot) PolicyFor(cn string) *PolicyResult { return s.byCN[cn] }

@@ -13,7 +13,7 @@ import (
 	"github.com/certsts/certsts/test/fixture"
 )
 
-var options = Options{Now: time.Now, GuardedClusterIssuers: []string{"guarded"}}
+var options = Options{Now: time.Now, Guarded: []Ref{{KindClusterIssuer, "guarded"}}}
 
 func TestIdentityStatus(t *testing.T) {
 	ca, expired := fixture.CA(t, "CA", nil), fixture.CA(t, "old", nil, fixture.Valid(-2*time.Hour, -time.Hour))

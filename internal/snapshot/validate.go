@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/certsts/certsts/api/v1alpha1"
+	"github.com/certsts/certsts/internal/principal"
 )
 
 // The CRDs enforce these limits in a cluster, and the functions here in a folder too.
@@ -15,7 +16,8 @@ const (
 	MaxNameLength = 253
 	maxGlobs      = 1024
 	maxSources    = 2048
-	maxDeniedKeys = 10000
+	// MaxDeniedKeys is how many keys one IdentityTLS may deny.
+	MaxDeniedKeys = 10000
 )
 
 func checkName(place, name string) error {
@@ -49,14 +51,31 @@ func parseMaxDuration(text v1alpha1.Duration) (time.Duration, error) {
 	return duration, nil
 }
 
+func limitsOf(spec *v1alpha1.Limits) (limits principal.Limits, err error) {
+	read := func(field string, value *int32) int {
+		if value == nil {
+			return 0
+		}
+		if *value < 1 {
+			err = fmt.Errorf("spec.limits.%s must be at least 1; leave it out for no limit", field)
+		}
+		return int(*value)
+	}
+	if spec != nil {
+		limits.RequestsPerSecond = read("requestsPerSecond", spec.RequestsPerSecond)
+		limits.ConcurrentRequests = read("concurrentRequests", spec.ConcurrentRequests)
+	}
+	return limits, err
+}
+
 func checkIdentitySpec(spec *v1alpha1.IdentityTLSSpec, sources []source) error {
 	switch {
 	case len(spec.AllowedPolicies) == 0:
 		return errors.New("spec.allowedPolicies is required: list the policy names, or globs, that these CAs may vouch for")
 	case len(spec.Trust) > maxSources || len(spec.CRLs) > maxSources:
 		return fmt.Errorf("spec.trust and spec.crls may each have at most %d entries", maxSources)
-	case len(spec.DeniedKeys) > maxDeniedKeys:
-		return fmt.Errorf("spec.deniedKeys may have at most %d entries", maxDeniedKeys)
+	case len(spec.DeniedKeys) > MaxDeniedKeys:
+		return fmt.Errorf("spec.deniedKeys may have at most %d entries", MaxDeniedKeys)
 	}
 	for _, s := range sources {
 		switch {

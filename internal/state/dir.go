@@ -64,34 +64,35 @@ func (d Dir) Put(ctx context.Context, r Record) error {
 	if stored.Version != r.Version {
 		return ErrConflict
 	}
-	// One name serves every write, so that crashes leave no litter.
-	pending := filepath.Join(d.Path, ".pending")
-	if err := writeSynced(pending, d.Describe(r.Name), r.Data); err != nil {
-		return err
-	}
-	if err := os.Rename(pending, d.Describe(r.Name)); err != nil {
-		return err
-	}
-	dir, err := os.Open(d.Path)
-	if err != nil {
-		return err
-	}
-	defer dir.Close()
-	return dir.Sync()
+	return Replace(d.Describe(r.Name), r.Data, 0o600)
 }
 
-func writeSynced(path, replaced string, data []byte) error {
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+// Replace writes a file durably, and whole or not at all. The caller holds the lock of its folder.
+func Replace(path string, data []byte, mode fs.FileMode) error {
+	// One name serves every write, so that crashes leave no litter.
+	pending := filepath.Join(filepath.Dir(path), ".pending")
+	file, err := os.OpenFile(pending, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, mode)
 	if err != nil {
 		return err
 	}
-	if err = keepOwner(file, replaced); err == nil {
+	if err = keepOwner(file, path); err == nil {
 		_, err = file.Write(data)
 	}
 	if err == nil {
 		err = file.Sync()
 	}
-	return errors.Join(err, file.Close())
+	if err = errors.Join(err, file.Close()); err != nil {
+		return err
+	}
+	if err := os.Rename(pending, path); err != nil {
+		return err
+	}
+	dir, err := os.Open(filepath.Dir(path))
+	if err != nil {
+		return err
+	}
+	defer dir.Close()
+	return dir.Sync()
 }
 
 // Watch implements Store.

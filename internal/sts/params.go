@@ -9,8 +9,8 @@ import (
 	"github.com/certsts/certsts/internal/apierr"
 	"github.com/certsts/certsts/internal/ledger"
 	"github.com/certsts/certsts/internal/policy"
+	"github.com/certsts/certsts/internal/principal"
 	"github.com/certsts/certsts/internal/sigv4"
-	"github.com/certsts/certsts/internal/snapshot"
 )
 
 // The limits of the parameters.
@@ -33,23 +33,23 @@ type form struct {
 // readForm reads a body whatever its Content-Type, so that no Policy goes unseen.
 func readForm(r *http.Request) (f form, err error) {
 	if r.ContentLength != 0 {
-		if f.body, err = apierr.ReadAll(apierr.NewAnonymous(r.Body), maxFormSize, snapshot.InvalidParameter); err != nil {
+		if f.body, err = apierr.ReadAll(apierr.NewAnonymous(r.Body), maxFormSize, principal.InvalidParameter); err != nil {
 			return f, err
 		}
 	}
 	if f.query, err = sigv4.ParseQuery(r.URL.RawQuery); err != nil {
-		return f, snapshot.InvalidParameter.Newf("the query is malformed: %v", err)
+		return f, principal.InvalidParameter.Newf("the query is malformed: %v", err)
 	}
 	inBody, err := sigv4.ParseQuery(string(f.body))
 	if err != nil {
-		return f, snapshot.InvalidParameter.Newf("the form is malformed: %v", err)
+		return f, principal.InvalidParameter.Newf("the form is malformed: %v", err)
 	}
 	f.all = append(slices.Clip(f.query), inBody...)
 	for _, p := range f.all {
 		switch p.Name {
 		case "Action", "Version", "DurationSeconds", "TokenRevokeType", "Policy":
 			if p.Value != f.all.Get(p.Name) {
-				return f, snapshot.InvalidParameter.Newf("%s is given twice, with different values", p.Name)
+				return f, principal.InvalidParameter.Newf("%s is given twice, with different values", p.Name)
 			}
 		}
 	}
@@ -71,7 +71,7 @@ func parseParams(query sigv4.Query) (p params, err error) {
 	}
 	p.revokeType = query.Get("TokenRevokeType")
 	if err := ledger.CheckType(p.revokeType); err != nil {
-		return p, snapshot.InvalidParameter.Newf("bad TokenRevokeType: %v", err)
+		return p, principal.InvalidParameter.Newf("bad TokenRevokeType: %v", err)
 	}
 	// An empty Policy is refused: whoever sent it meant to get less than full rights.
 	if document, given := query.Lookup("Policy"); given {
@@ -85,9 +85,9 @@ func checkVersion(query sigv4.Query) error {
 	case Version:
 		return nil
 	case "":
-		return snapshot.MissingParameter.New("the parameter Version is missing; send Version=" + Version)
+		return principal.MissingParameter.New("the parameter Version is missing; send Version=" + Version)
 	default:
-		return snapshot.InvalidParameter.Newf("the Version %s is unknown; send %s", apierr.Quote(version), Version)
+		return principal.InvalidParameter.Newf("the Version %s is unknown; send %s", apierr.Quote(version), Version)
 	}
 }
 
@@ -98,7 +98,7 @@ func parseDuration(text string) (time.Duration, error) {
 	seconds, err := strconv.ParseUint(text, 10, 32)
 	duration := time.Duration(seconds) * time.Second
 	if err != nil || duration < MinDuration || duration > MaxDuration {
-		return 0, snapshot.InvalidParameter.Newf("DurationSeconds must be an integer from %.0f to %.0f, not %s", MinDuration.Seconds(), MaxDuration.Seconds(), apierr.Quote(text))
+		return 0, principal.InvalidParameter.Newf("DurationSeconds must be an integer from %.0f to %.0f, not %s", MinDuration.Seconds(), MaxDuration.Seconds(), apierr.Quote(text))
 	}
 	return duration, nil
 }

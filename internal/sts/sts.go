@@ -11,6 +11,8 @@ import (
 	"github.com/certsts/certsts/internal/access"
 	"github.com/certsts/certsts/internal/apierr"
 	"github.com/certsts/certsts/internal/audit"
+	"github.com/certsts/certsts/internal/fair"
+	"github.com/certsts/certsts/internal/principal"
 	"github.com/certsts/certsts/internal/sigv4"
 	"github.com/certsts/certsts/internal/snapshot"
 	"github.com/certsts/certsts/internal/token"
@@ -88,36 +90,40 @@ func (h *Handler) assumeRole(r *http.Request, query sigv4.Query, event *audit.Ev
 	if err != nil {
 		return token.Credentials{}, err
 	}
+	event.SetPrincipal(&grant.Principal)
+	if err := fair.Claim(r.Context(), &grant.Principal, false); err != nil {
+		return token.Credentials{}, err
+	}
 	return h.issue(r, grant, params, event)
 }
 
 func (h *Handler) checkCall(r *http.Request, current *snapshot.Snapshot) error {
 	switch {
 	case !h.AsksForCertificate:
-		return snapshot.MissingParameter.New("this port never asks for a client certificate; call the STS port (--sts-addr, 8443 by default)")
+		return principal.MissingParameter.New("this port never asks for a client certificate; call the STS port (--sts-addr, 8443 by default)")
 	case r.Method != http.MethodPost:
 		return apierr.MethodNotAllowed.New(ActionAssumeRole + " must be a POST")
 	}
 	return current.Enabled()
 }
 
-func (h *Handler) issue(r *http.Request, grant snapshot.Grant, params params, event *audit.Event) (token.Credentials, error) {
+func (h *Handler) issue(r *http.Request, grant principal.Grant, params params, event *audit.Event) (token.Credentials, error) {
 	expiry := event.Time.Add(params.duration)
 	if grant.NotAfter.Before(expiry) {
 		expiry = grant.NotAfter
 	}
 	expiry = expiry.UTC().Truncate(time.Second)
 	event.RevokeType = params.revokeType
-	stamp, err := h.Gate.Ledgers.Admit(r.Context(), grant.User, params.revokeType, expiry)
+	stamp, err := h.Gate.Ledgers.Admit(r.Context(), grant.PolicyName, params.revokeType, expiry)
 	if err != nil {
 		return token.Credentials{}, access.LedgerError(err)
 	}
 	credentials, err := h.Gate.Keys.Mint(token.Claims{
-		User: grant.User, Chain: grant.Chain, IssuedAt: event.Time, ExpiresAt: expiry,
+		User: grant.PolicyName, Grounds: grant.Grounds, RestsOnSubject: grant.RestsOnSubject, IssuedAt: event.Time, ExpiresAt: expiry,
 		Stamp: stamp, RevokeType: params.revokeType, Narrowing: params.narrowing,
 	})
 	if errors.Is(err, token.ErrTooLong) {
-		return credentials, snapshot.InvalidParameter.New(err.Error() + "; use a shorter chain or Policy")
+		return credentials, principal.InvalidParameter.New(err.Error() + "; use a shorter chain or Policy")
 	}
 	event.AccessKey, event.Expires, event.Reason = credentials.AccessKey, expiry, "vouched for by "+grant.Identity
 	return credentials, err

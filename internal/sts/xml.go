@@ -1,6 +1,7 @@
 package sts
 
 import (
+	"cmp"
 	"encoding/xml"
 	"io"
 	"net/http"
@@ -47,9 +48,11 @@ type identityResponse struct {
 }
 
 func writeIdentity(w http.ResponseWriter, caller *access.Caller, requestID string) error {
+	// As at AWS, what follows the role's name is the session's.
+	session := cmp.Or(caller.Workload(), caller.Token.AccessKey)
 	return writeXML(w, http.StatusOK, identityResponse{
-		ARN:    "arn:aws:sts::" + account + ":assumed-role/" + caller.User + "/" + caller.AccessKey,
-		UserID: access.UserPrefix + caller.User, Account: account, RequestID: requestID,
+		ARN:    "arn:aws:sts::" + account + ":assumed-role/" + caller.PolicyName + "/" + session,
+		UserID: access.UserPrefix + caller.PolicyName, Account: account, RequestID: requestID,
 	})
 }
 

@@ -43,6 +43,12 @@ func utf16Order(data []byte) (order unicode.Endianness, ok bool) {
 
 // Read returns the normalized text of a file of at most limit bytes.
 func Read(path string, limit int64) ([]byte, error) {
+	data, err := ReadBytes(path, limit)
+	return Normalize(data), err
+}
+
+// ReadBytes is Read for a file that need not be text.
+func ReadBytes(path string, limit int64) ([]byte, error) {
 	file, err := os.Open(path)
 	if err != nil {
 		return nil, err
@@ -55,5 +61,5 @@ func Read(path string, limit int64) ([]byte, error) {
 	if int64(len(data)) > limit {
 		return nil, fmt.Errorf("%s is larger than the limit of %d bytes", path, limit)
 	}
-	return Normalize(data), nil
+	return data, nil
 }

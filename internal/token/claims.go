@@ -4,29 +4,31 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/golang-jwt/jwt/v5"
-
 	"github.com/certsts/certsts/internal/policy"
+	"github.com/certsts/certsts/internal/principal"
 	"github.com/certsts/certsts/internal/trust"
 )
 
-// claimsVersion is the format of the claims. Credentials last up to a year, so every
-// release must open every earlier version.
-const claimsVersion = 1
+// The formats of the claims. Credentials last up to a year, so every release must open every earlier one.
+const (
+	// byCommonName may be judged by its CN alone, which is its user. A subject in it holds only SPIFFE IDs, for the day
+	// that its identity gets a trust domain; a release that predates them passes over it.
+	byCommonName = 1
+	// bySubject must be judged by its subject, so such a release has to refuse it.
+	bySubject = 2
+)
 
 type wireClaims struct {
-	// RegisteredClaims makes this a jwt.Claims. Its dates are shadowed by whole numbers.
-	jwt.RegisteredClaims `json:"-"`
-
-	Version    int        `json:"v"`
-	AccessKey  string     `json:"accessKey"`
-	User       string     `json:"sub"`
-	Issued     int64      `json:"iat"`
-	Expires    int64      `json:"exp"`
-	Chain      []wireLink `json:"chain"`
-	Stamp      int64      `json:"stamp,omitempty"`
-	RevokeType string     `json:"type,omitempty"`
-	Narrowing  string     `json:"policy,omitempty"`
+	Version    int               `json:"v"`
+	AccessKey  string            `json:"accessKey"`
+	User       string            `json:"sub"`
+	Issued     int64             `json:"iat"`
+	Expires    int64             `json:"exp"`
+	Chain      []wireLink        `json:"chain"`
+	Stamp      int64             `json:"stamp,omitempty"`
+	RevokeType string            `json:"type,omitempty"`
+	Narrowing  string            `json:"policy,omitempty"`
+	Subject    principal.Subject `json:"subject,omitzero"`
 }
 
 type wireLink struct {
@@ -37,9 +39,12 @@ type wireLink struct {
 
 func encodeClaims(accessKey string, c Claims) *wireClaims {
 	wire := &wireClaims{
-		Version: claimsVersion, AccessKey: accessKey, User: c.User,
+		Version: byCommonName, Subject: principal.Subject{SPIFFEIDs: c.Subject.SPIFFEIDs}, AccessKey: accessKey, User: c.User,
 		Issued: c.IssuedAt.Unix(), Expires: c.ExpiresAt.Unix(), Chain: make([]wireLink, len(c.Chain)),
 		Stamp: c.Stamp, RevokeType: c.RevokeType, Narrowing: c.Narrowing,
+	}
+	if c.RestsOnSubject {
+		wire.Version, wire.Subject = bySubject, c.Subject
 	}
 	for i := range c.Chain {
 		link := &c.Chain[i]
@@ -49,13 +54,16 @@ func encodeClaims(accessKey string, c Claims) *wireClaims {
 }
 
 func (w *wireClaims) decode() (*Token, error) {
-	if w.Version != claimsVersion || len(w.Chain) == 0 {
+	if w.Version != byCommonName && w.Version != bySubject || len(w.Chain) == 0 {
 		return nil, fmt.Errorf("%w: its format version is %d", ErrInvalid, w.Version)
 	}
 	t := &Token{AccessKey: w.AccessKey, Claims: Claims{
 		User: w.User, IssuedAt: time.Unix(w.Issued, 0).UTC(), ExpiresAt: time.Unix(w.Expires, 0).UTC(),
-		Stamp: w.Stamp, RevokeType: w.RevokeType, Narrowing: w.Narrowing,
+		Stamp: w.Stamp, RevokeType: w.RevokeType, Narrowing: w.Narrowing, RestsOnSubject: w.Version == bySubject,
 	}}
+	if t.Subject, t.Chain = w.Subject, make(trust.Chain, 0, len(w.Chain)); !t.RestsOnSubject {
+		t.Subject.CN = w.User
+	}
 	for _, link := range w.Chain {
 		if len(link.Key) != len(trust.KeyHash{}) {
 			return nil, ErrInvalid

@@ -2,6 +2,7 @@ package token
 
 import (
 	"context"
+	"crypto/sha256"
 	"fmt"
 	"log/slog"
 	"sync/atomic"
@@ -15,8 +16,9 @@ const (
 	// rereadSpacing limits how often tokens with an unknown kid make a replica read the keys.
 	rereadSpacing = 250 * time.Millisecond
 
-	rememberedTokens    = 1 << 13
-	maxRememberedLength = 6 << 10
+	// Opened tokens are remembered: many of the usual size, and fewer of those that a long chain or a Policy makes large.
+	rememberedShort, maxShortLength     = 1 << 17, 900
+	rememberedLong, maxRememberedLength = 1 << 13, 6 << 10
 )
 
 // A Keyring mints and opens tokens with the keys that all replicas share.
@@ -29,10 +31,10 @@ type Keyring struct {
 
 // A ring is one version of the keys. What it has opened ends with it.
 type ring struct {
-	version string
-	signing *signer
-	byID    map[string]*signer
-	opened  *memo.Table[string, *Token]
+	version     string
+	signing     *signer
+	byHeader    map[string]*signer
+	short, long *memo.Table[[sha256.Size]byte, *Token]
 }
 
 // OpenKeyring loads the keys, creating the first if there are none, and follows
@@ -59,12 +61,12 @@ func (k *Keyring) load(ctx context.Context, record state.Record) (err error) {
 		return err
 	}
 	r := &ring{
-		version: record.Version, byID: map[string]*signer{},
-		opened: memo.New[string, *Token](rememberedTokens),
+		version: record.Version, byHeader: map[string]*signer{},
+		short: memo.New[[sha256.Size]byte, *Token](rememberedShort), long: memo.New[[sha256.Size]byte, *Token](rememberedLong),
 	}
 	for _, key := range keys {
 		r.signing = newSigner(key) // the last one stays
-		r.byID[key.ID] = r.signing
+		r.byHeader[string(r.signing.header)] = r.signing
 	}
 	k.current.Store(r)
 	k.log.Info("token keys loaded", "keys", len(keys), "signing", r.signing.ID)

@@ -5,17 +5,15 @@ package token
 import (
 	"context"
 	"crypto/rand"
+	"crypto/sha256"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"strings"
 	"time"
 
-	"github.com/golang-jwt/jwt/v5"
-
 	"github.com/certsts/certsts/internal/policy"
+	"github.com/certsts/certsts/internal/principal"
 	"github.com/certsts/certsts/internal/sigv4"
-	"github.com/certsts/certsts/internal/trust"
 )
 
 // MaxLength is the length of the longest session token.
@@ -38,11 +36,13 @@ var (
 
 // Claims are what a token says: names, not rights.
 type Claims struct {
-	// User is the certificate's CN, and so the name of a policy.
-	User      string
-	Chain     trust.Chain
-	IssuedAt  time.Time
-	ExpiresAt time.Time
+	// User is the name of the policy at the login, whose ledger the token is in.
+	User string
+	principal.Grounds
+	// RestsOnSubject is set where the CN alone does not give the same result.
+	RestsOnSubject bool
+	IssuedAt       time.Time
+	ExpiresAt      time.Time
 	// Stamp is that of the user's ledger, as the issuer saw it.
 	Stamp      int64
 	RevokeType string
@@ -105,50 +105,34 @@ func (k *Keyring) Open(ctx context.Context, sessionToken string) (*Token, error)
 	return k.current.Load().open(sessionToken)
 }
 
-var parser = jwt.NewParser(
-	jwt.WithValidMethods([]string{jwt.SigningMethodHS512.Alg()}),
-	jwt.WithStrictDecoding(),
-	jwt.WithoutClaimsValidation(),
-)
-
 func (r *ring) open(sessionToken string) (*Token, error) {
 	if len(sessionToken) > MaxLength {
 		return nil, ErrInvalid
 	}
-	if t, ok := r.opened.Get(sessionToken); ok {
+	// A token is remembered under its hash, which is a twentieth of its size.
+	text := []byte(sessionToken)
+	id, table := sha256.Sum256(text), r.short
+	if len(text) > maxShortLength {
+		table = r.long
+	}
+	if t, ok := table.Get(id); ok {
 		return t, nil
 	}
-	// Base64 decoders skip line breaks, which would give one token many spellings.
-	if strings.ContainsAny(sessionToken, "\r\n") {
-		return nil, ErrInvalid
-	}
-	var key *signer
-	var wire wireClaims
-	_, err := parser.ParseWithClaims(sessionToken, &wire, func(t *jwt.Token) (any, error) {
-		id, named := t.Header["kid"].(string)
-		if !named {
-			return nil, ErrInvalid
-		}
-		var known bool
-		if key, known = r.byID[id]; !known {
-			return nil, ErrUnknownKey
-		}
-		return key.Secret, nil
-	})
-	// The library's errors can quote the token, so none of them is passed on.
-	if errors.Is(err, ErrUnknownKey) {
-		return nil, ErrUnknownKey
-	}
+	key, claims, err := r.verify(text)
 	if err != nil {
+		return nil, err
+	}
+	var wire wireClaims
+	if json.Unmarshal(claims, &wire) != nil {
 		return nil, ErrInvalid
 	}
 	t, err := wire.decode()
 	if err != nil {
 		return nil, err
 	}
-	t.Secret = sigv4.NewSecret(key.secretFor([]byte(sessionToken)))
-	if len(sessionToken) <= maxRememberedLength {
-		r.opened.Put(strings.Clone(sessionToken), t)
+	t.Secret = sigv4.NewSecret(key.secretFor(text))
+	if len(text) <= maxRememberedLength {
+		table.Put(id, t)
 	}
 	return t, nil
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/golang-jwt/jwt/v5"
 
+	"github.com/certsts/certsts/internal/principal"
 	"github.com/certsts/certsts/internal/state"
 	"github.com/certsts/certsts/internal/trust"
 	"github.com/certsts/certsts/test/expect"
@@ -20,8 +21,19 @@ import (
 
 var claims = Claims{
 	User: "reports <é>", IssuedAt: time.Unix(1798761600, 0).UTC(), ExpiresAt: time.Unix(1798765200, 0).UTC(), Stamp: 7, RevokeType: "ci",
-	Chain:     trust.Chain{{Key: trust.KeyHash{1}, Serial: "a"}, {Key: trust.KeyHash{2}, Serial: "b", PublicKey: []byte{3}}, {Key: trust.KeyHash{4}, Serial: "c"}},
+	Grounds: principal.Grounds{
+		Subject: principal.Subject{CN: "reports <é>"},
+		Chain:   trust.Chain{{Key: trust.KeyHash{1}, Serial: "a"}, {Key: trust.KeyHash{2}, Serial: "b", PublicKey: []byte{3}}, {Key: trust.KeyHash{4}, Serial: "c"}},
+	},
 	Narrowing: `{"Statement":{"Effect":"Allow","Action":"s3:*","Resource":"*"}}`,
+}
+
+func withSubject(c Claims) Claims {
+	c.RestsOnSubject, c.Subject = true, principal.Subject{
+		CN: "device-7", SPIFFEIDs: []string{"spiffe://prod.example/ns/a/sa/etl"},
+		Fields: principal.Fields{O: "o", OU: "ou", C: "c", ST: "st", L: "l", SerialNumber: "7", DNS: "device.example"},
+	}
+	return c
 }
 
 // An unwatchedDir reports no changes, as if each report were late.
@@ -46,14 +58,33 @@ func open(t testing.TB, dir string) (*Keyring, *unwatchedDir) {
 }
 
 // The files are never rewritten: every later release must read them.
-func TestFormatVersion1(t *testing.T) {
+func TestStoredFormats(t *testing.T) {
 	k, _ := open(t, "testdata/v1")
-	c := fixture.JSON[Credentials](t, "testdata/v1/credentials.json")
-	opened, err := k.Open(t.Context(), c.SessionToken)
-	expect.NoError(t, err)
-	expect.Equal(t, "the claims", opened.Claims, claims)
-	expect.Equal(t, "the keys", []string{opened.AccessKey, opened.Secret.Reveal()}, []string{c.AccessKey, c.SecretKey})
-	expect.Lacks(t, fmt.Sprintf("%v %+v", opened.Secret, opened), c.SecretKey)
+	for version, want := range map[string]Claims{"v1": claims, "v2": withSubject(claims)} {
+		c := fixture.JSON[Credentials](t, "testdata/"+version+"/credentials.json")
+		opened, err := k.Open(t.Context(), c.SessionToken)
+		expect.NoError(t, err)
+		expect.Equal(t, "the claims of "+version, opened.Claims, want)
+		expect.Equal(t, "the keys", []string{opened.AccessKey, opened.Secret.Reveal()}, []string{c.AccessKey, c.SecretKey})
+		expect.Lacks(t, fmt.Sprintf("%v %+v", opened.Secret, opened), c.SecretKey)
+	}
+}
+
+// During an upgrade, replicas that know only version 1 honour that and refuse all else.
+func TestOnlyTokensThatNeedItHaveTheNewFormat(t *testing.T) {
+	k, _ := open(t, "testdata/v1")
+	payload := func(sessionToken string) (members jwt.MapClaims) {
+		_, err := jwt.ParseWithClaims(sessionToken, &members, func(*jwt.Token) (any, error) { return k.current.Load().signing.Secret, nil },
+			jwt.WithValidMethods([]string{"HS512"}), jwt.WithoutClaimsValidation())
+		expect.NoError(t, err)
+		delete(members, "accessKey")
+		return members
+	}
+	for version, c := range map[string]Claims{"v1": claims, "v2": withSubject(claims)} {
+		minted, err := k.Mint(c)
+		expect.NoError(t, err)
+		expect.Equal(t, version, payload(minted.SessionToken), payload(fixture.JSON[Credentials](t, "testdata/"+version+"/credentials.json").SessionToken))
+	}
 }
 
 func TestUnknownKeyIsLookedUpAtALimitedRate(t *testing.T) {
@@ -88,8 +119,11 @@ func FuzzOpen(f *testing.F) {
 	for _, seed := range []string{good, good + "=", good[:len(good)-1], good + "\n", good[:strings.LastIndex(good, ".")+1], "..", ""} {
 		f.Add(seed)
 	}
+	var members jwt.MapClaims
+	_, _, err := jwt.NewParser().ParseUnverified(good, &members)
+	expect.NoError(f, err)
 	for method, key := range map[jwt.SigningMethod]crypto.PrivateKey{jwt.SigningMethodNone: jwt.UnsafeAllowNoneSignatureType, jwt.SigningMethodHS256: ring.signing.Secret} {
-		forged := jwt.NewWithClaims(method, encodeClaims("KEY", claims))
+		forged := jwt.NewWithClaims(method, members)
 		forged.Header["kid"] = ring.signing.ID
 		text, err := forged.SignedString(key)
 		expect.NoError(f, err)

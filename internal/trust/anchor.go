@@ -4,8 +4,14 @@ import (
 	"bytes"
 	"crypto/x509"
 	"errors"
+	"fmt"
+	"slices"
 	"time"
 )
+
+// ClockLeeway is how long before its start a certificate counts as valid. cert-manager does
+// not backdate, and its clock may be ahead of ours. There is none at the end.
+const ClockLeeway = time.Minute
 
 // An Anchor is a trusted certificate: a CA, or a self-signed leaf that stands for itself alone.
 type Anchor struct {
@@ -15,16 +21,42 @@ type Anchor struct {
 
 // ValidAt reports whether now is within the anchor's validity period.
 func (a Anchor) ValidAt(now time.Time) bool {
-	return !now.Before(a.NotBefore) && !now.After(a.NotAfter)
+	return !now.Before(a.NotBefore.Add(-ClockLeeway)) && !now.After(a.NotAfter)
 }
 
-// ParseAnchors reads a PEM bundle, and says what in it was left out. A bundle with
-// nothing usable is an error.
+// CannotIssue says why nothing that the anchor signed is accepted, as the rest of a sentence, or returns "".
+func (a Anchor) CannotIssue(now time.Time) string {
+	switch {
+	case now.After(a.NotAfter):
+		return "expired on " + a.NotAfter.UTC().Format(time.RFC3339)
+	case !a.ValidAt(now):
+		return "is not valid before " + a.NotBefore.UTC().Format(time.RFC3339)
+	case !a.IsCA:
+		return fmt.Sprintf("is a version %d certificate that is not marked as a CA; issue it again, for the same key, "+
+			"with basicConstraints CA:TRUE, as `openssl req -x509` does", a.Version)
+	case a.KeyUsage != 0 && a.KeyUsage&x509.KeyUsageCertSign == 0:
+		return "has key usages that do not include signing certificates"
+	}
+	return ""
+}
+
+// IsClient reports whether the anchor is a leaf that can log in itself.
+func (a Anchor) IsClient() bool {
+	return !a.IsCA && slices.Contains(a.ExtKeyUsage, x509.ExtKeyUsageClientAuth)
+}
+
+// Signed reports whether the anchor's name and key are behind a certificate, whatever the anchor may do.
+func (a Anchor) Signed(cert *x509.Certificate) bool {
+	return bytes.Equal(cert.RawIssuer, a.RawSubject) && a.CheckSignature(cert.SignatureAlgorithm, cert.RawTBSCertificate, cert.Signature) == nil
+}
+
+// ParseAnchors reads a bundle in any form that Decode takes, and says what in it was left out.
+// A bundle with nothing usable is an error.
 func ParseAnchors(data []byte) (anchors []Anchor, skipped []error, err error) {
 	if err := checkSize(data); err != nil {
 		return nil, nil, err
 	}
-	for _, block := range DecodePEM(data) {
+	for _, block := range Decode(data) {
 		anchor, err := parseAnchor(block)
 		if err != nil {
 			skipped = append(skipped, err)
@@ -32,46 +64,40 @@ func ParseAnchors(data []byte) (anchors []Anchor, skipped []error, err error) {
 		}
 		anchors = append(anchors, anchor)
 	}
-	switch {
-	case len(anchors) > 0:
-		return anchors, skipped, nil
-	case len(skipped) > 0:
-		return nil, nil, errors.New("holds no usable certificate: " + skipped[0].Error())
-	default:
-		return nil, nil, errNoCertificate
+	if anchors == nil {
+		return nil, nil, noCertificate(skipped)
 	}
+	return anchors, skipped, nil
 }
 
 func parseAnchor(block Block) (Anchor, error) {
-	if block.IsPrivateKey() {
+	switch {
+	case block.IsPrivateKey():
 		return Anchor{}, block.errorf("does not belong among trusted certificates; remove it, and treat the key as leaked")
-	}
-	if block.Type != "CERTIFICATE" {
-		return Anchor{}, block.errorf("is not a certificate")
+	case block.Err == nil && !block.IsCertificate():
+		return Anchor{}, block.notACertificate()
+	case block.Rejects(PurposeClient):
+		return Anchor{}, block.errorf("is marked as distrusted for clients")
 	}
 	cert, err := block.Certificate()
 	if err != nil {
 		return Anchor{}, err
 	}
-	if !cert.IsCA && !signedBy(cert, cert) {
+	anchor := Anchor{Certificate: cert, Key: KeyOf(cert)}
+	if !cert.IsCA && !anchor.Signed(cert) {
 		return Anchor{}, block.errorf("is neither a CA nor self-signed; trust the CA that issued it")
 	}
-	return Anchor{cert, KeyOf(cert)}, nil
+	return anchor, nil
 }
 
 // ParseSigner reads the tls.crt of a CA issuer, which signs with the first certificate there.
 func ParseSigner(data []byte) (Anchor, error) {
-	certs, err := ParseCertificates(data)
+	certs, _, err := CertificatesOf(Decode(data))
 	if err != nil {
 		return Anchor{}, err
 	}
 	if !certs[0].IsCA {
 		return Anchor{}, errors.New("starts with a certificate that is not a CA")
 	}
-	return Anchor{certs[0], KeyOf(certs[0])}, nil
-}
-
-func signedBy(cert, issuer *x509.Certificate) bool {
-	return bytes.Equal(cert.RawIssuer, issuer.RawSubject) &&
-		issuer.CheckSignature(cert.SignatureAlgorithm, cert.RawTBSCertificate, cert.Signature) == nil
+	return Anchor{Certificate: certs[0], Key: KeyOf(certs[0])}, nil
 }

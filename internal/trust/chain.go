@@ -66,3 +66,11 @@ func PathOf(certs ...*x509.Certificate) Path {
 	}
 	return path
 }
+
+// Earliest takes the zero time for none.
+func Earliest(a, b time.Time) time.Time {
+	if a.IsZero() || !b.IsZero() && b.Before(a) {
+		return b
+	}
+	return a
+}

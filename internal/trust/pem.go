@@ -3,10 +3,8 @@ package trust
 
 import (
 	"bytes"
-	"crypto/x509"
 	"encoding/base64"
 	"encoding/pem"
-	"errors"
 	"fmt"
 	"regexp"
 	"strings"
@@ -17,13 +15,14 @@ import (
 // MaxPEMSize is the size of the largest bundle or CRL source, in bytes.
 const MaxPEMSize = 16 << 20
 
-var pemBegin = regexp.MustCompile(`-----BEGIN ([A-Z0-9 ]{1,40})-----`)
+// pemMarker also takes the wrong number of dashes, so that a mangled block is still seen.
+var pemMarker = regexp.MustCompile(`-{2,5} ?(BEGIN|END) ([A-Za-z0-9#. ]{1,40}?) ?-{2,5}`)
 
-// A Block is one PEM block.
+// A Block is one certificate, list or key of a file.
 type Block struct {
 	pem.Block
-	// Line is where the block begins.
-	Line int
+	// Place names the block for a person, as the start of a sentence.
+	Place string
 	// Encrypted is set for a private key that needs a password.
 	Encrypted bool
 	// Err says why the block cannot be decoded. It never quotes the content.
@@ -31,80 +30,58 @@ type Block struct {
 }
 
 func (b Block) errorf(format string, args ...any) error {
-	return fmt.Errorf("the %s block at line %d %w", b.Type, b.Line, fmt.Errorf(format, args...))
-}
-
-// DecodePEM finds the blocks in text as people paste it. Unlike encoding/pem it takes
-// any indentation and line breaks, and reports a damaged block instead of skipping it.
-func DecodePEM(data []byte) (blocks []Block) {
-	data = textfile.Normalize(data)
-	begins := pemBegin.FindAllSubmatchIndex(data, -1)
-	line, counted := 1, 0
-	for i, begin := range begins {
-		line, counted = line+bytes.Count(data[counted:begin[0]], []byte("\n")), begin[0]
-		if commentedOut(data[:begin[0]]) {
-			continue
-		}
-		end := len(data)
-		if i+1 < len(begins) {
-			end = begins[i+1][0]
-		}
-		block := Block{Line: line}
-		block.Type = string(data[begin[2]:begin[3]])
-		body, _, closed := bytes.Cut(data[begin[1]:end], []byte("-----END "+block.Type+"-----"))
-		block.Encrypted = strings.HasPrefix(block.Type, "ENCRYPTED") || bytes.Contains(body, []byte("Proc-Type:"))
-		var err error
-		if block.Bytes, err = base64.StdEncoding.AppendDecode(nil, bytes.Join(bytes.Fields(body), nil)); err != nil {
-			block.Err = block.errorf("is not valid base64")
-		}
-		if !closed {
-			block.Err = block.errorf("has no END line")
-		}
-		blocks = append(blocks, block)
-	}
-	return blocks
-}
-
-// commentedOut reports whether the text before a BEGIN line ends in a comment sign.
-func commentedOut(before []byte) bool {
-	return bytes.HasSuffix(bytes.TrimRight(before, " \t"), []byte("#"))
+	return fmt.Errorf("%s %w", b.Place, fmt.Errorf(format, args...))
 }
 
 // IsPrivateKey reports whether the block holds a private key of any kind.
 func (b Block) IsPrivateKey() bool { return strings.HasSuffix(b.Type, "PRIVATE KEY") }
 
-// Certificate parses the block as a certificate.
-func (b Block) Certificate() (*x509.Certificate, error) {
-	if b.Err != nil {
-		return nil, b.Err
+// DecodePEM finds the blocks in text as people paste it. Unlike encoding/pem it takes
+// any indentation and line breaks, and reports a damaged block instead of skipping it.
+func DecodePEM(data []byte) (blocks []Block) {
+	data = textfile.Normalize(data)
+	markers := pemMarker.FindAllSubmatchIndex(data, -1)
+	label := func(i int) string { return strings.ToUpper(string(data[markers[i][4]:markers[i][5]])) }
+	begins := func(i int) bool { return data[markers[i][2]] == 'B' }
+	line, counted := 1, 0
+	for i := 0; i < len(markers); i++ {
+		start, end := markers[i][0], markers[i][1]
+		line, counted = line+bytes.Count(data[counted:start], []byte("\n")), start
+		block := Block{Place: fmt.Sprintf("the %s block at line %d", label(i), line)}
+		block.Type = label(i)
+		closed := begins(i) && i+1 < len(markers) && !begins(i+1) && label(i+1) == block.Type
+		switch {
+		case closed:
+			i++
+			block.decode(data[end:markers[i][0]])
+		case begins(i):
+			block.Err = block.errorf("has no END line")
+		default:
+			block.Err = block.errorf("has no BEGIN line")
+		}
+		if !commentedOut(data[:start]) {
+			blocks = append(blocks, block)
+		}
 	}
-	cert, err := x509.ParseCertificate(b.Bytes)
-	if err != nil {
-		return nil, b.errorf("cannot be parsed: %w", err)
-	}
-	return cert, nil
+	return blocks
 }
 
-// ParseCertificates returns all the certificates in PEM text, in order. One that
-// is damaged is an error.
-func ParseCertificates(data []byte) (certs []*x509.Certificate, err error) {
-	for _, block := range DecodePEM(data) {
-		if block.Type != "CERTIFICATE" {
-			continue
-		}
-		cert, err := block.Certificate()
-		if err != nil {
-			return nil, err
-		}
-		certs = append(certs, cert)
+func (b *Block) decode(body []byte) {
+	b.Encrypted = strings.HasPrefix(b.Type, "ENCRYPTED") || bytes.Contains(body, []byte("Proc-Type:"))
+	var err error
+	if b.Bytes, err = decodeBase64(bytes.Trim(body, "-")); err != nil {
+		b.Err = b.errorf("is not valid base64")
 	}
-	if len(certs) == 0 {
-		return nil, errNoCertificate
-	}
-	return certs, nil
 }
 
-var errNoCertificate = errors.New("holds no PEM certificate")
+func decodeBase64(text []byte) ([]byte, error) {
+	return base64.StdEncoding.AppendDecode(nil, bytes.Join(bytes.Fields(text), nil))
+}
+
+// commentedOut reports whether the text before a marker ends in a comment sign.
+func commentedOut(before []byte) bool {
+	return bytes.HasSuffix(bytes.TrimRight(before, " \t-"), []byte("#"))
+}
 
 func checkSize(data []byte) error {
 	if len(data) > MaxPEMSize {

@@ -57,13 +57,13 @@ func TestCRLForms(t *testing.T) {
 	ways := fixture.Saved(fixture.PEM("X509 CRL", der))
 	ways["DER"] = string(der)
 	for way, text := range ways {
-		crls, err := trust.ParseCRLs([]byte(text))
+		crls, _, err := trust.ParseCRLs([]byte(text))
 		expect.NoError(t, err)
 		expect.Equal(t, way, crls[0].Serials, []string{leaf.SerialNumber.Text(16)})
 	}
 	// Each could hide a revocation.
-	for _, text := range []string{"", ways["DER"] + ways["DER"], ways["clean"] + ways["clean"][:100], ca.PEM()} {
-		_, err := trust.ParseCRLs([]byte(text))
+	for _, text := range []string{"", ways["DER"] + ways["DER"][:100], ways["clean"] + ways["clean"][:100], ca.PEM()} {
+		_, _, err := trust.ParseCRLs([]byte(text))
 		expect.Fails(t, err)
 	}
 }
@@ -77,7 +77,7 @@ func anchorsOf(certs ...*pki.Cert) (anchors []trust.Anchor) {
 
 func TestWhatIsRememberedExpiresWithTheChain(t *testing.T) {
 	ca := fixture.CA(t, "CA", nil, fixture.Valid(-time.Hour, time.Minute))
-	bundle, certs := trust.NewBundle(anchorsOf(ca), nil, nil), []*x509.Certificate{fixture.Client(t, "leaf", ca).Certificate}
+	bundle, certs := trust.NewBundle(anchorsOf(ca), trust.Revocations{}), []*x509.Certificate{fixture.Client(t, "leaf", ca).Certificate}
 	_, err := bundle.Verify(certs, time.Now())
 	expect.NoError(t, err)
 	_, err = bundle.Verify(certs, time.Now().Add(2*time.Minute))
@@ -88,11 +88,12 @@ func TestAnAnchorFallsWithTheCAAboveIt(t *testing.T) {
 	root := fixture.CA(t, "root", nil)
 	middle := fixture.CA(t, "middle", root)
 	chain := trust.PathOf(fixture.Client(t, "leaf", middle).Certificate, middle.Certificate).Chain
-	crls, err := trust.ParseCRLs(fixture.CRL(t, root, time.Hour, middle.Certificate))
+	crls, _, err := trust.ParseCRLs(fixture.CRL(t, root, time.Hour, middle.Certificate))
 	expect.NoError(t, err)
-	expect.NoError(t, trust.NewBundle(anchorsOf(root, middle), nil, nil).Revoked(chain))
-	expect.Fails(t, trust.NewBundle(anchorsOf(root, middle), crls, nil).Revoked(chain), "on the CRL")
-	expect.Fails(t, trust.NewBundle(anchorsOf(root, middle), nil, []trust.KeyHash{trust.KeyOf(root.Certificate)}).Revoked(chain), "deniedKeys")
+	revoked := func(r trust.Revocations) error { return trust.NewBundle(anchorsOf(root, middle), r).Revoked(chain) }
+	expect.NoError(t, revoked(trust.Revocations{}))
+	expect.Fails(t, revoked(trust.Revocations{Listings: []trust.Listing{{List: crls[0]}}}), "on the CRL")
+	expect.Fails(t, revoked(trust.Revocations{DeniedKeys: []trust.KeyHash{trust.KeyOf(root.Certificate)}}), "deniedKeys")
 }
 
 func FuzzPEM(f *testing.F) {
@@ -107,7 +108,7 @@ func FuzzPEM(f *testing.F) {
 			}
 		}
 		anchors, _, anchorErr := trust.ParseAnchors(data)
-		crls, crlErr := trust.ParseCRLs(data)
+		crls, _, crlErr := trust.ParseCRLs(data)
 		expect.Equal(t, "whether there is a result", []bool{len(anchors) > 0, len(crls) > 0}, []bool{anchorErr == nil, crlErr == nil})
 	})
 }

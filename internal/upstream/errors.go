@@ -27,7 +27,7 @@ var (
 var keyCodes = []string{
 	"AccountProblem", "AuthorizationHeaderMalformed", "ExpiredToken", "InvalidAccessKeyId", "InvalidClientTokenId",
 	"InvalidRegion", "InvalidSecurity", "InvalidToken", "InvalidTokenId", "NotSignedUp", "RequestTimeTooSkewed",
-	"SignatureDoesNotMatch", "TokenRefreshRequired", "UserSuspended",
+	"SignatureDoesNotMatch", "TokenRefreshRequired", "UserSuspended", "XAdminUserNotFound",
 }
 
 // harmlessFields are the elements of an error that speak of the client's call alone.

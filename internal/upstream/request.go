@@ -85,16 +85,14 @@ func (r *Request) buffer() error {
 	if r.Content == nil || r.Length > bufferedSize {
 		return nil
 	}
-	// The spare byte makes the reader come to its end, where it verifies.
-	data := make([]byte, r.Length+1)
-	n, err := io.ReadFull(r.Content, data)
-	if _, refused := errors.AsType[*apierr.Error](err); refused || int64(n) != r.Length {
+	data, err := sigv4.ReadWhole(r.Content, r.Length)
+	if err != nil {
 		return contentError(err)
 	}
 	if r.Trailer != nil {
 		r.Header.Set(r.Trailer.Name, r.Trailer.Want)
 	}
-	r.Content, r.data, r.Trailer, r.SHA256 = nil, data[:n], nil, cmp.Or(r.SHA256, sigv4.UnsignedPayload)
+	r.Content, r.data, r.Trailer, r.SHA256 = nil, data, nil, cmp.Or(r.SHA256, sigv4.UnsignedPayload)
 	return nil
 }
 
@@ -216,7 +214,7 @@ func attach(out *http.Request, r Request, call *timedCall) string {
 	}
 	content, payloadHash := call.upload(content, r.Content != nil), cmp.Or(r.SHA256, sigv4.UnsignedPayload)
 	if r.Trailer != nil {
-		content, payloadHash = frame(out, content, r.Length, r.Trailer), sigv4.UnsignedChunksTrailer
+		content, payloadHash = sigv4.Frame(out, content, r.Length, r.Trailer), sigv4.UnsignedChunksTrailer
 	}
 	if out.Body = io.NopCloser(content); r.Length >= expectSize || hasCodedTrailer(r) {
 		out.Header.Set("Expect", "100-continue")

@@ -18,6 +18,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/certsts/certsts/internal/metrics"
+	"github.com/certsts/certsts/internal/wire"
 )
 
 // Config says where the store is.
@@ -60,8 +61,9 @@ func New(ctx context.Context, config Config, m *metrics.Requests, log *slog.Logg
 	if err != nil {
 		return nil, err
 	}
+	roots := func() (*x509.CertPool, error) { return config.Roots, nil }
 	s := &Store{
-		endpoint: endpoint, region: config.Region, timeout: config.Timeout, transport: newTransport(config.Roots), key: key, log: log,
+		endpoint: endpoint, region: config.Region, timeout: config.Timeout, transport: wire.NewTransport(roots), key: key, log: log,
 		unreachable: m.UpstreamErrors("unreachable"), keyRefused: m.UpstreamErrors("key"),
 		badAnswer: m.UpstreamErrors("bad_answer"), serverErrors: m.UpstreamErrors("server_error"),
 	}

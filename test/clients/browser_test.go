@@ -74,7 +74,7 @@ func TestChromium(t *testing.T) {
 		}{put.String(), get.String(), post.String(), fields})
 	})
 
-	serving, err := keypair.Certificates(st.site.Path("server", "tls.crt"))
+	serving, err := keypair.Files{Cert: st.site.Path("server", "tls.crt")}.Certificates()
 	expect.NoError(t, err)
 	key, netLog := trust.KeyOf(serving[0]), st.site.Path("net.json")
 	args := []string{

@@ -92,7 +92,7 @@ func TestEachRowNeedsItsActionsAndNoOthers(t *testing.T) {
 				answer := st.callRow(t, st.limitedTo(t, enough...), op, versioned)
 				events := st.Audit(t, answer.RequestID())
 				expect.Equal(t, "the operation", events[len(events)-1].Operation, op.Name)
-				expect.Equal(t, "the requests that the store got for "+answer.Body, len(st.spy.Take()), 1)
+				expect.Equal(t, "the requests that the store got for "+answer.Body, len(st.spy.Take()), map[bool]int{false: 1, true: 2}[op.Copies()])
 			})
 		}
 	}

@@ -137,10 +137,26 @@ func TestIfMatchNeedsTheRightToRead(t *testing.T) {
 func TestPreconditionsThatTheStoreHonoursAreLeftToIt(t *testing.T) {
 	t.Parallel()
 	st := stubbed(t, succeed, "--upstream-conditions=put,copy")
-	for _, source := range []string{"X: y", "X-Amz-Copy-Source: data/source"} {
+	for source, want := range map[string][]string{
+		"X: y": {"PUT /data/key *"}, "X-Amz-Copy-Source: data/source": {"HEAD /data/source ", "PUT /data/key *"},
+	} {
 		st.Call(t, st.all, "PUT /data/key", "", string(ifAbsent), source).OK(t)
-		sent := st.spy.Take()
-		expect.Equal(t, "the requests, and the first's condition", []string{strconv.Itoa(len(sent)), sent[0].Header.Get("If-None-Match")}, []string{"1", "*"})
+		var sent []string
+		for _, r := range st.spy.Take() {
+			sent = append(sent, r.Method+" "+r.URL.Path+" "+r.Header.Get("If-None-Match"))
+		}
+		expect.Equal(t, "what the store was asked", sent, want)
+	}
+}
+
+func TestADeletedObjectIsNoSourceOfACopy(t *testing.T) {
+	t.Parallel()
+	st := startVersioned(t)
+	st.store.Put(t, "other", "key", []byte("deleted"))
+	st.store.Call(t, "DELETE /other/key", "").Want(t, 204, "")
+	for _, route := range []string{"PUT /data/copy", "PUT " + st.beginUpload(t, st.all, "/data/copy") + "&partNumber=1"} {
+		st.Call(t, st.all, route, "", "X-Amz-Copy-Source: other/key").Want(t, 404, "NoSuchKey")
+		st.Call(t, st.all, route, "", "X-Amz-Copy-Source: absent/key").Want(t, 404, "NoSuchBucket")
 	}
 }
 

@@ -93,9 +93,14 @@ func (d *Deployment) Start(t rig.T, count int) (pods []*rig.Server) {
 	}
 	var env []string
 	for _, variable := range container.Env {
-		if from := variable.ValueFrom; from != nil {
+		switch from := variable.ValueFrom; {
+		case from == nil:
+		case from.SecretKeyRef != nil:
 			variable.Value = string(d.plane.Secret(t, d.key.Namespace, from.SecretKeyRef.Name)[from.SecretKeyRef.Key])
+		case from.FieldRef != nil:
+			variable.Value = d.key.Namespace
 		}
+		rewrite(args, regexp.QuoteMeta("$("+variable.Name+")"), variable.Value)
 		env = append(env, variable.Name+"="+variable.Value)
 	}
 	roots, err := keypair.Pool(root + "/etc/certsts/serving/ca.crt")

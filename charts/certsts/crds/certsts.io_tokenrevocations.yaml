@@ -32,6 +32,9 @@ spec:
     - jsonPath: .status.revokedAt
       name: Revoked
       type: date
+    - jsonPath: .status.warnings[0]
+      name: Warning
+      type: string
     name: v1alpha1
     schema:
       openAPIV3Schema:

@@ -20,11 +20,11 @@ groups:
     for: 5m
     labels: {severity: critical}
     annotations: {summary: "A replica has stopped compiling snapshots."}
-  - alert: CertstsAPIServerLost
-    expr: max(certsts_api_server_lost{namespace="NAMESPACE"}) > 0
-    for: 2m
+  - alert: CertstsPolicyNameTaken
+    expr: max(certsts_snapshot_resources{namespace="NAMESPACE", reason="NameTaken"}) > 0
+    for: 1m
     labels: {severity: critical}
-    annotations: {summary: "A replica cannot reach the API server, and sees no edit or revocation."}
+    annotations: {summary: "Two StsPolicy resources claim one name, and the wrong one may be in force."}
   - alert: CertstsCAExpiring
     expr: min by (identity) (certsts_ca_expiry_timestamp_seconds{namespace="NAMESPACE"}) - time() < 30 * 86400
     for: 1h
@@ -62,3 +62,11 @@ groups:
     for: 1m
     labels: {severity: critical}
     annotations: {summary: "The audit sink is falling behind; at 16,384 lines requests are refused."}
+# The metric waits 10 s by itself. With a scrape every 10 s, this fires within 30 s of the loss.
+- name: certsts-contact
+  interval: 5s
+  rules:
+  - alert: CertstsAPIServerLost
+    expr: max(certsts_api_server_lost{namespace="NAMESPACE"}) > 0
+    labels: {severity: critical}
+    annotations: {summary: "A replica cannot reach the API server, and sees no edit or revocation."}

@@ -1,5 +1,17 @@
 {{- define "certsts.name" -}}
-{{- ternary .Release.Name (printf "%s-certsts" .Release.Name) (contains "certsts" .Release.Name) | trunc 54 | trimSuffix "-" -}}
+{{- $chart := .Values.nameOverride | default "certsts" -}}
+{{- $name := ternary .Release.Name (printf "%s-%s" .Release.Name $chart) (contains $chart .Release.Name) -}}
+{{- .Values.fullnameOverride | default $name | trunc 54 | trimSuffix "-" -}}
+{{- end }}
+
+{{- define "certsts.image" -}}
+{{- with .Values.image -}}
+{{- .repository }}{{ if or .tag (not .digest) }}:{{ .tag | default $.Chart.AppVersion }}{{ end }}{{ with .digest }}@{{ . }}{{ end -}}
+{{- end -}}
+{{- end }}
+
+{{- define "certsts.signer" -}}
+certsts.io/{{ .Release.Name }}
 {{- end }}
 
 {{- define "certsts.selector" -}}
@@ -34,15 +46,22 @@ labels:
 {{- $guarded := list -}}
 {{- if .Values.guard.enabled -}}
 {{- range prepend .Values.guard.issuers (include "certsts.issuerRef" . | fromJson) -}}
-{{- $namespace := ternary (.namespace | default $.Release.Namespace) "" (eq .kind "Issuer") -}}
-{{- $guarded = append $guarded (dict "kind" .kind "namespace" $namespace "name" .name) -}}
+{{- $group := ternary "" (.group | default "") (eq (.group | default "") "cert-manager.io") -}}
+{{- if and (not $group) (not (has .kind (list "Issuer" "ClusterIssuer"))) -}}
+{{- fail (printf "guard.issuers: the kind %s needs its group" .kind) -}}
+{{- end -}}
+{{- $namespace := .namespace | default "" -}}
+{{- if not $group -}}
+{{- $namespace = ternary ($namespace | default $.Release.Namespace) "" (eq .kind "Issuer") -}}
+{{- end -}}
+{{- $guarded = append $guarded (dict "group" $group "kind" .kind "namespace" $namespace "name" .name) -}}
 {{- end -}}
 {{- end -}}
 {{- uniq $guarded | toJson -}}
 {{- end }}
 
 {{- define "certsts.hasWebhooks" -}}
-{{- if or .Values.guard.enabled .Values.validation.enabled }}true{{ end -}}
+{{- if or .Values.guard.enabled .Values.validation.enabled (.Values.injector).enabled }}true{{ end -}}
 {{- end }}
 
 {{- define "certsts.clientConfig" -}}

@@ -50,10 +50,10 @@ spec:
       {{- end }}
       containers:
       - name: certsts
-        image: {{ .Values.image.repository }}:{{ .Values.image.tag | default .Chart.AppVersion }}
+        image: {{ include "certsts.image" . }}
         imagePullPolicy: {{ .Values.image.pullPolicy }}
         args:
-        - --namespace={{ .Release.Namespace }}
+        - --namespace=$(POD_NAMESPACE)
         - --cluster-resource-namespace={{ .Values.certManager.clusterResourceNamespace }}
         - --sts-addr=:8443
         - --s3-addr=:9000
@@ -67,7 +67,27 @@ spec:
         - --webhook-key-file=/etc/certsts/webhook/tls.key
         {{- end }}
         {{- range include "certsts.guarded" . | fromJsonArray }}
-        - --guard-issuer={{ list .kind .namespace .name | compact | join "/" }}
+        - --guard-issuer={{ list (list .kind .group | compact | join ".") .namespace .name | compact | join "/" }}
+        {{- end }}
+        {{- with .Values.guard.maxDuration }}
+        - --guard-max-duration={{ . }}
+        {{- end }}
+        {{- with .Values.maxStaleness }}
+        - --max-staleness={{ . }}
+        {{- end }}
+        {{- if (.Values.injector).enabled }}
+        - --injector-sts-endpoint=https://{{ $name }}.$(POD_NAMESPACE).svc:{{ .Values.service.stsPort }}
+        - --injector-s3-endpoint=https://{{ $name }}.$(POD_NAMESPACE).svc:{{ .Values.service.s3Port }}
+        - --injector-image=$(AGENT_IMAGE)
+        - --injector-pull-policy={{ .Values.image.pullPolicy }}
+        - {{ printf "--injector-resources=%s" (toJson .Values.injector.resources) | squote }}
+        {{- end }}
+        - --server-ca-file=/etc/certsts/{{ ternary "server-ca" "serving" (not (empty .Values.tls.caConfigMap)) }}/ca.crt
+        {{- if (.Values.podCertificates).enabled }}
+        - --signer-name={{ include "certsts.signer" . }}
+        - --signer-trust-domain={{ .Values.podCertificates.trustDomain }}
+        - --signer-cert-file=/etc/certsts/signer/tls.crt
+        - --signer-key-file=/etc/certsts/signer/tls.key
         {{- end }}
         {{- with .Values.upstream }}
         {{- range $flag, $value := pick . "endpoint" "region" "checksums" "keys" "conditions" "ignores" }}
@@ -92,8 +112,19 @@ spec:
         {{- range .Values.extraArgs }}
         - {{ . | quote }}
         {{- end }}
-        {{- if or .Values.upstream.existingSecret .Values.extraEnv }}
         env:
+        - name: POD_NAMESPACE
+          valueFrom:
+            fieldRef: {fieldPath: metadata.namespace}
+        {{- if (.Values.injector).enabled }}
+        - name: AGENT_IMAGE
+          value: {{ .Values.injector.image | default (include "certsts.image" .) }}
+        {{- end }}
+        {{- if (.Values.resources.limits).memory }}
+        - name: CERTSTS_MEMORY_LIMIT
+          valueFrom:
+            resourceFieldRef: {resource: limits.memory}
+        {{- end }}
         {{- with $secret := .Values.upstream.existingSecret }}
         {{- range list "AWS_ACCESS_KEY_ID" "AWS_SECRET_ACCESS_KEY" }}
         - name: {{ . }}
@@ -103,7 +134,6 @@ spec:
         {{- end }}
         {{- range .Values.extraEnv }}
         - {{ toJson . }}
-        {{- end }}
         {{- end }}
         ports:
         - {name: sts, containerPort: 8443}
@@ -134,6 +164,12 @@ spec:
         {{- if .Values.upstream.caConfigMap }}
         - {name: upstream, mountPath: /etc/certsts/upstream, readOnly: true}
         {{- end }}
+        {{- if .Values.tls.caConfigMap }}
+        - {name: server-ca, mountPath: /etc/certsts/server-ca, readOnly: true}
+        {{- end }}
+        {{- if (.Values.podCertificates).enabled }}
+        - {name: signer, mountPath: /etc/certsts/signer, readOnly: true}
+        {{- end }}
       volumes:
       - name: serving
         secret: {secretName: {{ .Values.tls.existingSecret | default (printf "%s-serving" $name) | quote }}}
@@ -144,6 +180,14 @@ spec:
       {{- with .Values.upstream.caConfigMap }}
       - name: upstream
         configMap: {name: {{ . | quote }}}
+      {{- end }}
+      {{- with .Values.tls.caConfigMap }}
+      - name: server-ca
+        configMap: {name: {{ . | quote }}}
+      {{- end }}
+      {{- if (.Values.podCertificates).enabled }}
+      - name: signer
+        secret: {secretName: {{ $name }}-signer}
       {{- end }}
 {{- if and .Values.podDisruptionBudget.enabled (gt (int .Values.replicaCount) 1) }}
 ---

@@ -16,7 +16,7 @@ spec:
   {{- range .extraTrust }}
   - {{ toJson . }}
   {{- end }}
-  {{- range $field, $value := pick . "maxDuration" "crls" "deniedKeys" }}
+  {{- range $field, $value := pick . "maxDuration" "trustDomain" "crls" "deniedKeys" }}
   {{- if $value }}
   {{ $field }}: {{ toJson $value }}
   {{- end }}

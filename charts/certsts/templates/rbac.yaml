@@ -24,6 +24,18 @@ metadata:
 {{- $roles = append $roles (dict "kind" "Role" "suffix" "-issuers" "namespace" .Values.certManager.clusterResourceNamespace "rules" (list $rule)) }}
 {{- end }}
 
+{{- if (.Values.podCertificates).enabled }}
+{{- $signer := include "certsts.signer" . }}
+{{- $bundle := printf "%s:server" (replace "/" ":" $signer) }}
+{{- $group := list "certificates.k8s.io" }}
+{{- $rules := list
+  (dict "apiGroups" $group "resources" (list "podcertificaterequests") "verbs" (list "list" "watch"))
+  (dict "apiGroups" $group "resources" (list "podcertificaterequests/status") "verbs" (list "update"))
+  (dict "apiGroups" $group "resources" (list "signers") "resourceNames" (list $signer) "verbs" (list "sign" "attest"))
+  (dict "apiGroups" $group "resources" (list "clustertrustbundles") "resourceNames" (list $bundle) "verbs" (list "create" "patch" "list" "watch")) }}
+{{- $roles = append $roles (dict "kind" "ClusterRole" "suffix" "-signer" "namespace" "" "rules" $rules) }}
+{{- end }}
+
 {{- range $roles }}
 ---
 apiVersion: rbac.authorization.k8s.io/v1

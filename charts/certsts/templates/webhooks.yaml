@@ -1,34 +1,15 @@
-{{- if include "certsts.hasWebhooks" . }}
 {{- $name := include "certsts.name" . }}
-apiVersion: cert-manager.io/v1
-kind: Issuer
-metadata:
-  {{- include "certsts.metadata" (list . "-webhook") | nindent 2 }}
-spec:
-  selfSigned: {}
----
-apiVersion: cert-manager.io/v1
-kind: Certificate
-metadata:
-  {{- include "certsts.metadata" (list . "-webhook") | nindent 2 }}
-spec:
-  # It is its own CA, so that no issuer which tenants use can make one that passes for
-  # the guard. It keeps its key, so that the old and the renewed one verify each other.
-  isCA: true
-  commonName: {{ $name }} webhooks
-  secretName: {{ $name }}-webhook
-  duration: 87600h
-  usages: [server auth, digital signature, cert sign]
-  privateKey: {algorithm: ECDSA, rotationPolicy: Never}
-  dnsNames: [{{ $name }}-internal.{{ .Release.Namespace }}.svc]
-  issuerRef: {kind: Issuer, name: {{ $name }}-webhook}
----
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingWebhookConfiguration
 metadata:
   {{- include "certsts.metadata" (list . "" "") | nindent 2 }}
   annotations:
+    # An uninstall would remove the guard before the issuer, and leaves the issuer's key. So the
+    # guard stays, and refuses. To lift it, upgrade with guard.enabled=false, or delete it.
+    helm.sh/resource-policy: keep
+    {{- if include "certsts.hasWebhooks" . }}
     cert-manager.io/inject-ca-from: {{ .Release.Namespace }}/{{ $name }}-webhook
+    {{- end }}
 webhooks:
 {{- if .Values.guard.enabled }}
 # It fails closed, so it is asked about as little as can be: an outage blocks neither
@@ -42,20 +23,26 @@ webhooks:
     {{- include "certsts.clientConfig" (list . "/guard") | nindent 4 }}
   rules:
   - {apiGroups: [cert-manager.io], apiVersions: [v1], resources: [certificaterequests], operations: [CREATE]}
+  - {apiGroups: [cert-manager.io], apiVersions: [v1], resources: [certificaterequests/status], operations: [UPDATE]}
   namespaceSelector:
     matchExpressions:
     - {key: kubernetes.io/metadata.name, operator: NotIn, values: [{{ .Release.Namespace | quote }}]}
   matchConditions:
-  - name: cert-manager-group
-    expression: "!has(object.spec.issuerRef.group) || object.spec.issuerRef.group in ['', 'cert-manager.io']"
+  - name: made-or-signed
+    expression: >-
+      request.operation == 'CREATE' ||
+      object.?status.?certificate.orValue('') != oldObject.?status.?certificate.orValue('')
   - name: guarded-issuer
     expression: >-
       {{- range $i, $issuer := include "certsts.guarded" . | fromJsonArray }}
-      {{ if $i }}|| {{ end }}object.spec.issuerRef.name == '{{ .name }}' &&
-      {{- if .namespace }}
-      request.namespace == '{{ .namespace }}' && (!has(object.spec.issuerRef.kind) || object.spec.issuerRef.kind in ['', 'Issuer'])
-      {{- else }}
-      has(object.spec.issuerRef.kind) && object.spec.issuerRef.kind == 'ClusterIssuer'
+      {{ if $i }}|| {{ end }}object.spec.issuerRef.name == '{{ .name }}'
+      && object.spec.issuerRef.?group.orValue('') in {{ ternary (list .group) (list "" "cert-manager.io") (not (empty .group)) | toJson }}
+      {{- /* External issuers differ in which kinds they answer to, so there every kind is guarded. */}}
+      {{- if not .group }}
+      && object.spec.issuerRef.?kind.orValue('') in {{ ternary (list "Issuer" "") (list .kind) (eq .kind "Issuer") | toJson }}
+      {{- end }}
+      {{- with .namespace }}
+      && request.namespace == '{{ . }}'
       {{- end }}
       {{- end }}
 {{- end }}
@@ -70,5 +57,35 @@ webhooks:
     {{- include "certsts.clientConfig" (list . "/validate") | nindent 4 }}
   rules:
   - {apiGroups: [certsts.io], apiVersions: [v1alpha1], resources: [stspolicies, identitytlses, tokenrevocations], operations: [CREATE, UPDATE]}
+{{- end }}
+{{- if not (or .Values.guard.enabled .Values.validation.enabled) }} []
+{{- end }}
+{{- if (.Values.injector).enabled }}
+---
+apiVersion: admissionregistration.k8s.io/v1
+kind: MutatingWebhookConfiguration
+metadata:
+  {{- include "certsts.metadata" (list . "" "") | nindent 2 }}
+  annotations:
+    cert-manager.io/inject-ca-from: {{ .Release.Namespace }}/{{ $name }}-webhook
+# They fail closed, so that no pod starts without its agent; and a selector cannot say "or", so there is one for each label.
+webhooks:
+{{- range list "certificate" "policy" }}
+- name: {{ . }}.inject.certsts.io
+  failurePolicy: Fail
+  sideEffects: None
+  timeoutSeconds: 10
+  reinvocationPolicy: IfNeeded
+  admissionReviewVersions: [v1]
+  clientConfig:
+    {{- include "certsts.clientConfig" (list $ "/inject") | nindent 4 }}
+  rules:
+  - {apiGroups: [""], apiVersions: [v1], resources: [pods], operations: [CREATE]}
+  objectSelector:
+    matchExpressions:
+    - {key: certsts.io/{{ . }}, operator: Exists}
+  {{- with $.Values.injector.namespaceSelector }}
+  namespaceSelector: {{ toJson . }}
+  {{- end }}
 {{- end }}
 {{- end }}

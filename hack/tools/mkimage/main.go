@@ -1,6 +1,5 @@
-// Command mkimage writes the Dockerfile's image as an OCI archive, with no daemon:
-//
-//	mkimage ARCHIVE NAME:TAG ARCH BINARY...
+// Command mkimage makes the Dockerfile's image with no daemon. It writes it as an OCI archive, or
+// pushes it to a registry. Its check command judges a name before anything is built for it.
 package main
 
 import (
@@ -11,6 +10,7 @@ import (
 	"log"
 	"os"
 	"path/filepath"
+	"strings"
 
 	v1 "github.com/google/go-containerregistry/pkg/v1"
 	"github.com/google/go-containerregistry/pkg/v1/empty"
@@ -20,20 +20,42 @@ import (
 	"github.com/google/go-containerregistry/pkg/v1/types"
 )
 
+const usage = `usage: mkimage archive FILE NAME:TAG ARCH=FOLDER
+       mkimage check REGISTRY/NAME:TAG
+       mkimage push REGISTRY/NAME:TAG ARCH=FOLDER...`
+
 func main() {
-	if len(os.Args) < 5 {
-		log.Fatal("usage: mkimage ARCHIVE NAME:TAG ARCH BINARY...")
-	}
-	image, err := build(os.Args[3], os.Args[4:])
-	if err == nil {
-		err = write(os.Args[1], os.Args[2], image)
-	}
-	if err != nil {
+	log.SetFlags(0)
+	if err := run(os.Args[1:]); err != nil {
 		log.Fatal(err)
 	}
 }
 
-func build(arch string, binaries []string) (v1.Image, error) {
+func run(args []string) error {
+	switch {
+	case len(args) == 4 && args[0] == "archive":
+		image, err := build(args[3])
+		if err != nil {
+			return err
+		}
+		return write(args[1], args[2], image)
+	case len(args) == 2 && args[0] == "check":
+		_, err := parseTarget(args[1])
+		return err
+	case len(args) > 2 && args[0] == "push":
+		return push(args[1], args[2:])
+	default:
+		return errors.New(usage)
+	}
+}
+
+// build makes the image of the binaries in a folder, given as ARCH=FOLDER.
+func build(platform string) (v1.Image, error) {
+	arch, folder, _ := strings.Cut(platform, "=")
+	binaries, err := os.ReadDir(folder)
+	if err != nil {
+		return nil, err
+	}
 	var files bytes.Buffer
 	archive := tar.NewWriter(&files)
 	for _, dir := range []string{"usr/", "usr/bin/"} {
@@ -41,12 +63,12 @@ func build(arch string, binaries []string) (v1.Image, error) {
 			return nil, err
 		}
 	}
-	for _, path := range binaries {
-		data, err := os.ReadFile(path)
+	for _, binary := range binaries {
+		data, err := os.ReadFile(filepath.Join(folder, binary.Name()))
 		if err != nil {
 			return nil, err
 		}
-		if err := archive.WriteHeader(&tar.Header{Name: "usr/bin/" + filepath.Base(path), Mode: 0o755, Size: int64(len(data))}); err != nil {
+		if err := archive.WriteHeader(&tar.Header{Name: "usr/bin/" + binary.Name(), Mode: 0o755, Size: int64(len(data))}); err != nil {
 			return nil, err
 		}
 		if _, err := archive.Write(data); err != nil {

@@ -41,6 +41,7 @@ tests:
   - {series: 'certsts_snapshot_age_seconds{namespace="NAMESPACE"}', values: 0+60x90}
   - {series: 'certsts_verification_skipped{namespace="NAMESPACE"}', values: 1x90}
   - {series: 'certsts_snapshot_resources{namespace="NAMESPACE", kind="StsPolicy", reason="Invalid"}', values: 1x90}
+  - {series: 'certsts_snapshot_resources{namespace="NAMESPACE", kind="StsPolicy", reason="NameTaken"}', values: 1x90}
   - {series: 'certsts_api_server_lost{namespace="NAMESPACE"}', values: 1x90}
   - {series: 'certsts_ca_expiry_timestamp_seconds{namespace="NAMESPACE", identity="a"}', values: 2505600x90} # 29 days
   - {series: 'certsts_crl_next_update_timestamp_seconds{namespace="NAMESPACE", identity="a"}', values: 60x90}
@@ -57,7 +58,8 @@ tests:
     exp_samples:
     - {labels: '{alertname="CertstsSnapshotStale"}', value: 1}
     - {labels: '{alertname="CertstsVerificationSkipped"}', value: 1}
-    - {labels: '{alertname="CertstsResourceNotReady"}', value: 1}
+    - {labels: '{alertname="CertstsResourceNotReady"}', value: 2}
+    - {labels: '{alertname="CertstsPolicyNameTaken"}', value: 1}
     - {labels: '{alertname="CertstsAPIServerLost"}', value: 1}
     - {labels: '{alertname="CertstsCAExpiring"}', value: 1}
     - {labels: '{alertname="CertstsCRLOverdue"}', value: 1}
@@ -66,3 +68,10 @@ tests:
     - {labels: '{alertname="CertstsRequestsFailing"}', value: 1}
     - {labels: '{alertname="CertstsSlowIssuing"}', value: 1}
     - {labels: '{alertname="CertstsAuditBacklog"}', value: 1}
+
+- name: a lost API server fires at the first evaluation
+  interval: 1m
+  input_series:
+  - {series: 'certsts_api_server_lost{namespace="NAMESPACE"}', values: 0 1}
+  promql_expr_test:
+  - {expr: *firing, eval_time: 1m, exp_samples: [{labels: '{alertname="CertstsAPIServerLost"}', value: 1}]}

@@ -1,4 +1,6 @@
-package upstream
+// Package wire holds what the gateway and the agent both need of HTTP to stream S3 safely:
+// connections that end with a reset, and the answers that real clients depend on.
+package wire
 
 import (
 	"context"
@@ -16,14 +18,19 @@ const (
 	answerGrace = time.Second
 )
 
-// newTransport returns one that speaks HTTP/1.1, as all stores do. Used without an http.Client, it follows no redirect.
-func newTransport(roots *x509.CertPool) *http.Transport {
+// Roots returns the CAs that verify a server, or nil for the system's. It is asked at each handshake.
+type Roots func() (*x509.CertPool, error)
+
+// NewTransport returns one that speaks HTTP/1.1, as all stores do. Used without an http.Client, it follows no redirect.
+func NewTransport(roots Roots) *http.Transport {
 	dial := dialer{roots}
+	// A tunnel through a proxy takes its roots only once. If there are none, its handshake fails.
+	tunnelRoots, _ := roots()
 	return &http.Transport{
 		Proxy:                 http.ProxyFromEnvironment,
 		DialContext:           dial.dialTCP,
 		DialTLSContext:        dial.dialTLS,
-		TLSClientConfig:       dial.config(""), // for the tunnel through a proxy
+		TLSClientConfig:       tlsConfig("", tunnelRoots),
 		TLSHandshakeTimeout:   dialTimeout,
 		ExpectContinueTimeout: time.Second,
 		DisableCompression:    true,
@@ -39,7 +46,7 @@ func newTransport(roots *x509.CertPool) *http.Transport {
 // A dialer makes connections that end with a reset, even if the process is killed.
 // Some stores, versitygw among them, take an orderly close in the middle of a body for
 // its end, and keep what they have as the object.
-type dialer struct{ roots *x509.CertPool }
+type dialer struct{ roots Roots }
 
 func (dialer) dialTCP(ctx context.Context, network, address string) (net.Conn, error) {
 	conn, err := (&net.Dialer{Timeout: dialTimeout}).DialContext(ctx, network, address)
@@ -77,19 +84,23 @@ func (c *lateFailingConn) Close() error {
 	return c.Conn.Close()
 }
 
-func (d dialer) config(host string) *tls.Config {
-	return &tls.Config{ServerName: host, RootCAs: d.roots, MinVersion: tls.VersionTLS12}
+func tlsConfig(host string, roots *x509.CertPool) *tls.Config {
+	return &tls.Config{ServerName: host, RootCAs: roots, MinVersion: tls.VersionTLS12}
 }
 
 func (d dialer) dialTLS(ctx context.Context, network, address string) (net.Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
 	defer cancel()
+	roots, err := d.roots()
+	if err != nil {
+		return nil, err
+	}
 	socket, err := d.dialTCP(ctx, network, address)
 	if err != nil {
 		return nil, err
 	}
 	host, _, _ := net.SplitHostPort(address) // it has just been dialled
-	conn := tls.Client(socket, d.config(host))
+	conn := tls.Client(socket, tlsConfig(host, roots))
 	if err := conn.HandshakeContext(ctx); err != nil {
 		return nil, errors.Join(err, socket.Close())
 	}

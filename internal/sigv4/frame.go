@@ -1,4 +1,4 @@
-package upstream
+package sigv4
 
 import (
 	"encoding/base64"
@@ -8,11 +8,10 @@ import (
 	"strconv"
 
 	"github.com/certsts/certsts/internal/checksum"
-	"github.com/certsts/certsts/internal/sigv4"
 )
 
-// chunkSize is well within what stores take: AWS wants 8 KiB at least, MinIO 16 MiB at most.
-const chunkSize = 1 << 20
+// framedChunkSize is well within what stores take: AWS wants 8 KiB at least, MinIO 16 MiB at most.
+const framedChunkSize = 1 << 20
 
 // A framer encodes content as unsigned chunks with a checksum trailer. It copies nothing.
 type framer struct {
@@ -29,16 +28,16 @@ func chunkHeader(size int64) string { return strconv.FormatInt(size, 16) + "\r\n
 
 func ending(name, value string) string { return "0\r\n" + name + ":" + value + "\r\n\r\n" }
 
-// frame sets the request's headers and length for content that is not empty, and returns its body.
+// Frame sets the request's headers and length for content that is not empty, and returns its body.
 // It adds no "Content-Encoding: aws-chunked": stores go by the payload mode, and some would keep the header.
-func frame(out *http.Request, content io.Reader, length int64, trailer *checksum.Check) io.Reader {
-	out.Header.Set(sigv4.HeaderTrailer, trailer.Name)
-	out.Header.Set(sigv4.HeaderDecodedLength, strconv.FormatInt(length, 10))
+func Frame(out *http.Request, content io.Reader, length int64, trailer *checksum.Check) io.Reader {
+	out.Header.Set(HeaderTrailer, trailer.Name)
+	out.Header.Set(HeaderDecodedLength, strconv.FormatInt(length, 10))
 
 	overhead := func(size int64) int64 { return int64(len(chunkHeader(size) + "\r\n")) }
-	out.ContentLength = length + length/chunkSize*overhead(chunkSize) +
+	out.ContentLength = length + length/framedChunkSize*overhead(framedChunkSize) +
 		int64(len(ending(trailer.Name, ""))+base64.StdEncoding.EncodedLen(trailer.Size()))
-	if rest := length % chunkSize; rest > 0 {
+	if rest := length % framedChunkSize; rest > 0 {
 		out.ContentLength += overhead(rest)
 	}
 	f := &framer{content: content, trailer: trailer, unframed: length}
@@ -51,7 +50,7 @@ func (f *framer) next() {
 		f.framing += ending(f.trailer.Name, f.trailer.Want)
 		return
 	}
-	f.unread = min(f.unframed, chunkSize)
+	f.unread = min(f.unframed, framedChunkSize)
 	f.unframed -= f.unread
 	f.framing += chunkHeader(f.unread)
 }

@@ -1,0 +1,104 @@
+package controllers
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	certificatesv1 "k8s.io/api/certificates/v1"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/fields"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/reconcile"
+
+	"github.com/certsts/certsts/internal/audit"
+	"github.com/certsts/certsts/internal/kube"
+	"github.com/certsts/certsts/internal/podcert"
+)
+
+// signerWorkers mostly wait for the API server.
+const signerWorkers = 16
+
+// A PodSigner answers PodCertificateRequests, and publishes the CAs that verify the server.
+// Its rights are in the chart alone, since they are given only where it is enabled.
+type PodSigner struct {
+	podcert.Signer
+	// ServerCAs returns them in PEM, or "" where the server needs none of its own.
+	ServerCAs func() (string, error)
+
+	requests, bundle *kube.Watch
+}
+
+// Available says why the cluster cannot give pod certificates, or returns nil. It may be called once there is a snapshot.
+func (s *PodSigner) Available(ctx context.Context) error {
+	if err := errors.Join(s.requests.Wait(ctx), s.bundle.Wait(ctx)); kube.IsNotInstalled(err) {
+		return errors.New("this cluster does not serve PodCertificateRequests and ClusterTrustBundles, as Kubernetes 1.37 does")
+	} else if err != nil {
+		return fmt.Errorf("certsts cannot watch PodCertificateRequests and ClusterTrustBundles: %w", err)
+	}
+	return nil
+}
+
+// A requestSigner is the controller of the requests.
+type requestSigner struct {
+	*Controllers
+	// doubted holds when each request was first found wanting. A denial is final for the kubelet,
+	// so none is written until the snapshot is proven to be newer than that.
+	doubted sync.Map
+}
+
+func (c *Controllers) setUpPodSigner(ctx context.Context) error {
+	s := c.PodSigner
+	if s == nil {
+		return nil
+	}
+	requests, signer := newLoop("podcertificaterequest"), &requestSigner{Controllers: c}
+	s.requests = c.Cluster.Watch(ctx, kube.Selection{
+		List: &certificatesv1.PodCertificateRequestList{}, Fields: fields.OneTermEqualSelector("spec.signerName", s.Name),
+	}, func(change kube.Change) {
+		signer.doubted.Delete(change.Key)
+		requests.onChange(change)
+	})
+	return errors.Join(c.lead(requests, s.requests, signerWorkers, signer), c.setUpTrustBundle(ctx))
+}
+
+func (r *requestSigner) Reconcile(ctx context.Context, key reconcile.Request) (reconcile.Result, error) {
+	request, exists := r.PodSigner.requests.Get(key.NamespacedName).(*certificatesv1.PodCertificateRequest)
+	if !exists || len(request.Status.Conditions) > 0 {
+		return reconcile.Result{}, nil
+	}
+	since, doubted := r.doubted.Load(key.NamespacedName)
+	certain := doubted && r.Cluster.Contact.CurrentAsOf(since.(time.Time))
+	current := r.Snapshots.Current()
+	if current == nil {
+		return reconcile.Result{RequeueAfter: firstSnapshotWait}, nil
+	}
+	answer, event := request.DeepCopy(), audit.NewEvent(audit.Controller, time.Now())
+	issued, err := r.PodSigner.Sign(request, current, event.Time)
+	denial, denied := errors.AsType[*podcert.Denial](err)
+	switch {
+	case denied && !certain:
+		r.doubted.LoadOrStore(key.NamespacedName, event.Time)
+		return reconcile.Result{RequeueAfter: time.Second}, nil
+	case denied:
+		answer.Status.Conditions = []metav1.Condition{denial.Condition(event.Time)}
+		event.Result, event.Reason = audit.Denied, denial.Message
+	case err != nil:
+		return reconcile.Result{}, err
+	default:
+		answer.Status, event.Result, event.Expires = issued.Status, audit.Allowed, issued.Status.NotAfter.Time
+		event.SetCertificate(request.Spec.UnverifiedUserAnnotations[podcert.PolicyAnnotation], issued.Link)
+	}
+	if err := r.Cluster.Client.Status().Update(ctx, answer); apierrors.IsConflict(err) {
+		return reconcile.Result{}, nil // the newer version is on its way
+	} else if err != nil {
+		return reconcile.Result{}, client.IgnoreNotFound(err)
+	}
+	event.Operation, event.Source = "SignPodCertificate", "Pod/"+request.Spec.PodName
+	event.Namespace, event.ServiceAccount = request.Namespace, request.Spec.ServiceAccountName
+	r.Audit.Record(event)
+	return reconcile.Result{}, nil
+}

@@ -1,0 +1,44 @@
+package controllers
+
+import (
+	"context"
+	"time"
+
+	certificatesv1 "k8s.io/api/certificates/v1"
+	certificatesapply "k8s.io/client-go/applyconfigurations/certificates/v1"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/reconcile"
+
+	"github.com/certsts/certsts/internal/kube"
+	"github.com/certsts/certsts/internal/podcert"
+)
+
+// bundleInterval is how often the file of the server's CAs is read.
+const bundleInterval = 2 * time.Second
+
+// setUpTrustBundle keeps the ClusterTrustBundle by which pods verify the server.
+func (c *Controllers) setUpTrustBundle(ctx context.Context) error {
+	s, bundles := c.PodSigner, newLoop("clustertrustbundle")
+	key := client.ObjectKey{Name: podcert.BundleName(s.Name)}
+	s.bundle = c.Cluster.Watch(ctx, kube.Selection{List: &certificatesv1.ClusterTrustBundleList{}, Fields: kube.Named(key.Name)},
+		func(kube.Change) { bundles.add(key) })
+	return c.run(bundles, 1, reconcile.Func(func(ctx context.Context, _ reconcile.Request) (reconcile.Result, error) {
+		again := reconcile.Result{RequeueAfter: bundleInterval}
+		cas, err := s.ServerCAs()
+		if err != nil {
+			return reconcile.Result{}, err
+		}
+		published, exists := s.bundle.Get(key).(*certificatesv1.ClusterTrustBundle)
+		if !c.leader.leads() || cas == "" || exists && published.Spec.TrustBundle == cas {
+			return again, nil
+		}
+		// Unlike a create, an apply can be limited to one name by RBAC.
+		bundle := certificatesapply.ClusterTrustBundle(key.Name).
+			WithSpec(certificatesapply.ClusterTrustBundleSpec().WithSignerName(s.Name).WithTrustBundle(cas))
+		if err := c.Cluster.Client.Apply(ctx, bundle, client.FieldOwner(eventSource), client.ForceOwnership); err != nil {
+			return reconcile.Result{}, err
+		}
+		c.Log.Info("the server's CAs are published", "clusterTrustBundle", key.Name)
+		return again, nil
+	}))
+}

@@ -1,0 +1,115 @@
+package agent
+
+import (
+	"cmp"
+	"errors"
+	"io"
+	"net"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/certsts/certsts/internal/apierr"
+	"github.com/certsts/certsts/internal/sigv4"
+)
+
+const (
+	serviceS3, serviceSTS = "s3", "sts"
+	maxSTSBody            = 32 << 10
+	// anyRegion is for the agent's own check, since the gateway takes any.
+	anyRegion = "us-east-1"
+)
+
+// A call is a request whose signature is good, as it will be sent on.
+type call struct {
+	request         *http.Request
+	service, region string
+	query           sigv4.Query
+	header          http.Header
+	content         *content
+}
+
+func (e *S3Endpoint) admit(r *http.Request) (*call, error) {
+	query, err := sigv4.ParseQuery(r.URL.RawQuery)
+	if err != nil {
+		return nil, apierr.AccessDenied.Newf("the query is malformed, so its signature cannot be checked: %v", err)
+	}
+	signature, err := e.key.parse(r, query)
+	if err != nil {
+		return nil, err
+	}
+	c := &call{request: r, service: serviceS3, region: signature.Region()}
+	if signature.Service == serviceSTS {
+		// The STS's clients send no hash of their form, which therefore has to be read first.
+		form, err := apierr.ReadAll(r.Body, maxSTSBody, apierr.AccessDenied)
+		if err != nil {
+			return nil, err
+		}
+		signature.PayloadHash = sigv4.HashPayload(form)
+		c.service, c.content = serviceSTS, &content{data: form, length: int64(len(form)), hash: signature.PayloadHash}
+	}
+	if err := e.key.verify(signature, c.service); err != nil {
+		return nil, err
+	}
+	c.query = slices.DeleteFunc(query, func(p sigv4.Param) bool { return sigv4.IsSigningName(p.Name) })
+	c.header = onwardHeaders(r.Header, c.query, signature)
+	if c.content == nil {
+		c.content, err = contentOf(signature, c.header)
+	}
+	return c, err
+}
+
+func isHopByHop(name string) bool {
+	switch name {
+	case "Connection", "Keep-Alive", "Proxy-Authenticate", "Proxy-Authorization", "Proxy-Connection", "Te", "Trailer", "Transfer-Encoding", "Upgrade":
+		return true
+	}
+	return false
+}
+
+// onwardHeaders leaves out what belongs to the caller's connection, signature and framing.
+func onwardHeaders(given http.Header, query sigv4.Query, signature *sigv4.Signature) http.Header {
+	// An empty User-Agent keeps net/http from sending its own.
+	header := make(http.Header, len(given)+2)
+	header["User-Agent"] = []string{""}
+	for name, values := range given {
+		switch name {
+		case "Authorization", "Content-Length", "Date", "Expect", "X-Forwarded-For", sigv4.HeaderDecodedLength, sigv4.HeaderTrailer:
+			continue
+		}
+		// The agent signs what it sends. A header that the caller did not sign must not then outrank a parameter that it did.
+		outranked := !signature.Covers(name) && slices.ContainsFunc(query, func(p sigv4.Param) bool { return strings.EqualFold(p.Name, name) })
+		if !isHopByHop(name) && !sigv4.IsSigningName(name) && !outranked {
+			header[name] = values
+		}
+	}
+	return header
+}
+
+// outgoing returns one try of the call.
+func (c *call) outgoing(gateway *url.URL, credentials *attempt) *http.Request {
+	path := c.request.URL.Path
+	out := (&http.Request{
+		Method: c.request.Method, Host: gateway.Host, Header: c.header.Clone(),
+		URL: &url.URL{Scheme: gateway.Scheme, Host: gateway.Host, Path: path, RawPath: sigv4.EscapePath(path), RawQuery: c.query.Encode()},
+	}).WithContext(c.request.Context())
+	signer := sigv4.Signer{
+		AccessKey: credentials.AccessKeyID, Secret: credentials.secret, SessionToken: credentials.SessionToken,
+		Region: cmp.Or(c.region, anyRegion), Service: c.service,
+	}
+	signer.Sign(out, c.query, c.content.attach(out), time.Now())
+	return out
+}
+
+// mayRepeatAfter reports whether the call cannot have arrived, or does no harm if it has.
+func (c *call) mayRepeatAfter(err error) bool {
+	if failure, ok := errors.AsType[*net.OpError](err); ok && failure.Op == "dial" {
+		return true
+	}
+	_, broken := errors.AsType[*net.OpError](err)
+	broken = broken || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) || strings.Contains(err.Error(), "server closed idle connection")
+	conditional := c.header["If-Match"] != nil || c.header["If-None-Match"] != nil
+	return broken && (c.service == serviceSTS || c.request.Method != http.MethodPost && !conditional)
+}

@@ -1,0 +1,57 @@
+package agent
+
+import (
+	"context"
+	"encoding/json"
+	"encoding/xml"
+	"fmt"
+	"io"
+	"net/http"
+	"time"
+
+	"github.com/certsts/certsts/internal/sigv4"
+)
+
+const checkTimeout = 5 * time.Second
+
+// CheckCredentials returns nil if the credentials endpoint at an address has some.
+func CheckCredentials(ctx context.Context, address, token string) error {
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+address+Path, nil)
+	if err != nil {
+		return err
+	}
+	request.Header.Set("Authorization", token)
+	return check(request)
+}
+
+// CheckS3 returns nil if a call gets through the S3 endpoint at an address, and the gateway honours it.
+func CheckS3(ctx context.Context, address string, key LocalKey) error {
+	query := sigv4.Query{{Name: "Action", Value: "GetCallerIdentity"}, {Name: "Version", Value: "2011-06-15"}}
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, "http://"+address+"/?"+query.Encode(), nil)
+	if err != nil {
+		return err
+	}
+	sigv4.Signer{AccessKey: key.ID, Secret: key.Secret, Region: anyRegion, Service: serviceSTS}.Sign(request, query, sigv4.EmptyPayload, time.Now())
+	return check(request)
+}
+
+// check names the cause, which the kubelet puts into the pod's events.
+func check(request *http.Request) error {
+	response, err := (&http.Client{Timeout: checkTimeout}).Do(request)
+	if err != nil {
+		return err
+	}
+	defer response.Body.Close()
+	if response.StatusCode == http.StatusOK {
+		return nil
+	}
+	body, _ := io.ReadAll(io.LimitReader(response.Body, maxErrorSize)) // the status alone says enough
+	var refusal struct {
+		Message string
+		Error   struct{ Message string }
+	}
+	if json.Unmarshal(body, &refusal) != nil && xml.Unmarshal(body, &refusal) != nil {
+		return fmt.Errorf("the agent answered %s", response.Status)
+	}
+	return fmt.Errorf("the agent answered %s: %s", response.Status, refusal.Message+refusal.Error.Message)
+}

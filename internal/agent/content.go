@@ -1,0 +1,119 @@
+package agent
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"io"
+	"net/http"
+	"sync"
+
+	"github.com/certsts/certsts/internal/apierr"
+	"github.com/certsts/certsts/internal/sigv4"
+)
+
+// bufferedSize is the largest content that is read whole, and so can always be sent again. The gateway
+// refuses a longer one before any of it is sent, so that can nearly always be sent again too.
+const bufferedSize = 256 << 10
+
+// content is a call's body, verified on its way.
+type content struct {
+	length int64
+	hash   string
+	// data is the content if stream is nil.
+	data   []byte
+	stream *sigv4.Body
+
+	// mu guards the rest, since a goroutine of net/http reads the stream, even after the answer has come.
+	mu sync.Mutex
+	// try counts the tries. Only the latest may read.
+	try          int
+	begun, ended bool
+	err          error
+}
+
+// contentOf reads a short body at once. Its checksum is then known, and goes into header.
+func contentOf(signature *sigv4.Signature, header http.Header) (*content, error) {
+	body, err := signature.Body()
+	if err != nil {
+		return &content{stream: &sigv4.Body{}}, err
+	}
+	c := &content{length: body.Length, hash: cmp.Or(body.SHA256, sigv4.UnsignedPayload), stream: body}
+	if body.Length < 0 || body.Length > bufferedSize {
+		return c, nil
+	}
+	if c.data, err = sigv4.ReadWhole(body, body.Length); err != nil {
+		return c, apierr.FromBody(err)
+	}
+	if c.stream = nil; body.Trailer != nil {
+		header.Set(body.Trailer.Name, body.Trailer.Want)
+	}
+	return c, nil
+}
+
+// attach gives one try its body, and returns its payload hash.
+func (c *content) attach(out *http.Request) string {
+	if out.ContentLength = c.length; c.stream == nil {
+		if c.length > 0 {
+			out.GetBody = func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(c.data)), nil }
+			out.Body, _ = out.GetBody()
+		}
+		return c.hash
+	}
+	out.Header.Set("Expect", "100-continue")
+	var body io.Reader = tryReader{content: c, try: c.try}
+	if c.stream.Trailer == nil {
+		out.Body = io.NopCloser(body)
+		return c.hash
+	}
+	out.Body = io.NopCloser(sigv4.Frame(out, body, c.length, c.stream.Trailer))
+	return sigv4.UnsignedChunksTrailer
+}
+
+// rewind takes the content from the last try, and reports whether another can have all of it.
+func (c *content) rewind() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.try++
+	return !c.begun
+}
+
+// finish is rewind for the last time. It reports whether the caller's body has been read to its end.
+func (c *content) finish() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.try++
+	return c.stream == nil || c.ended
+}
+
+// failure says why the caller's body was bad, or returns nil.
+func (c *content) failure() error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.err
+}
+
+type tryReader struct {
+	*content
+	try int
+}
+
+func (r tryReader) Read(p []byte) (int, error) {
+	c := r.content
+	c.mu.Lock()
+	current := r.try == c.try
+	c.begun = c.begun || current
+	c.mu.Unlock()
+	if !current {
+		return 0, io.ErrClosedPipe
+	}
+	n, err := c.stream.Read(p)
+	if err != nil {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		if c.ended = errors.Is(err, io.EOF); !c.ended {
+			c.err = apierr.FromBody(err)
+		}
+	}
+	return n, err
+}

@@ -1,0 +1,137 @@
+// Package agent keeps one certificate's credentials fresh, and puts them to use for the programs
+// beside it: as a container-credentials endpoint, and as an S3 endpoint. It holds no policy logic.
+package agent
+
+import (
+	"context"
+	"log/slog"
+	"math/rand/v2"
+	"os"
+	"sync/atomic"
+	"time"
+
+	"github.com/certsts/certsts/internal/client"
+	"github.com/certsts/certsts/internal/sigv4"
+)
+
+const (
+	pollInterval = time.Second
+	firstRetry   = 500 * time.Millisecond
+	longestRetry = 15 * time.Second
+	// A login on demand comes at least leastSpacing after the last, and after refusals up to longestSpacing.
+	leastSpacing, longestSpacing = 250 * time.Millisecond, 4 * time.Second
+)
+
+// Credentials are those of one certificate, kept fresh. They are safe for concurrent use.
+type Credentials struct {
+	client *client.Client
+	login  client.Login
+	log    *slog.Logger
+
+	latest atomic.Pointer[attempt]
+	// demand asks for a login now.
+	demand chan struct{}
+}
+
+// An attempt is the last credentials, and why there are no newer ones.
+type attempt struct {
+	client.Credentials
+	// secret is nil until a login has succeeded.
+	secret *sigv4.Secret
+	err    error
+	// nextAllowed is the earliest that a demand is met.
+	nextAllowed time.Time
+	// superseded is closed when the next attempt has been made.
+	superseded chan struct{}
+}
+
+func (a *attempt) valid() bool { return time.Now().Before(a.Expiration) }
+
+// Keep returns credentials that are refreshed until ctx ends.
+func Keep(ctx context.Context, c *client.Client, login client.Login, log *slog.Logger) *Credentials {
+	k := &Credentials{client: c, login: login, log: log, demand: make(chan struct{}, 1)}
+	k.latest.Store(&attempt{superseded: make(chan struct{})})
+	go k.run(ctx)
+	return k
+}
+
+func (k *Credentials) run(ctx context.Context) {
+	for retry := firstRetry; ctx.Err() == nil; {
+		last, certificate := k.latest.Load(), k.certificate()
+		got, err := k.client.Login(ctx, k.login)
+		next := &attempt{Credentials: last.Credentials, secret: last.secret, err: err, superseded: make(chan struct{})}
+		var pause time.Duration
+		if err != nil {
+			next.nextAllowed = time.Now().Add(min(retry, longestSpacing))
+			pause, retry = jitter(retry), min(2*retry, longestRetry)
+			k.log.Warn("cannot get credentials; any that have not expired are still served", "error", err, "retryIn", pause.Round(time.Millisecond).String())
+		} else {
+			next.Credentials, next.secret, next.nextAllowed = got, sigv4.NewSecret(got.SecretAccessKey), time.Now().Add(leastSpacing)
+			// Half their life leaves the other half to ride out an outage of the STS.
+			pause, retry = max(jitter(time.Until(got.Expiration)/2), firstRetry), firstRetry
+			k.log.Info("credentials refreshed", "accessKey", got.AccessKeyID, "expires", got.Expiration)
+		}
+		// This attempt answers every demand so far.
+		select {
+		case <-k.demand:
+		default:
+		}
+		k.latest.Store(next)
+		close(last.superseded)
+		k.wait(ctx, pause, certificate)
+	}
+}
+
+// jitter keeps a fleet that started together from refreshing together.
+func jitter(d time.Duration) time.Duration {
+	return time.Duration(float64(d) * (0.8 + 0.4*rand.Float64()))
+}
+
+// wait ends early on demand, and when the certificate is renewed, since the old one may be about to be revoked.
+// It goes by the wall clock, which also runs while a machine sleeps.
+func (k *Credentials) wait(ctx context.Context, pause time.Duration, certificate string) {
+	for end := time.Now().Add(pause).Round(0); time.Until(end) > 0 && k.certificate() == certificate; {
+		select {
+		case <-time.After(min(pollInterval, time.Until(end))):
+		case <-k.demand:
+			time.Sleep(time.Until(k.latest.Load().nextAllowed))
+			return
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func (k *Credentials) certificate() string {
+	text, _ := os.ReadFile(k.client.Files.Cert) // Login reports a file that cannot be read
+	return string(text)
+}
+
+// current waits for the first attempt, and returns the latest.
+func (k *Credentials) current(ctx context.Context) *attempt {
+	if latest := k.latest.Load(); latest.secret == nil && latest.err == nil {
+		select {
+		case <-latest.superseded:
+		case <-ctx.Done():
+		}
+	}
+	return k.latest.Load()
+}
+
+// replace returns an attempt with other credentials than those that have ended, or with the reason
+// that there are none. Callers that ask together share one login.
+func (k *Credentials) replace(ctx context.Context, ended *attempt) *attempt {
+	latest := k.latest.Load()
+	if latest.secret != ended.secret && latest.err == nil || latest.err != nil && time.Now().Before(latest.nextAllowed) {
+		return latest
+	}
+	select {
+	case k.demand <- struct{}{}:
+	default:
+	}
+	select {
+	case <-latest.superseded:
+	case <-ctx.Done():
+	}
+	return k.latest.Load()
+}

@@ -1,0 +1,56 @@
+package agent
+
+import (
+	"crypto/subtle"
+	"encoding/json"
+	"net/http"
+	"time"
+)
+
+// Path is where the credentials are.
+const Path = "/credentials"
+
+// A CredentialsEndpoint hands the credentials to AWS SDKs, as the endpoint of a container does.
+type CredentialsEndpoint struct {
+	Credentials *Credentials
+	// Token is what callers must show.
+	Token string
+}
+
+type answer struct {
+	AccessKeyID     string    `json:"AccessKeyId,omitempty"`
+	SecretAccessKey string    `json:"SecretAccessKey,omitempty"`
+	Token           string    `json:"Token,omitempty"`
+	Expiration      time.Time `json:"Expiration,omitzero"`
+	// SDKs show these two of an error.
+	Code    string `json:"code,omitempty"`
+	Message string `json:"message,omitempty"`
+}
+
+func (e *CredentialsEndpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	status, body := e.answer(r)
+	w.Header().Set("Content-Type", "application/json")
+	w.Header().Set("Cache-Control", "no-store")
+	w.WriteHeader(status)
+	_ = json.NewEncoder(w).Encode(body) // a caller that is gone will ask again
+}
+
+func (e *CredentialsEndpoint) answer(r *http.Request) (int, answer) {
+	if subtle.ConstantTimeCompare([]byte(r.Header.Get("Authorization")), []byte(e.Token)) != 1 {
+		return http.StatusUnauthorized, answer{
+			Code: "Unauthorized", Message: "send the token file's content: set AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE or AWS_CONTAINER_AUTHORIZATION_TOKEN",
+		}
+	}
+	if r.Method != http.MethodGet || r.URL.Path != Path {
+		return http.StatusNotFound, answer{Code: "NotFound", Message: "the agent answers only GET " + Path}
+	}
+	c := e.Credentials.current(r.Context())
+	if c.valid() {
+		return http.StatusOK, answer{AccessKeyID: c.AccessKeyID, SecretAccessKey: c.SecretAccessKey, Token: c.SessionToken, Expiration: c.Expiration}
+	}
+	message := "the agent has no credentials that are still valid"
+	if c.err != nil {
+		message += ": " + c.err.Error()
+	}
+	return http.StatusServiceUnavailable, answer{Code: "NoCredentials", Message: message}
+}

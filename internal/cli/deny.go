@@ -1,0 +1,137 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/certsts/certsts/internal/denylist"
+	"github.com/certsts/certsts/internal/keypair"
+	"github.com/certsts/certsts/internal/kube"
+	"github.com/certsts/certsts/internal/trust"
+)
+
+type denyFlags struct {
+	manifests, kubeconfig, namespace string
+	password                         passwordFlag
+	list, undo                       bool
+}
+
+// deniedKeys is the result of deny.
+type deniedKeys struct {
+	Keys []string `json:"deniedKeys"`
+	// said is what a person is told.
+	said []string
+}
+
+func (d deniedKeys) text() string { return strings.Join(append(d.said, ""), "\n") }
+
+func denyCommand() *cobra.Command {
+	var flags denyFlags
+	cmd := &cobra.Command{
+		Use:   "deny (CERTIFICATE | KEYHASH)... | --list",
+		Short: "Refuse a certificate's key, and end its credentials",
+		Long: "Refuse keys, each given as a certificate's file or as the keyHash of the audit log. They are kept in the IdentityTLS\n" +
+			"certsts-denied-keys, which belongs to no Helm release, so no rollback or reinstall lets them back in.",
+		Example: "  certsts deny -n certsts tls.crt\n  certsts deny -n certsts --list\n  certsts deny -n certsts --undo tls.crt",
+	}
+	cmd.Flags().StringVar(&flags.manifests, "manifests", "", "keep the keys in this `folder` of resources, not in the cluster")
+	cmd.Flags().StringVar(&flags.kubeconfig, "kubeconfig", "", "the cluster's kubeconfig `file`; by default as kubectl finds it")
+	cmd.Flags().StringVarP(&flags.namespace, "namespace", "n", "certsts", "the operator's `namespace`")
+	cmd.Flags().BoolVar(&flags.list, "list", false, "print the denied keys")
+	cmd.Flags().BoolVar(&flags.undo, "undo", false, "let these keys back in")
+	flags.password.add(cmd)
+	cmd.MarkFlagsMutuallyExclusive("manifests", "kubeconfig")
+	cmd.MarkFlagsMutuallyExclusive("list", "undo")
+	output := addOutput(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if flags.list == (len(args) > 0) {
+			return errors.New("give either some certificates or key hashes, or --list")
+		}
+		result, err := flags.run(cmd.Context(), args)
+		if err != nil {
+			return err
+		}
+		return show(cmd, output, result)
+	}
+	return cmd
+}
+
+func (f *denyFlags) run(ctx context.Context, args []string) (result deniedKeys, err error) {
+	var given []trust.KeyHash
+	for _, arg := range args {
+		key, err := f.keyOf(arg)
+		if err != nil {
+			return result, err
+		}
+		given = append(given, key)
+	}
+	list, err := f.open()
+	if err != nil {
+		return result, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, time.Minute)
+	defer cancel()
+	err = list.Update(ctx, func(keys []trust.KeyHash) (_ []trust.KeyHash, err error) {
+		result = deniedKeys{Keys: []string{}}
+		if keys, result.said, err = f.change(keys, given); err != nil {
+			return nil, err
+		}
+		for _, key := range keys {
+			result.Keys = append(result.Keys, key.String())
+		}
+		return keys, nil
+	})
+	if f.list {
+		result.said = result.Keys
+	}
+	return result, err
+}
+
+func (f *denyFlags) change(keys, given []trust.KeyHash) (_ []trust.KeyHash, said []string, err error) {
+	for _, key := range given {
+		switch i := slices.Index(keys, key); {
+		case f.undo && i < 0:
+			return nil, nil, fmt.Errorf("the key %s is not among those of `certsts deny --list`; another IdentityTLS may have it in deniedKeys", key)
+		case f.undo:
+			keys, said = slices.Delete(keys, i, i+1), append(said, "no longer denied: "+key.String())
+		case i < 0:
+			keys, said = append(keys, key), append(said, "denied: "+key.String())
+		default:
+			said = append(said, "denied already: "+key.String())
+		}
+	}
+	return keys, said, nil
+}
+
+// keyOf takes the leaf of a file that has a chain, since a CA's key would lock out everybody.
+func (f *denyFlags) keyOf(arg string) (trust.KeyHash, error) {
+	key, notHash := trust.ParseKeyHash(strings.TrimSpace(arg))
+	if notHash == nil {
+		return key, nil
+	}
+	certs, err := keypair.Files{Cert: arg, Password: f.password.read}.Certificates()
+	if errors.Is(err, os.ErrNotExist) {
+		return key, fmt.Errorf("%q is neither a file nor a key hash of 64 hex digits", arg)
+	} else if err != nil {
+		return key, err
+	}
+	return trust.KeyOf(leafFirst(certs)[0]), nil
+}
+
+func (f *denyFlags) open() (denylist.List, error) {
+	if f.manifests != "" {
+		return denylist.Folder(f.manifests), nil
+	}
+	cluster, err := kube.Connect(f.kubeconfig, f.namespace)
+	if errors.Is(err, kube.ErrNoCluster) {
+		err = fmt.Errorf("%w; give --kubeconfig or --manifests", err)
+	}
+	return denylist.Cluster{Cluster: cluster}, err
+}

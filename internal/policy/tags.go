@@ -1,0 +1,35 @@
+package policy
+
+import (
+	"slices"
+	"strings"
+)
+
+// A tagUse is a principal tag that a statement rests on. Which tags are supplied differs from caller to
+// caller. For one that lacks it the statement fails closed, as on a key that certsts never supplies.
+type tagUse struct {
+	key Key
+	// variable is set where the value goes into a pattern. One with a slash would reach into another's folder there.
+	variable bool
+}
+
+func (u tagUse) missing(context Context) bool {
+	values := context.Values(u.key)
+	return len(values) != 1 || u.variable && u.key != keySPIFFEID && strings.Contains(values[0], "/")
+}
+
+func anyMissing(uses []tagUse, context Context) bool {
+	return slices.ContainsFunc(uses, func(u tagUse) bool { return u.missing(context) })
+}
+
+func (p *parser) noteKey(key Key, variable bool) {
+	if _, isTag := key.PrincipalTag(); isTag {
+		p.tagsUsed = append(p.tagsUsed, tagUse{key: key, variable: variable})
+	}
+}
+
+// takeTags returns the tags that were noted since the last call.
+func (p *parser) takeTags() (uses []tagUse) {
+	uses, p.tagsUsed = p.tagsUsed, nil
+	return uses
+}

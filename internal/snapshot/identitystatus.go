@@ -1,0 +1,105 @@
+package snapshot
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/certsts/certsts/api/v1alpha1"
+	"github.com/certsts/certsts/internal/switches"
+	"github.com/certsts/certsts/internal/trust"
+)
+
+const (
+	maxWarnings = 20
+	maxProblems = 5
+)
+
+// An IdentityResult is the status of an IdentityTLS.
+type IdentityResult struct {
+	Outcome
+	Enabled, SkipVerify bool
+	// CAs counts the anchors that can be used, and EarliestExpiry is the first of their ends.
+	CAs            int
+	EarliestExpiry time.Time
+	// NextCRLUpdate is the earliest that any of its CRLs names.
+	NextCRLUpdate time.Time
+}
+
+// Equal reports whether both say the same of the same resource.
+func (r *IdentityResult) Equal(other *IdentityResult) bool {
+	return other != nil && r.Outcome.Equal(other.Outcome) && r.Enabled == other.Enabled && r.SkipVerify == other.SkipVerify &&
+		r.CAs == other.CAs && r.EarliestExpiry.Equal(other.EarliestExpiry)
+}
+
+func (i *compiledIdentity) warnf(format string, args ...any) {
+	warning := fmt.Sprintf(format, args...)
+	if len(i.result.Warnings) < maxWarnings && !slices.Contains(i.result.Warnings, warning) {
+		i.result.Warnings = append(i.result.Warnings, warning)
+	}
+}
+
+// conclude sets the Ready condition, and closes an identity that must accept nobody.
+func (i *compiledIdentity) conclude(bundle *trust.Bundle, enable switches.Switch) {
+	if i.Closed = i.invalid; i.Closed == nil && len(i.crlProblems) > 0 {
+		i.Closed = errors.New(summarize(i.crlProblems))
+	}
+	r := &i.result
+	switch doubt := i.doubtedBy(bundle); {
+	case i.deleting:
+		r.Reason, r.Message = v1alpha1.ReasonDeleting, "it is being deleted, and accepts nobody; what it revokes still counts"
+	case i.invalid != nil:
+		r.Reason, r.Message = v1alpha1.ReasonInvalid, i.invalid.Error()
+	case !r.Enabled:
+		// Nothing else that is wrong may hold up the rollout that switches it off.
+		r.Reason, r.Message = v1alpha1.ReasonDisabled, i.whyDisabled(enable)
+		for _, p := range slices.Concat(i.crlProblems, i.trustProblems) {
+			i.warnf("%v", p.error)
+		}
+	case i.Closed != nil:
+		r.Reason, r.Message = v1alpha1.ReasonCRLUnavailable, i.Closed.Error()+"; nobody is accepted until it can be read"
+	case doubt != nil:
+		r.Reason, r.Message = v1alpha1.ReasonCRLUnavailable, doubt.Error()
+	case len(i.trustProblems) > 0:
+		r.Reason, r.Message = v1alpha1.ReasonTrustUnavailable, summarize(i.trustProblems)
+	case r.SkipVerify:
+		r.Reason, r.Message = v1alpha1.ReasonReady, "VERIFICATION IS SKIPPED: any certificate is accepted"
+	case i.trustEntries == 0:
+		r.Reason, r.Message = v1alpha1.ReasonTrustUnavailable, "spec.trust is empty, so nobody is accepted; add a CA"
+	default:
+		r.Reason, r.Message = v1alpha1.ReasonReady, "in force"
+	}
+}
+
+func (i *compiledIdentity) whyDisabled(enable switches.Switch) string {
+	switch {
+	case i.Name == v1alpha1.DeniedKeysName:
+		return fmt.Sprintf("not enabled: it only holds the %d keys of `certsts deny`", len(i.denied))
+	case enable == switches.Off:
+		return "switched off by " + switches.EnvEnable + ", or by its stored value"
+	}
+	return "not enabled; set spec.enabled to true"
+}
+
+// doubtedBy says which of the identity's CAs another identity lacks a CRL for, or returns nil.
+func (i *compiledIdentity) doubtedBy(bundle *trust.Bundle) error {
+	for _, anchor := range i.Anchors {
+		if err := bundle.Doubts(anchor); err != nil && anchor.IsCA {
+			return fmt.Errorf("nobody from %q is accepted: %w", anchor.Subject, err)
+		}
+	}
+	return nil
+}
+
+func summarize(problems []problem) string {
+	var messages []string
+	for _, p := range problems[:min(len(problems), maxProblems)] {
+		messages = append(messages, p.Error())
+	}
+	if more := len(problems) - len(messages); more > 0 {
+		messages = append(messages, fmt.Sprintf("and %d more", more))
+	}
+	return strings.Join(messages, "; ")
+}

@@ -1,0 +1,62 @@
+package snapshot
+
+import (
+	"crypto/x509"
+	"fmt"
+	"slices"
+
+	"github.com/certsts/certsts/internal/apierr"
+	"github.com/certsts/certsts/internal/principal"
+	"github.com/certsts/certsts/internal/trust"
+)
+
+// These are the questions that come before a certificate exists. Identities that are not
+// enabled count too, since a certificate outlasts that state.
+
+// AllIdentities returns every IdentityTLS.
+func (s *Snapshot) AllIdentities() []*principal.Identity {
+	return s.identitiesWhere(func(*compiledIdentity) bool { return true })
+}
+
+// TrustingIssuer returns the identities that refer to an issuer, and those that have its CA in another way.
+func (s *Snapshot) TrustingIssuer(issuer Ref) []*principal.Identity {
+	var keys []trust.KeyHash
+	for _, c := range s.all {
+		keys = append(keys, c.issuers[issuer]...)
+	}
+	return s.identitiesWhere(func(c *compiledIdentity) bool {
+		_, refers := c.issuers[issuer]
+		return refers || slices.ContainsFunc(c.Anchors, func(a trust.Anchor) bool { return slices.Contains(keys, a.Key) })
+	})
+}
+
+// TrustingChain returns the identities that have an anchor which signed one of the certificates.
+func (s *Snapshot) TrustingChain(certs []*x509.Certificate) []*principal.Identity {
+	return s.identitiesWhere(func(c *compiledIdentity) bool {
+		return slices.ContainsFunc(c.Anchors, func(a trust.Anchor) bool { return a.IsCA && slices.ContainsFunc(certs, a.Signed) })
+	})
+}
+
+func (s *Snapshot) identitiesWhere(keep func(*compiledIdentity) bool) (identities []*principal.Identity) {
+	for _, c := range s.all {
+		if keep(c) {
+			identities = append(identities, &c.Identity)
+		}
+	}
+	return identities
+}
+
+// CheckIssuable says why the workloads of a namespace may not have a certificate for a policy.
+// home is the operator's own namespace.
+func (s *Snapshot) CheckIssuable(name, namespace, home string) error {
+	switch p, quoted := s.byCN[name], apierr.Quote(name); {
+	case p == nil:
+		// Admitting it would let the name be claimed in advance.
+		return fmt.Errorf("no StsPolicy has the policy name %s; create one in the namespace %q, with %q in its spec.issuableIn", quoted, home, namespace)
+	case !p.Ready():
+		return fmt.Errorf("the StsPolicy of the common name %s is invalid; its status says what to fix", quoted)
+	case !p.granted.IssuableIn.Match(namespace):
+		return fmt.Errorf("the common name %s may not be issued in the namespace %q; add that to spec.issuableIn of its StsPolicy", quoted, namespace)
+	}
+	return nil
+}

@@ -1,0 +1,28 @@
+package snapshot
+
+import (
+	"slices"
+
+	"github.com/certsts/certsts/internal/principal"
+)
+
+const unreachable = "no enabled IdentityTLS leads to this policy, so nobody can get it; add its name to allowedPolicies, and to any mappings"
+
+// warnOfLooseEnds finds the policies that no identity leads to, and the mappings that lead to no policy.
+func (s *Snapshot) warnOfLooseEnds(enabled []*principal.Identity) {
+	mapped := map[string]bool{}
+	for _, identity := range s.all {
+		for n, m := range identity.spec.Mappings {
+			mapped[m.Policy] = mapped[m.Policy] || identity.result.Enabled && identity.Allowed.Match(m.Policy)
+			if !s.HasPolicy(m.Policy) {
+				identity.warnf("spec.mappings[%d]: no StsPolicy has the policy name %q", n, m.Policy)
+			}
+		}
+	}
+	byName := slices.DeleteFunc(slices.Clone(enabled), func(i *principal.Identity) bool { return i.Naming.HasMappings() })
+	for name, p := range s.Policies {
+		if p.Ready() && !mapped[p.CN] && !slices.ContainsFunc(byName, func(i *principal.Identity) bool { return i.Allowed.Match(p.CN) }) {
+			s.Policies[name] = p.withWarning(unreachable)
+		}
+	}
+}

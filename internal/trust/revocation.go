@@ -1,0 +1,189 @@
+package trust
+
+import (
+	"bytes"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"slices"
+)
+
+// ErrRevocationUnknown is in the error for a chain that a missing or damaged CRL may revoke.
+var ErrRevocationUnknown = errors.New("a CRL that may revoke it cannot be used")
+
+// Revocations are what all identities revoke, or may.
+type Revocations struct {
+	Listings   []Listing
+	DeniedKeys []KeyHash
+	Doubts     []Doubt
+}
+
+// A Doubt is a CA whose CRL cannot be used, so that nothing below it is accepted.
+type Doubt struct {
+	// CA is zero if it could be any.
+	CA  KeyHash
+	Why string
+}
+
+// Equal reports whether both hold the same parsed lists, keys and doubts.
+func (r Revocations) Equal(other Revocations) bool {
+	return slices.Equal(r.Listings, other.Listings) && slices.Equal(r.DeniedKeys, other.DeniedKeys) && slices.Equal(r.Doubts, other.Doubts)
+}
+
+// revocations is their index.
+type revocations struct {
+	denied   map[KeyHash]bool
+	bySerial map[string][]Listing
+	doubted  map[KeyHash]string
+	// unattributed holds the lists that no anchor signed. They are an intermediate's that clients send, or damaged.
+	unattributed []*CRL
+	// fallen holds the anchors that are revoked from above, where a chain that ends at them does not show it.
+	fallen map[certID]error
+}
+
+type certID struct {
+	key    KeyHash
+	serial string
+}
+
+type signing struct {
+	crl *CRL
+	key KeyHash
+}
+
+func (b *Bundle) index(r Revocations) {
+	b.revocations = revocations{denied: map[KeyHash]bool{}, bySerial: map[string][]Listing{}, doubted: map[KeyHash]string{}, fallen: map[certID]error{}}
+	for _, key := range r.DeniedKeys {
+		b.denied[key] = true
+	}
+	for _, doubt := range r.Doubts {
+		b.doubted[doubt.CA] = doubt.Why
+	}
+	for _, listing := range r.Listings {
+		for _, serial := range listing.List.Serials {
+			b.bySerial[serial] = append(b.bySerial[serial], listing)
+		}
+		if signers, _ := b.cas.SignersOf(listing.List); signers == nil {
+			b.unattributed = append(b.unattributed, listing.List)
+		}
+	}
+	if len(b.denied)+len(b.bySerial)+len(b.doubted) == 0 {
+		return
+	}
+	bySubject := map[string][]Anchor{}
+	for _, renewals := range b.cas {
+		for _, a := range renewals {
+			bySubject[string(a.RawSubject)] = append(bySubject[string(a.RawSubject)], a)
+		}
+	}
+	for b.findFallen(bySubject) {
+	}
+}
+
+// findFallen marks the anchors that another anchor issued and revoked, or that hang
+// from a revoked one. It reports whether it found any more.
+func (b *Bundle) findFallen(bySubject map[string][]Anchor) (found bool) {
+	for _, renewals := range b.cas {
+		for _, a := range renewals {
+			link := LinkOf(a.Certificate)
+			id := certID{link.Key, link.Serial}
+			for _, parent := range bySubject[string(a.RawIssuer)] {
+				if b.fallen[id] != nil || parent.Key == a.Key {
+					continue
+				}
+				if err := b.Revoked(Chain{link, LinkOf(parent.Certificate)}); err != nil && parent.Signed(a.Certificate) {
+					b.fallen[id], found = err, true
+				}
+			}
+		}
+	}
+	return found
+}
+
+// Revoked says why a chain is revoked, or may be, or returns nil.
+func (b *Bundle) Revoked(chain Chain) error {
+	for i, link := range chain {
+		if b.denied[link.Key] {
+			return fmt.Errorf("the key %s is in deniedKeys", link.Key)
+		}
+		if err := b.fallen[certID{link.Key, link.Serial}]; err != nil {
+			return err
+		}
+		if i+1 == len(chain) {
+			break
+		}
+		issuer := chain[i+1]
+		for _, listing := range b.bySerial[link.Serial] {
+			if b.signed(listing.List, issuer) && (!listing.releases(link.Serial) || !b.signed(listing.Delta, issuer)) {
+				return fmt.Errorf("the serial %s is on the CRL of %q", link.Serial, listing.List.Issuer)
+			}
+		}
+		if err := b.doubt(issuer); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// doubt says why the revocations of a CA are not known, or returns nil.
+func (b *Bundle) doubt(ca Link) error {
+	if len(b.doubted)+len(b.unattributed) == 0 {
+		return nil
+	}
+	for _, key := range [...]KeyHash{ca.Key, {}} {
+		if why, doubted := b.doubted[key]; doubted {
+			return fmt.Errorf("%w: %s", ErrRevocationUnknown, why)
+		}
+	}
+	for _, crl := range b.unattributed {
+		if ca.PublicKey != nil && !b.signed(crl, ca) && crl.namesKey(ca.PublicKey) {
+			return errDamaged(crl)
+		}
+	}
+	return nil
+}
+
+// Doubts says why nothing below an anchor is accepted for want of a CRL, or returns nil.
+func (b *Bundle) Doubts(a Anchor) error {
+	link := LinkOf(a.Certificate)
+	if err := b.fallen[certID{link.Key, link.Serial}]; errors.Is(err, ErrRevocationUnknown) {
+		return err
+	}
+	return b.doubt(link)
+}
+
+// checkIntermediates finds the damaged list of a CA that only clients send.
+func (b *Bundle) checkIntermediates(chain []*x509.Certificate) error {
+	for _, ca := range chain[1:] {
+		link := Link{Key: KeyOf(ca), PublicKey: ca.RawSubjectPublicKeyInfo}
+		hasOwn := slices.ContainsFunc(b.unattributed, func(crl *CRL) bool { return b.signed(crl, link) })
+		for _, crl := range b.unattributed {
+			// A CA that has changed its key, and kept its name, has a list under each.
+			ofAnotherKey := hasOwn && crl.keyID != nil && !bytes.Equal(crl.keyID, ca.SubjectKeyId)
+			if !b.signed(crl, link) && !ofAnotherKey && crl.claimsToBeFrom(ca) {
+				return errDamaged(crl)
+			}
+		}
+	}
+	return nil
+}
+
+func errDamaged(crl *CRL) error {
+	return fmt.Errorf("%w: the signature of the CRL of %q does not verify", ErrRevocationUnknown, crl.Issuer)
+}
+
+func (b *Bundle) signed(crl *CRL, issuer Link) bool {
+	if signed, ok := b.signers.Get(signing{crl, issuer.Key}); ok {
+		return signed
+	}
+	publicKey := issuer.PublicKey
+	if known := b.cas[issuer.Key]; len(known) > 0 {
+		publicKey = known[0].RawSubjectPublicKeyInfo
+	}
+	if publicKey == nil {
+		return false
+	}
+	signed := crl.signedWith(publicKey)
+	b.signers.Put(signing{crl, issuer.Key}, signed)
+	return signed
+}
