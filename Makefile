@@ -46,7 +46,7 @@ test-stores: ## Test the gateway and the clients before Ceph, and before MinIO i
 		CERTSTS_TEST_STORE=$$store go test -p 1 -count=1 -timeout 20m -tags clients ./test/e2e ./test/clients || exit; done
 
 test-node: ## Test with real pods, on a one-node cluster in namespaces of its own
-	go run ./hack/node test
+	go test -count=1 -timeout 40m -parallel 2 -v -tags node ./test/node
 
 test-release: ## Test what make dist, make image and go install give, from the last commit
 	go test -count=1 -timeout 20m -tags release ./test/release

@@ -5,3 +5,4 @@ images:
 varReference:
 - {kind: Certificate, path: spec/dnsNames}
 - {kind: ValidatingWebhookConfiguration, path: webhooks/namespaceSelector/matchExpressions/values}
+- {kind: RoleBinding, path: subjects/namespace}

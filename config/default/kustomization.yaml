@@ -30,3 +30,6 @@ patches:
     - {op: replace, path: /spec/dnsNames/0, value: certsts.$(NAMESPACE)}
     - {op: replace, path: /spec/dnsNames/1, value: certsts.$(NAMESPACE).svc}
     - {op: replace, path: /spec/dnsNames/2, value: certsts.$(NAMESPACE).svc.cluster.local}
+- target: {kind: RoleBinding, name: certsts-issuers}
+  patch: |
+    - {op: replace, path: /subjects/0/namespace, value: $(NAMESPACE)}

@@ -2,6 +2,8 @@ apiVersion: v1
 kind: Namespace
 metadata:
   name: team-a
+  labels:
+    pod-security.kubernetes.io/enforce: restricted
 ---
 apiVersion: cert-manager.io/v1
 kind: Certificate

@@ -74,14 +74,16 @@ func TestStoredFormats(t *testing.T) {
 func TestOnlyTokensThatNeedItHaveTheNewFormat(t *testing.T) {
 	k, _ := open(t, "testdata/v1")
 	payload := func(sessionToken string) (members jwt.MapClaims) {
-		_, err := jwt.ParseWithClaims(sessionToken, &members, func(*jwt.Token) (any, error) { return k.current.Load().signing.Secret, nil },
-			jwt.WithValidMethods([]string{"HS512"}), jwt.WithoutClaimsValidation())
+		_, _, err := jwt.NewParser().ParseUnverified(sessionToken, &members)
 		expect.NoError(t, err)
 		delete(members, "accessKey")
 		return members
 	}
 	for version, c := range map[string]Claims{"v1": claims, "v2": withSubject(claims)} {
 		minted, err := k.Mint(c)
+		expect.NoError(t, err)
+		_, err = jwt.Parse(minted.SessionToken, func(*jwt.Token) (any, error) { return k.current.Load().signing.Secret, nil },
+			jwt.WithValidMethods([]string{"HS512"}), jwt.WithoutClaimsValidation())
 		expect.NoError(t, err)
 		expect.Equal(t, version, payload(minted.SessionToken), payload(fixture.JSON[Credentials](t, "testdata/"+version+"/credentials.json").SessionToken))
 	}

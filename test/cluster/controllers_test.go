@@ -15,7 +15,7 @@ import (
 
 func TestControllers(t *testing.T) {
 	t.Parallel()
-	c := startPlain(t)
+	c := start(t)
 	server, cert := c.startOperator(t), c.site.Client(t, "dataWriter")
 	server.Assume(t, cert, "").Want(t, 503, "STSNotInitialized")
 	const identity = `{apiVersion: certsts.io/v1alpha1, kind: IdentityTLS, metadata: {name: %s}, spec: {enabled: true, allowedPolicies: ["data*"], %s}}`
@@ -27,12 +27,12 @@ func TestControllers(t *testing.T) {
 
 	t.Run("a missing object is named, and heals when it appears", func(t *testing.T) {
 		applyIdentity("default", "trust: [{secretRef: {name: ca}}]")
-		c.awaitReason(t, "identitytls/default", "TrustUnavailable", `Secret "ca" does not exist`)
+		c.AwaitReason(t, "identitytls/default", "TrustUnavailable", `Secret "ca" does not exist`)
 		c.awaitEvent(t, `Secret "ca" does not exist`)
 		createCA("secret", "generic", "ca")
-		c.apply(t, policy)
-		c.awaitReason(t, "identitytls/default", "Ready")
-		c.awaitReason(t, "stspolicy/datawriter", "Ready")
+		c.Put(t, policy)
+		c.AwaitReason(t, "identitytls/default", "Ready")
+		c.AwaitReason(t, "stspolicy/datawriter", "Ready")
 		expect.Contains(t, c.Kubectl(t, "-n", namespace, "get", "certsts"), "POLICY", "dataWriter", "CAS", c.site.CA.NotAfter.UTC().Format(time.DateOnly))
 	})
 
@@ -46,13 +46,13 @@ func TestControllers(t *testing.T) {
 		server.Call(t, credentials, "PUT /data/key", "hello").OK(t)
 		expect.Equal(t, "the object", server.Call(t, credentials, "GET /data/key", "").Body, "hello")
 
-		c.apply(t, fixture.Policy("dataWriter", fixture.Allow("s3:GetObject", "data/*")))
+		c.Put(t, fixture.Policy("dataWriter", fixture.Allow("s3:GetObject", "data/*")))
 		await("PUT /data/other", 403, "AccessDenied")
 		await("GET /data/key", 200, "")
 		c.Kubectl(t, "-n", namespace, "delete", "stspolicy/datawriter")
 		await("GET /data/key", 403, "AccessDenied")
 		server.AssumeOn(t, open, "").Want(t, 403, "AccessDenied")
-		c.apply(t, policy)
+		c.Put(t, policy)
 		await("GET /data/key", 200, "")
 		c.Kubectl(t, "-n", namespace, "delete", "secret/ca")
 		await("GET /data/key", 403, "AccessDenied")
@@ -64,25 +64,25 @@ func TestControllers(t *testing.T) {
 		crl := rig.WriteFile(t, c.site.Path("ca.crl"), string(fixture.CRL(t, c.site.CA, time.Hour, cert.Leaf)))
 		c.Kubectl(t, "-n", namespace, "create", "configmap", "crl", "--from-file", crl)
 		applyIdentity("default", "trust: [{configMapRef: {name: ca}}], crls: [{configMapRef: {name: crl}}]")
-		c.awaitReason(t, "identitytls/default", "Ready")
+		c.AwaitReason(t, "identitytls/default", "Ready")
 		server.Call(t, credentials, "GET /data/key", "").Want(t, 403, "AccessDenied", "revoked")
 	})
 
 	t.Run("status says what is wrong with a policy", func(t *testing.T) {
 		younger := fixture.Policy("dataWriter", fixture.Allow("s3:*", "*"))
 		younger.Name = "younger"
-		c.apply(t, younger, fixture.Policy("broken", `{"Effect":"Permit"}`), fixture.Policy("odd", fixture.Allow("s3:ListBucket", "data/*")))
+		c.Put(t, younger, fixture.Policy("broken", `{"Effect":"Permit"}`), fixture.Policy("odd", fixture.Allow("s3:ListBucket", "data/*")))
 		c.Apply(t, `{apiVersion: certsts.io/v1alpha1, kind: StsPolicy, metadata: {name: text}, spec: {document: '`+fixture.Document(fixture.Allow("s3:*", "*"))+`'}}`, "-n", namespace)
-		c.awaitReason(t, "stspolicy/younger", "NameTaken", `"datawriter"`)
-		c.awaitReason(t, "stspolicy/broken", "Invalid", "Statement[0].Effect")
-		c.awaitReason(t, "stspolicy/odd", "Ready", `add "arn:aws:s3:::data"`)
-		c.awaitReason(t, "stspolicy/text", "Ready")
+		c.AwaitReason(t, "stspolicy/younger", "NameTaken", `"datawriter"`)
+		c.AwaitReason(t, "stspolicy/broken", "Invalid", "Statement[0].Effect")
+		c.AwaitReason(t, "stspolicy/odd", "Ready", `add "arn:aws:s3:::data"`)
+		c.AwaitReason(t, "stspolicy/text", "Ready")
 	})
 
 	t.Run("other namespaces are not read", func(t *testing.T) {
 		c.Apply(t, fixture.YAML(t, fixture.Policy("dataElsewhere", fixture.Allow("s3:*", "*"))), "-n", "default")
-		c.apply(t, fixture.Policy("later", fixture.Allow("s3:*", "*")))
-		c.awaitReason(t, "stspolicy/later", "Ready")
+		c.Put(t, fixture.Policy("later", fixture.Allow("s3:*", "*")))
+		c.AwaitReason(t, "stspolicy/later", "Ready")
 		server.Assume(t, c.site.Client(t, "dataElsewhere"), "").Want(t, 403, "AccessDenied")
 	})
 
@@ -97,16 +97,16 @@ func TestControllers(t *testing.T) {
 
 	t.Run("an issuer heals when cert-manager, and then it, appears", func(t *testing.T) {
 		applyIdentity("issued", "trust: [{issuerRef: {name: team}}]")
-		c.awaitReason(t, "identitytls/issued", "TrustUnavailable", "cert-manager is not installed")
+		c.AwaitReason(t, "identitytls/issued", "TrustUnavailable", "cert-manager is not installed")
 		c.StartCertManager(t)
-		c.awaitReason(t, "identitytls/issued", "TrustUnavailable", `Issuer "team" does not exist`)
+		c.AwaitReason(t, "identitytls/issued", "TrustUnavailable", `Issuer "team" does not exist`)
 		c.Apply(t, "{apiVersion: cert-manager.io/v1, kind: Issuer, metadata: {name: team}, spec: {ca: {secretName: team-ca}}}", "-n", namespace)
-		c.awaitReason(t, "identitytls/issued", "TrustUnavailable", "certsts/team-ca, which does not exist")
+		c.AwaitReason(t, "identitytls/issued", "TrustUnavailable", "certsts/team-ca, which does not exist")
 		root := fixture.CA(t, "root", nil)
 		signer := fixture.CA(t, "signer", root)
 		dir := c.site.WriteSecret(t, "signer", signer)
 		c.Kubectl(t, "-n", namespace, "create", "secret", "tls", "team-ca", "--key", dir+"/tls.key", "--cert", rig.WriteFile(t, dir+"/tls.crt", signer.PEM()+root.PEM()))
-		c.awaitReason(t, "identitytls/issued", "Ready")
+		c.AwaitReason(t, "identitytls/issued", "Ready")
 		server.Login(t, new(fixture.Client(t, "dataWriter", signer).TLS()), "")
 		server.Assume(t, new(fixture.Client(t, "dataWriter", root).TLS()), "").Want(t, 400, "InvalidClientCertificate")
 	})

@@ -16,10 +16,10 @@ import (
 	"github.com/certsts/certsts/test/rig"
 )
 
-func startPair(t rig.T) (*plain, []*rig.Server) {
+func startPair(t rig.T) (*cluster, []*rig.Server) {
 	t.Helper()
-	c := startPlain(t)
-	c.apply(t, fixture.Identity("default", c.site.CA, "*"))
+	c := start(t)
+	c.Put(t, fixture.Identity("default", c.site.CA, "*"))
 	return c, []*rig.Server{c.startOperator(t), c.startOperator(t)}
 }
 
@@ -46,7 +46,7 @@ func TestRevocation(t *testing.T) {
 		const manifest = "{apiVersion: certsts.io/v1alpha1, kind: TokenRevocation, metadata: {name: %s, namespace: certsts}, spec: {policyName: readwrite, %s}}"
 		typed, untyped := first.Login(t, cert, "&TokenRevokeType=ci"), first.Login(t, cert, "")
 		c.Apply(t, fmt.Sprintf(manifest, "leak", "tokenRevokeType: ci"))
-		expect.Contains(t, c.awaitReason(t, "tokenrevocation/leak", "Ready"), "revokedAt")
+		expect.Contains(t, c.AwaitReason(t, "tokenrevocation/leak", "Ready"), "revokedAt")
 		c.awaitEvent(t, `revoked the tokens of "readwrite"`)
 		awaitRevoked(typed)
 		renewed := first.Login(t, cert, "&TokenRevokeType=ci")
@@ -69,7 +69,7 @@ func TestRevocation(t *testing.T) {
 		})
 		fresh := first.Login(t, cert, "")
 		c.Kubectl(t, "apply", "-f", "config/rbac")
-		c.awaitReason(t, "tokenrevocation/stuck", "Ready")
+		c.AwaitReason(t, "tokenrevocation/stuck", "Ready")
 		expect.NoError(t, errors.Join(first.Honours(t, fresh), replicas[1].Honours(t, fresh)))
 	})
 
@@ -88,7 +88,7 @@ func TestRevocation(t *testing.T) {
 	t.Run("stored switches reach every replica", func(t *testing.T) {
 		first.SetConfig(t, admin, "identity_tls enable=off").OK(t)
 		awaitAll(t, replicas, "it is off", func(s *rig.Server) error { return s.Assume(t, cert, "").Is(503, "STSNotInitialized") })
-		c.awaitReason(t, "identitytls/default", "Disabled")
+		c.AwaitReason(t, "identitytls/default", "Disabled")
 		c.Kubectl(t, "-n", namespace, "delete", "configmap/certsts-switches")
 		awaitAll(t, replicas, "it is back", func(s *rig.Server) error { return s.Honours(t, admin) })
 	})

@@ -1,5 +1,4 @@
-// Package plane runs a real Kubernetes control plane on loopback: etcd, kube-apiserver and
-// cert-manager's controllers. It has no kubelet, and runs a Deployment's pods as processes.
+// Package plane runs a real Kubernetes control plane: etcd, kube-apiserver and cert-manager's controllers.
 package plane
 
 import (
@@ -18,9 +17,14 @@ import (
 	ctrllog "sigs.k8s.io/controller-runtime/pkg/log"
 
 	"github.com/certsts/certsts/internal/kube"
+	"github.com/certsts/certsts/internal/pki"
 	"github.com/certsts/certsts/test/expect"
+	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"
 )
+
+// Namespace is the operator's.
+const Namespace = "certsts"
 
 // A Plane is a running control plane.
 type Plane struct {
@@ -30,19 +34,42 @@ type Plane struct {
 	// APIServer can be killed, and brought back with StartAPIServer.
 	APIServer *rig.Process
 
-	site                 *rig.Site
-	address, etcd, token string
+	// Address is the API server's, and CAFile verifies it.
+	Address, CAFile string
+
+	Options
+	site        *rig.Site
+	etcd, token string
 }
 
-// Start returns a plane whose API server is ready.
-func Start(t rig.T) *Plane {
+// Options say where a plane is.
+type Options struct {
+	// Host is the API server's address, and Services the range of the Services' addresses, which starts with FirstService.
+	Host, Services, FirstService string
+	// Flags are added to the API server's.
+	Flags []string
+}
+
+// Start returns a plane on loopback, whose API server is ready.
+func Start(t rig.T, flags ...string) *Plane {
 	t.Helper()
-	p := &Plane{site: rig.NewSite(t), address: rig.FreeAddress(t), etcd: "http://" + rig.FreeAddress(t), token: rand.Text()}
+	// It calls a webhook at its Service's address, which therefore has to be on loopback too.
+	return StartAt(t, Options{
+		Host: "127.0.0.1", Services: "127.0.10.0/24", FirstService: "127.0.10.1", Flags: append(flags, "--endpoint-reconciler-type=none"),
+	})
+}
+
+// StartAt is Start for a network namespace that has no route out.
+func StartAt(t rig.T, options Options) *Plane {
+	t.Helper()
+	p := &Plane{Options: options, site: rig.NewSite(t), etcd: "http://" + rig.FreeAddress(t), token: rand.Text()}
+	p.Address, p.CAFile = strings.Replace(rig.FreeAddress(t), "127.0.0.1", p.Host, 1), p.site.Path("server", "ca.crt")
+	p.site.WriteSecret(t, "server", fixture.Issue(t, pki.Server(p.Host, p.FirstService), p.site.CA))
 	peers := "http://" + rig.FreeAddress(t)
 	rig.Start(t, rig.Command(rig.Tool(t, "etcd"), "--data-dir", p.site.Path("etcd"), "--unsafe-no-fsync", "--log-level=error",
 		"--listen-client-urls", p.etcd, "--advertise-client-urls", p.etcd,
 		"--listen-peer-urls", peers, "--initial-advertise-peer-urls", peers, "--initial-cluster", "default="+peers))
-	rig.WriteFile(t, p.site.Path("tokens.csv"), p.token+",admin,admin,system:masters\n")
+	rig.WriteFile(t, p.site.Path("tokens.csv"), p.token+",admin,admin,system:masters\n"+p.token+"-node,system:node:node,node,system:nodes\n")
 	p.Kubeconfig = p.kubeconfig(t, p.token)
 	p.StartAPIServer(t)
 
@@ -60,17 +87,17 @@ func Start(t rig.T) *Plane {
 // StartAPIServer returns once it is ready.
 func (p *Plane) StartAPIServer(t rig.T) {
 	t.Helper()
-	host, port, _ := strings.Cut(p.address, ":")
+	host, port, _ := strings.Cut(p.Address, ":")
 	cert, key := p.site.Path("server", "tls.crt"), p.site.Path("server", "tls.key")
-	p.APIServer = rig.Start(t, rig.Command(rig.Tool(t, "kube-apiserver"),
+	p.APIServer = rig.Start(t, rig.Command(rig.Tool(t, "kube-apiserver"), append([]string{
 		"--etcd-servers", p.etcd, "--bind-address", host, "--secure-port", port, "--tls-cert-file", cert, "--tls-private-key-file", key,
-		"--token-auth-file", p.site.Path("tokens.csv"), "--authorization-mode=RBAC",
-		"--service-account-issuer=https://"+p.address, "--service-account-key-file", cert, "--service-account-signing-key-file", key,
-		// It calls a webhook at its Service's address, which therefore has to be on loopback.
-		"--service-cluster-ip-range=127.0.10.0/24", "--advertise-address=127.0.0.1", "--endpoint-reconciler-type=none"))
+		"--token-auth-file", p.site.Path("tokens.csv"), "--authorization-mode=Node,RBAC", "--enable-admission-plugins=NodeRestriction",
+		"--service-account-issuer=https://" + p.Address, "--service-account-key-file", cert, "--service-account-signing-key-file", key,
+		"--service-cluster-ip-range", p.Services, "--advertise-address", host, "--kubelet-preferred-address-types=InternalIP",
+	}, p.Flags...)...))
 	probe := &http.Client{Transport: &http.Transport{TLSClientConfig: &tls.Config{RootCAs: p.site.Roots()}, DisableKeepAlives: true}}
 	p.APIServer.Await(t, "it was ready", func() error {
-		request, err := http.NewRequest(http.MethodGet, "https://"+p.address+"/readyz", nil)
+		request, err := http.NewRequest(http.MethodGet, "https://"+p.Address+"/readyz", nil)
 		expect.NoError(t, err)
 		request.Header.Set("Authorization", "Bearer "+p.token)
 		return rig.Send(t, probe, request).Is(http.StatusOK, "")
@@ -81,7 +108,7 @@ func (p *Plane) kubeconfig(t rig.T, token string) string {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "kubeconfig")
 	expect.NoError(t, clientcmd.WriteToFile(clientcmdapi.Config{
-		Clusters:  map[string]*clientcmdapi.Cluster{"local": {Server: "https://" + p.address, CertificateAuthorityData: []byte(p.site.CA.PEM())}},
+		Clusters:  map[string]*clientcmdapi.Cluster{"local": {Server: "https://" + p.Address, CertificateAuthorityData: []byte(p.site.CA.PEM())}},
 		AuthInfos: map[string]*clientcmdapi.AuthInfo{"local": {Token: token}},
 		Contexts:  map[string]*clientcmdapi.Context{"local": {Cluster: "local", AuthInfo: "local"}}, CurrentContext: "local",
 	}, path))
@@ -94,47 +121,8 @@ func (p *Plane) KubeconfigOf(t rig.T, namespace, account string) string {
 	return p.kubeconfig(t, strings.TrimSpace(p.Kubectl(t, "create", "token", "-n", namespace, account)))
 }
 
-// Command prepares a program that runs in the checkout, as the administrator.
-func (p *Plane) Command(path string, args ...string) *exec.Cmd {
-	cmd := rig.With(rig.Command(path, args...), "KUBECONFIG="+p.Kubeconfig, "HOME="+p.site.Dir)
-	cmd.Dir = rig.Path()
-	return cmd
-}
-
-// Kubectl runs a command that must succeed.
-func (p *Plane) Kubectl(t rig.T, args ...string) string {
-	t.Helper()
-	return rig.Run(t, p.Command(rig.Tool(t, "kubectl"), args...))
-}
-
-// Helm runs a command that must succeed.
-func (p *Plane) Helm(t rig.T, args ...string) string {
-	t.Helper()
-	return rig.Run(t, p.Command(rig.Tool(t, "helm"), args...))
-}
-
-// TryApply is kubectl apply of a manifest, with more arguments if any.
-func (p *Plane) TryApply(t rig.T, manifest string, args ...string) rig.Result {
-	t.Helper()
-	cmd := p.Command(rig.Tool(t, "kubectl"), append([]string{"apply", "-f", "-"}, args...)...)
-	cmd.Stdin = strings.NewReader(manifest)
-	return rig.Try(t, cmd)
-}
-
-// Apply is TryApply where it must succeed.
-func (p *Plane) Apply(t rig.T, manifest string, args ...string) {
-	t.Helper()
-	if result := p.TryApply(t, manifest, args...); result.Status != 0 {
-		t.Fatalf("kubectl apply: %s", result)
-	}
-}
-
-// ApplyCRDs returns once the kinds in a folder are served.
-func (p *Plane) ApplyCRDs(t rig.T, dir string) {
-	t.Helper()
-	p.Kubectl(t, "apply", "--server-side", "-f", dir)
-	p.Kubectl(t, "wait", "--for=condition=Established", "-f", dir)
-}
+// KubeconfigOfNode returns the path of a kubeconfig for the kubelet of the node "node".
+func (p *Plane) KubeconfigOfNode(t rig.T) string { return p.kubeconfig(t, p.token+"-node") }
 
 // StartCertManager installs its CRDs, and runs its controllers and its CA injector.
 func (p *Plane) StartCertManager(t rig.T) {

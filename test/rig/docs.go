@@ -11,9 +11,25 @@ import (
 )
 
 // Blocks returns a page's fenced blocks of one language.
-func Blocks(t T, page, language string) (blocks []string) {
+func Blocks(t T, page, language string) []string {
 	t.Helper()
-	for _, match := range regexp.MustCompile("(?ms)^```"+language+"\n(.*?)^```$").FindAllStringSubmatch(ReadFile(t, Path(page)), -1) {
+	return blocksIn(ReadFile(t, Path(page)), language)
+}
+
+// BlocksUnder returns those of one section, which must have some.
+func BlocksUnder(t T, page, heading, language string) []string {
+	t.Helper()
+	_, rest, _ := strings.Cut(ReadFile(t, Path(page)), "\n## "+heading+"\n")
+	text, _, _ := strings.Cut(rest, "\n## ")
+	blocks := blocksIn(text, language)
+	if blocks == nil {
+		t.Fatalf("%s has no %s block under %q", page, language, heading)
+	}
+	return blocks
+}
+
+func blocksIn(text, language string) (blocks []string) {
+	for _, match := range regexp.MustCompile("(?ms)^```"+language+"\n(.*?)^```$").FindAllStringSubmatch(text, -1) {
 		blocks = append(blocks, match[1])
 	}
 	return blocks

@@ -8,6 +8,7 @@ import (
 	"io"
 	"net/http"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
@@ -68,18 +69,24 @@ func NewUpstreamKey() Credentials {
 // StartStore starts a store that has the buckets.
 func StartStore(t T, buckets ...string) *Store {
 	t.Helper()
-	return startStore(t, nil, buckets)
+	return startStore(t, FreeAddress(t), nil, buckets)
+}
+
+// StartStoreAt is StartStore on an address of a network namespace that has no route out.
+func StartStoreAt(t T, host string, buckets ...string) *Store {
+	t.Helper()
+	return startStore(t, strings.Replace(FreeAddress(t), "127.0.0.1", host, 1), nil, buckets)
 }
 
 // StartTLSStore is StartStore with the site's serving certificate.
 func (s *Site) StartTLSStore(t T, buckets ...string) *Store {
 	t.Helper()
-	return startStore(t, s, buckets)
+	return startStore(t, FreeAddress(t), s, buckets)
 }
 
-func startStore(t T, site *Site, buckets []string) *Store {
+func startStore(t T, address string, site *Site, buckets []string) *Store {
 	t.Helper()
-	s := &Store{address: FreeAddress(t), dir: t.TempDir()}
+	s := &Store{address: address, dir: t.TempDir()}
 	s.Upstream = Upstream{URL: "http://" + s.address, Key: NewUpstreamKey()}
 	transport := &http.Transport{DisableCompression: true, DisableKeepAlives: true}
 	if site != nil {

@@ -1,0 +1,33 @@
+//go:build cluster
+
+package cluster
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/certsts/certsts/test/expect"
+	"github.com/certsts/certsts/test/rig"
+)
+
+func TestChartValues(t *testing.T) {
+	t.Parallel()
+	render := func(values ...string) string {
+		args := []string{"template", "s3", rig.Path("charts", "certsts"), "-n", "storage"}
+		for _, value := range values {
+			args = append(args, "--set", value)
+		}
+		return rig.Try(t, rig.Command(rig.Tool(t, "helm"), args...)).String()
+	}
+	for _, value := range []string{"identityTls.enabled=true", "upstream.endpiont=x", "replicaCount=two", "guard.issuers[0].name=x", "identityTLS.enabled=true"} {
+		expect.Contains(t, render(value), "exit 1")
+	}
+	expect.Lacks(t, render(), "kind: IdentityTLS", "kind: ServiceMonitor", "kind: NetworkPolicy", "'*'", `"*"`)
+	expect.Contains(t, render(), "exit 0", "replicas: 2", "kind: PodDisruptionBudget", "--guard-issuer=ClusterIssuer/s3")
+	expect.Contains(t, render("metrics.serviceMonitor.enabled=true", "metrics.prometheusRule.enabled=true"), "kind: ServiceMonitor", "kind: PrometheusRule", `namespace="storage"`)
+	expect.Contains(t, render("guard.issuers[0].kind=ClusterIssuer", "guard.issuers[0].name=corp"), "ClusterIssuer/corp", "--guard-issuer=ClusterIssuer/s3")
+	expect.Contains(t, render("identityTLS.deniedKeys={"+strings.Repeat("ab", 32)+"}"), "enabled: false", strings.Repeat("ab", 32))
+	own := render("issuer.existing.kind=ClusterIssuer", "issuer.existing.name=corp", "rbac.clusterIssuerSecrets={corp-ca}", "tls.existingSecret=mine")
+	expect.Contains(t, own, "exit 0", "--guard-issuer=ClusterIssuer/corp", "- corp-ca", `secretName: "mine"`)
+	expect.Lacks(t, own, "\nkind: ClusterIssuer", "-serving")
+}

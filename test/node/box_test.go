@@ -1,0 +1,35 @@
+//go:build node
+
+package node
+
+import (
+	"fmt"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/certsts/certsts/test/expect"
+	"github.com/certsts/certsts/test/rig"
+)
+
+func TestTheBoxHasNoWayOutAndLeavesNothing(t *testing.T) {
+	needBox(t)
+	process := rig.Start(t, rig.Command(rig.Path("hack", "box"), "sh", "-c", `ip route; echo "$CERTSTS_BOX"; echo up >&2; setsid sleep 600 & sleep 600`))
+	process.AwaitLog(t, "up")
+	process.Await(t, "it named its folder", func() error { return expect.Says(process.Stdout.String(), "certsts-box") })
+	lines := strings.Fields(process.Stdout.String())
+	expect.Lacks(t, process.Stdout.String(), "default", "via")
+	scratch := lines[len(lines)-1]
+	left := func() string {
+		return rig.Try(t, rig.Command("find", "/sys/fs/cgroup", scratch, "-name", filepath.Base(scratch))).Stdout
+	}
+	expect.Contains(t, left(), "/sys/fs/cgroup/memory", scratch)
+	process.Kill()
+	// A cgroup can be removed only when it has no process.
+	rig.Eventually(t, "it is swept", func() error {
+		if paths := left(); paths != "" {
+			return fmt.Errorf("these are left: %s", paths)
+		}
+		return nil
+	})
+}
