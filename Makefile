@@ -77,8 +77,9 @@ bench: ## Measure against the baselines; PEER_MINIO adds a MinIO server
 	go test -run '^$$' -bench . -benchmem ./internal/...
 	go run ./hack/bench $(BENCHFLAGS)
 
-bench-cluster: ## Measure how long a revocation takes to reach another replica
-	go test -run '^$$' -bench . -benchtime 1000x -timeout 30m -tags cluster ./test/cluster
+bench-cluster: ## Measure how long a revocation takes to reach another replica, and 1,000 pod certificates to be signed
+	go test -run '^$$' -bench Revocation -benchtime 1000x -timeout 30m -tags cluster ./test/cluster
+	go test -run '^$$' -bench PodCertificates -benchtime 1x -tags cluster ./test/cluster
 
 dist: ## Build binaries, the packaged chart and install.yaml into dist/
 	mkdir -p dist

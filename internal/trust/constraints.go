@@ -6,6 +6,7 @@ import (
 	"crypto/x509/pkix"
 	"encoding/asn1"
 	"fmt"
+	"net/url"
 	"slices"
 	"strings"
 
@@ -13,8 +14,8 @@ import (
 	"golang.org/x/text/unicode/norm"
 )
 
-// crypto/x509 enforces name constraints on DNS names, addresses, URIs and mailboxes among the
-// alternative names. It ignores the other forms, or refuses the CA if the extension is critical.
+// crypto/x509 enforces name constraints on DNS names and addresses. For URIs and mailboxes it takes a
+// host for all its subdomains. It ignores the other forms, or refuses the CA if the extension is critical.
 // This file does the rest of RFC 5280, section 4.2.1.10.
 
 var (
@@ -62,7 +63,7 @@ func checkConstraints(chain []*x509.Certificate) error {
 
 func (c constraints) admit(cert *x509.Certificate) bool {
 	names, err := altNames(cert.Extensions)
-	names = slices.DeleteFunc(names, func(n asn1.RawValue) bool { return slices.Contains([]int{formEmail, formDNS, formURI, formIP}, n.Tag) })
+	names = slices.DeleteFunc(names, func(n asn1.RawValue) bool { return n.Tag == formDNS || n.Tag == formIP })
 	if len(cert.Subject.Names) > 0 {
 		names = append(names, asn1.RawValue{Tag: formDirectory, Bytes: cert.RawSubject})
 	}
@@ -98,9 +99,18 @@ func within(name asn1.RawValue, base []byte) (inside, compared bool) {
 	case formEmail:
 		mailbox, rule := strings.ToLower(string(name.Bytes)), strings.ToLower(string(base))
 		at := strings.LastIndexByte(mailbox, '@')
-		return rule == "" || rule == mailbox || rule == mailbox[at+1:] || rule[0] == '.' && strings.HasSuffix(mailbox, rule), at >= 0
+		return rule == mailbox || onHost(mailbox[at+1:], rule), at >= 0
+	case formURI:
+		if uri, err := url.Parse(string(name.Bytes)); err == nil && uri.Host != "" {
+			return onHost(strings.ToLower(uri.Hostname()), strings.ToLower(string(base))), true
+		}
 	}
 	return false, false
+}
+
+// onHost takes a rule with a leading dot for the subdomains, and any other for that one host.
+func onHost(host, rule string) bool {
+	return rule == "" || rule == host || rule[0] == '.' && strings.HasSuffix(host, rule)
 }
 
 // foldName spells each level of a name so that letter case, spacing and the type of string do not count.

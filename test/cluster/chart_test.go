@@ -27,6 +27,13 @@ func TestChartValues(t *testing.T) {
 	expect.Contains(t, render("metrics.serviceMonitor.enabled=true", "metrics.prometheusRule.enabled=true"), "kind: ServiceMonitor", "kind: PrometheusRule", `namespace="storage"`)
 	expect.Contains(t, render("guard.issuers[0].kind=ClusterIssuer", "guard.issuers[0].name=corp"), "ClusterIssuer/corp", "--guard-issuer=ClusterIssuer/s3")
 	expect.Contains(t, render("identityTLS.deniedKeys={"+strings.Repeat("ab", 32)+"}"), "enabled: false", strings.Repeat("ab", 32))
+	digest := "sha256:" + strings.Repeat("0", 64)
+	expect.Contains(t, render("image.digest="+digest, "fullnameOverride=sts", "enabled=true", "global.a=b", "maxStaleness=5m"),
+		"image: certsts@"+digest, "value: certsts@"+digest, "name: sts-internal", "--max-staleness=5m")
+	expect.Lacks(t, render("injector.enabled=false"), "exit 1", "Mutating", "--injector", "podcertificaterequests")
+	// These are missing from the values that helm upgrade --reuse-values takes from an earlier release.
+	expect.Contains(t, render("injector=null", "podCertificates=null", "upstream.keys=null", "guard.maxDuration=null"), "exit 0")
+	expect.Contains(t, render("guard.enabled=false", "validation.enabled=false", "injector.enabled=false"), "exit 0", "webhooks: []")
 	own := render("issuer.existing.kind=ClusterIssuer", "issuer.existing.name=corp", "rbac.clusterIssuerSecrets={corp-ca}", "tls.existingSecret=mine")
 	expect.Contains(t, own, "exit 0", "--guard-issuer=ClusterIssuer/corp", "- corp-ca", `secretName: "mine"`)
 	expect.Lacks(t, own, "\nkind: ClusterIssuer", "-serving")

@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/certsts/certsts/internal/trust"
 	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"
@@ -77,6 +78,41 @@ func TestControllers(t *testing.T) {
 		c.AwaitReason(t, "stspolicy/broken", "Invalid", "Statement[0].Effect")
 		c.AwaitReason(t, "stspolicy/odd", "Ready", `add "arn:aws:s3:::data"`)
 		c.AwaitReason(t, "stspolicy/text", "Ready")
+	})
+
+	t.Run("what looks in force and does nothing has a warning", func(t *testing.T) {
+		c.AwaitReason(t, "stspolicy/text", "Ready", "no enabled IdentityTLS leads to this policy")
+		misspelt := fixture.Policy("dataMisspelt", fixture.Allow("s3:*", "*"))
+		misspelt.Spec.IssuableIn = []string{"Team_A", "a,b"}
+		c.Put(t, misspelt)
+		c.AwaitReason(t, "stspolicy/datamisspelt", "Ready", `"Team_A" matches no namespace`, `"a,b" matches no namespace`)
+		const revocation = "{apiVersion: certsts.io/v1alpha1, kind: TokenRevocation, metadata: {name: %s}, spec: {%s}}"
+		for name, r := range map[string]struct{ spec, says string }{
+			"cn": {"policyName: datawriter, all: true", "no StsPolicy"}, "prefix": {`policyName: "tls:dataWriter", all: true`, "tls:"},
+			"type": {"policyName: dataWriter, tokenRevokeType: nothing", "nothing"},
+		} {
+			c.Apply(t, fmt.Sprintf(revocation, name, r.spec), "-n", namespace)
+			expect.Contains(t, c.AwaitReason(t, "tokenrevocation/"+name, "Ready", r.says), `"warnings"`)
+		}
+	})
+
+	t.Run("a resource that is being deleted grants nothing, and still revokes", func(t *testing.T) {
+		ca := fixture.CA(t, "held", nil)
+		denied, other := fixture.Client(t, "dataHeld", c.site.CA), c.site.Client(t, "dataHeld")
+		identity, held := fixture.Identity("held", ca, "*"), fixture.Policy("dataHeld", fixture.Allow("s3:*", "*"))
+		identity.Spec.DeniedKeys = []string{trust.KeyOf(denied.Certificate).String()}
+		identity.Finalizers, held.Finalizers = []string{"example.com/hold"}, []string{"example.com/hold"}
+		c.Put(t, identity, held)
+		c.AwaitReason(t, "stspolicy/dataheld", "Ready")
+		credentials := server.Login(t, other, "")
+		server.Login(t, new(fixture.Client(t, "dataHeld", ca).TLS()), "")
+		c.Kubectl(t, "-n", namespace, "delete", "--wait=false", "identitytls/held")
+		c.AwaitReason(t, "identitytls/held", "Deleting")
+		server.Assume(t, new(fixture.Client(t, "dataHeld", ca).TLS()), "").Want(t, 400, "InvalidClientCertificate", "not trusted")
+		server.Assume(t, new(denied.TLS()), "").Want(t, 400, "InvalidClientCertificate", "revoked")
+		c.Kubectl(t, "-n", namespace, "delete", "--wait=false", "stspolicy/dataheld")
+		c.AwaitReason(t, "stspolicy/dataheld", "Deleting")
+		server.Whoami(t, credentials).Want(t, 403, "AccessDenied")
 	})
 
 	t.Run("other namespaces are not read", func(t *testing.T) {

@@ -85,6 +85,14 @@ func TestRevocation(t *testing.T) {
 		awaitRevoked(revoked)
 	})
 
+	t.Run("writing state keeps the labels and annotations of others", func(t *testing.T) {
+		name := "configmap/certsts-" + ledger.RecordName("readwrite")
+		c.Kubectl(t, "-n", namespace, "label", name, "argocd.argoproj.io/instance=storage")
+		c.Kubectl(t, "-n", namespace, "annotate", name, "example.com/note=kept")
+		first.Revoke(t, admin, "&user=readwrite&fullRevoke=true").Want(t, 204, "")
+		expect.Contains(t, c.Kubectl(t, "-n", namespace, "get", name, "-o", "yaml"), "instance: storage", "note: kept")
+	})
+
 	t.Run("stored switches reach every replica", func(t *testing.T) {
 		first.SetConfig(t, admin, "identity_tls enable=off").OK(t)
 		awaitAll(t, replicas, "it is off", func(s *rig.Server) error { return s.Assume(t, cert, "").Is(503, "STSNotInitialized") })

@@ -128,8 +128,11 @@ func TestABadBodyNeverBecomesAnObject(t *testing.T) {
 		},
 	}
 	strip := []string{"--upstream-checksums=strip"}
-	for upstream, s := range map[string]setup{"forward": {}, "strip": {args: strip}, "strip over TLS": {tls: true, args: strip}} {
+	for upstream, s := range map[string]setup{"auto": {}, "strip": {args: strip}, "strip over TLS": {tls: true, args: strip}, "agent": {}} {
 		st := s.start(t)
+		if upstream == "agent" {
+			st, _ = st.throughAgent(t, "readwrite")
+		}
 		st.store.Put(t, "data", "old", []byte("as it was"))
 		for name, mode := range modes {
 			for fault, spoil := range faults {

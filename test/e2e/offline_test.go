@@ -65,7 +65,7 @@ func TestPolicyCheckAndImport(t *testing.T) {
 
 func TestHelp(t *testing.T) {
 	t.Parallel()
-	for _, command := range []string{"login", "agent", "revoke", "keys rotate", "explain", "policy check", "policy import", "init"} {
+	for _, command := range []string{"login", "agent", "revoke", "keys rotate", "explain", "policy check", "policy import", "init", "deny", "store check"} {
 		expect.Contains(t, certsts(t, append(strings.Fields(command), "--help")...).Stdout, "Examples:", "certsts "+command)
 	}
 	expect.Contains(t, certsts(t, "--version").String(), "exit 0", "certsts version")

@@ -127,7 +127,9 @@ func TestTheStoreDoesWhatThePolicySaw(t *testing.T) {
 	expect.Equal(t, "the kinds of call that ever passed", slices.Sorted(maps.Keys(done)), slices.Sorted(slices.Values(callKinds)))
 }
 
-func (s step) succeeded() bool { return s.answer.Status/100 == 2 && !strings.Contains(s.answer.Body, "<Error>") }
+func (s step) succeeded() bool {
+	return s.answer.Status/100 == 2 && !strings.Contains(s.answer.Body, "<Error>")
+}
 
 // checkEffect holds the store against what was asked: all of it after a success, and nothing after a refusal.
 func (s step) checkEffect(t *rapid.T) {

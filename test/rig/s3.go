@@ -41,7 +41,7 @@ func S3Client(endpoint string, client aws.HTTPClient, c Credentials) *s3.Client 
 
 // SDK returns the AWS SDK's client for the gateway.
 func (s *Server) SDK(c Credentials) *s3.Client {
-	return S3Client("https://"+s.S3, awshttp.NewBuildableClient().WithTransportOptions(func(transport *http.Transport) {
+	return S3Client(s.URL(), awshttp.NewBuildableClient().WithTransportOptions(func(transport *http.Transport) {
 		transport.TLSClientConfig.RootCAs = s.Roots
 	}), c)
 }
@@ -85,7 +85,7 @@ func Sign(t T, request *http.Request, c Credentials, at time.Time) *http.Request
 // Each header is "Name: value".
 func (s *Server) Request(t T, route, body string, headers ...string) *http.Request {
 	t.Helper()
-	return NewRequest(t, "https://"+s.S3, route, body, headers...)
+	return NewRequest(t, s.URL(), route, body, headers...)
 }
 
 // NewRequest is Server.Request for any endpoint.

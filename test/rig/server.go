@@ -23,6 +23,17 @@ type Server struct {
 	Roots                             *x509.CertPool
 	// HTTP shows no certificate, and keeps its connections.
 	HTTP *http.Client
+
+	// plain is set where S3 is an agent's address.
+	plain bool
+}
+
+// URL returns that of the S3 port.
+func (s *Server) URL() string {
+	if s.plain {
+		return "http://" + s.S3
+	}
+	return "https://" + s.S3
 }
 
 // AwaitServer returns once a server is ready. At the end of the run, all that the server

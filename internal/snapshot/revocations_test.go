@@ -1,0 +1,111 @@
+package snapshot
+
+import (
+	"crypto/rand"
+	"crypto/x509"
+	"crypto/x509/pkix"
+	"encoding/asn1"
+	"math/big"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/certsts/certsts/api/v1alpha1"
+	"github.com/certsts/certsts/internal/pki"
+	"github.com/certsts/certsts/internal/switches"
+	"github.com/certsts/certsts/test/expect"
+	"github.com/certsts/certsts/test/fixture"
+)
+
+func login(s *Snapshot, certs ...*pki.Cert) error {
+	var chain []*x509.Certificate
+	for _, cert := range certs {
+		chain = append(chain, cert.Certificate)
+	}
+	_, err := s.Authenticate(chain, time.Now())
+	return err
+}
+
+// withLists returns two identities for one CA, of which the first has the lists.
+func withLists(ca *pki.Cert, lists ...[]byte) Resources {
+	first := fixture.Identity("first", ca, "*")
+	for _, der := range lists {
+		fixture.WithCRL(first, der)
+	}
+	return Resources{Identities: []*v1alpha1.IdentityTLS{first, fixture.Identity("second", ca, "*")}}
+}
+
+func TestNoFlippedBitLetsARevokedCertificateIn(t *testing.T) {
+	root := fixture.CA(t, "root", nil)
+	middle := fixture.CA(t, "middle", root)
+	for _, chain := range [][]*pki.Cert{{fixture.Client(t, "readonly", root), root}, {fixture.Client(t, "readonly", middle), middle}} {
+		der := fixture.CRL(t, chain[1], time.Hour, chain[0].Certificate)
+		expect.NoError(t, login(Compile(withLists(root), switches.Pair{}, options), chain...))
+		for i := range der {
+			damaged := slices.Clone(der)
+			damaged[i] ^= 1 << (i % 8)
+			if login(Compile(withLists(root, damaged), switches.Pair{}, options), chain...) == nil {
+				t.Errorf("with byte %d of the CRL of %s damaged, it logs in", i, chain[1].Subject)
+			}
+		}
+	}
+}
+
+func TestCRLsByRFC5280(t *testing.T) {
+	ca := fixture.CA(t, "CA", nil)
+	leaf, bystander := fixture.Client(t, "readonly", ca), fixture.Client(t, "readonly", ca)
+	const none, compromised, hold, remove = -1, 1, 6, 8
+	critical := func(last int, value ...byte) []pkix.Extension {
+		return []pkix.Extension{{Id: asn1.ObjectIdentifier{2, 5, 29, last}, Critical: true, Value: value}}
+	}
+	list := func(number int64, reason int, extensions, ofEntry []pkix.Extension) []byte {
+		template := &x509.RevocationList{Number: big.NewInt(number), ThisUpdate: time.Now(), NextUpdate: time.Now().Add(time.Hour), ExtraExtensions: extensions}
+		if reason != none {
+			template.RevokedCertificateEntries = []x509.RevocationListEntry{{SerialNumber: leaf.SerialNumber, RevocationTime: time.Now(), ReasonCode: reason, ExtraExtensions: ofEntry}}
+		}
+		der, err := x509.CreateRevocationList(rand.Reader, template, ca.Certificate, ca.Key)
+		expect.NoError(t, err)
+		return der
+	}
+	complete := func(number int64, reason int) []byte { return list(number, reason, nil, nil) }
+	delta := func(number int64, base byte, reason int) []byte {
+		return list(number, reason, critical(27, 2, 1, base), nil)
+	}
+	const accepted, revoked, unavailable = "accepted", "revoked", v1alpha1.ReasonCRLUnavailable
+	for name, c := range map[string]struct {
+		lists [][]byte
+		want  string
+	}{
+		"a delta adds to its base":        {[][]byte{complete(1, none), delta(2, 1, compromised)}, revoked},
+		"a delta ends a hold":             {[][]byte{complete(1, hold), delta(2, 1, remove)}, accepted},
+		"but no final revocation":         {[][]byte{complete(1, compromised), delta(2, 1, remove)}, revoked},
+		"nor a later hold":                {[][]byte{complete(3, hold), delta(2, 1, remove)}, revoked},
+		"removeFromCRL does not revoke":   {[][]byte{complete(1, none), delta(2, 1, remove)}, accepted},
+		"a delta with no base":            {[][]byte{delta(2, 1, none)}, unavailable},
+		"a delta whose base is too old":   {[][]byte{complete(1, none), delta(5, 4, none)}, unavailable},
+		"an indirect CRL":                 {[][]byte{list(1, none, critical(28, 0x30, 3, 0x84, 1, 0xff), nil)}, unavailable},
+		"an entry for another issuer":     {[][]byte{list(1, compromised, nil, critical(29, 0x30, 0))}, unavailable},
+		"an unknown critical extension":   {[][]byte{list(1, none, critical(99, 5, 0), nil)}, unavailable},
+		"the same in an entry":            {[][]byte{list(1, compromised, nil, critical(99, 5, 0))}, unavailable},
+		"a list for end entities only":    {[][]byte{list(1, compromised, critical(28, 0x30, 3, 0x81, 1, 0xff), nil)}, revoked},
+		"a list under the CA's name only": {[][]byte{fixture.CRL(t, fixture.CA(t, "CA", nil), time.Hour)}, unavailable},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := Compile(withLists(ca, c.lists...), switches.Pair{}, options)
+			expect.Equal(t, "who logs in", []bool{login(s, leaf) == nil, login(s, bystander) == nil}, []bool{c.want == accepted, c.want != unavailable})
+			for name, status := range s.Identities {
+				expect.Equal(t, "whether "+name+" is "+unavailable, status.Reason == unavailable, c.want == unavailable)
+			}
+		})
+	}
+}
+
+func TestAMissingCRLOpensNoOtherIdentity(t *testing.T) {
+	ca, otherCA := fixture.CA(t, "CA", nil), fixture.CA(t, "other", nil)
+	leaf, resources := fixture.Client(t, "readonly", ca), withLists(ca)
+	resources.Identities[0].Spec.CRLs = []v1alpha1.CRLSource{{Source: v1alpha1.Source{ConfigMapRef: &v1alpha1.KeyRef{Name: "gone"}}}}
+	resources.Identities = append(resources.Identities, fixture.Identity("unrelated", otherCA, "*"))
+	s := Compile(resources, switches.Pair{}, options)
+	expect.Fails(t, login(s, leaf), "missing or damaged")
+	expect.NoError(t, login(s, fixture.Client(t, "readonly", otherCA)))
+}
