@@ -96,11 +96,27 @@ func verify(content io.Reader, size int64) error {
 	return err
 }
 
+var listing = `<ListBucketResult><Name>data</Name><KeyCount>1000</KeyCount><IsTruncated>false</IsTruncated>` + strings.Repeat(
+	`<Contents><Key>reports/2026/12/part-00000.parquet</Key><LastModified>2026-12-01T00:00:00.000Z</LastModified>`+
+		`<ETag>"d41d8cd98f00b204e9800998ecf8427e"</ETag><Size>4096</Size><StorageClass>STANDARD</StorageClass></Contents>`, 1000) + `</ListBucketResult>`
+
 // stubStore keeps nothing, and checks what it is sent.
 func stubStore(w http.ResponseWriter, r *http.Request) {
-	size, _ := strconv.ParseInt(path.Base(r.URL.Path), 10, 64)
+	size, notSize := strconv.ParseInt(path.Base(r.URL.Path), 10, 64)
 	w.Header().Set("Etag", `"stub"`)
-	if r.Method == http.MethodGet {
+	switch {
+	case r.Method == http.MethodPost && strings.HasPrefix(r.URL.RawQuery, "uploads"):
+		_, _ = io.WriteString(w, "<InitiateMultipartUploadResult><UploadId>u</UploadId></InitiateMultipartUploadResult>")
+		return
+	case r.Method == http.MethodPost:
+		_, _ = io.WriteString(w, "<CompleteMultipartUploadResult><ETag>e</ETag></CompleteMultipartUploadResult>")
+		return
+	case r.Method == http.MethodGet && notSize != nil:
+		_, _ = io.WriteString(w, listing)
+		return
+	case notSize != nil:
+		return // the gateway's own trial of checksums
+	case r.Method == http.MethodGet:
 		w.Header().Set("Content-Type", "application/octet-stream")
 		w.Header().Set("Content-Length", strconv.FormatInt(size, 10))
 		for ; size > 0; size -= int64(len(block)) {

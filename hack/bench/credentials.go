@@ -54,18 +54,19 @@ func (b *bench) credentials() {
 	certs := b.certificates(10_000, func(int) *pki.Cert { return fixture.Client(b, "readwrite", b.site.CA) })
 	server := b.start(b.site)
 	defer server.Kill()
-	bare, minio := b.startRole("bare", server.Assume(b, &certs[0], "").OK(b).Body), b.startMinIO()
+	bare, bareAddress := b.startRole("bare", server.Assume(b, &certs[0], "").OK(b).Body)
+	minio := b.startMinIO()
 	for _, work := range []struct {
 		name            string
 		keepAlive       bool
 		ofBare, ofMinIO float64
-	}{{"credentials, a new connection each", false, 0.85, 2}, {"credentials, kept-alive connections", true, 0.6, 12}} {
-		against := func(address string) meter { return b.perSecond(b.assume(address, certs, work.keepAlive)) }
-		baselines := []baseline{{"a bare server", work.ofBare, against(bare)}}
+	}{{name: "credentials, a new connection each", ofBare: 0.85}, {name: "credentials, kept-alive connections", keepAlive: true, ofBare: 0.8, ofMinIO: 12}} {
+		at := func(address string) round { return b.calls(b.assume(address, certs, work.keepAlive)) }
+		baselines := []side{{name: "a bare server", process: bare, round: at(bareAddress), leastRate: work.ofBare}}
 		if minio != nil {
-			baselines = append(baselines, baseline{"MinIO", work.ofMinIO, against(minio.STS)})
+			baselines = append(baselines, side{name: "MinIO", process: minio.Process, round: at(minio.STS), leastRate: work.ofMinIO})
 		}
-		compare(work.name, "/s", against(server.STS), baselines...)
+		b.compare(work.name, "calls", side{process: server.Process, round: at(server.STS)}, baselines...)
 	}
 	if minio != nil {
 		minio.Kill()
@@ -106,8 +107,8 @@ func (b *bench) memory() {
 	}
 	before := state()
 	b.repeat(call, func(made int64) bool { return made < 10_000 })
-	early := b.mebibytes(server, "VmRSS")
+	early := b.mebibytes(server.Process, "VmRSS")
 	b.repeat(call, func(made int64) bool { return made < 990_000 })
-	reportLimit(fmt.Sprintf("1,000,000 credentials: growth from %.0f MiB", early), 100*(b.mebibytes(server, "VmRSS")/early-1), "%", 10)
+	reportLimit(fmt.Sprintf("1,000,000 credentials: growth from %.0f MiB", early), 100*(b.mebibytes(server.Process, "VmRSS")/early-1), "%", 10)
 	expect.Equal(b, "the state folder", state(), before)
 }

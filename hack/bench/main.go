@@ -19,7 +19,7 @@ import (
 var (
 	rounds = flag.Int("rounds", 15, "rounds for each server")
 	length = flag.Duration("length", time.Second, "the length of a round")
-	only   = flag.String("only", "", "run only the groups that match: sts, small, large, scale, memory")
+	only   = flag.String("only", "", "run only the groups that match: sts, small, many, large, agent, scale, memory")
 	role   = flag.String("role", "", "be a baseline; for bench's own use")
 )
 
@@ -30,15 +30,19 @@ func main() {
 		return
 	}
 	rig.Main(func(t rig.T) {
-		fmt.Printf("%d CPUs, %s; medians of %d rounds, and in brackets the least and greatest ratio of one round\n\n", runtime.NumCPU(), runtime.Version(), *rounds)
+		fmt.Printf("%d CPUs, %s; medians of %d rounds, and in brackets the least and the greatest\n\n", runtime.NumCPU(), runtime.Version(), *rounds)
 		b := &bench{T: t, site: rig.NewSite(t)}
 		b.site.Apply(t, "all", fixture.Identity("default", b.site.CA, "*"), policyFor(user))
-		b.store = rig.Upstream{URL: "http://" + b.startRole("store"), Key: rig.NewUpstreamKey()}
+		_, address := b.startRole("store")
+		b.store = rig.Upstream{URL: "http://" + address, Key: rig.NewUpstreamKey()}
 		b.site.Before(b.store)
 		for _, group := range []struct {
 			name string
 			run  func()
-		}{{"sts", b.credentials}, {"small", b.smallObjects}, {"large", b.largeObjects}, {"scale", b.scale}, {"memory", b.memory}} {
+		}{
+			{"sts", b.credentials}, {"small", b.smallObjects}, {"many", b.manyCredentials}, {"large", b.largeObjects},
+			{"agent", b.agent}, {"scale", b.scale}, {"memory", b.memory},
+		} {
 			if regexp.MustCompile(*only).MatchString(group.name) {
 				group.run()
 			}
@@ -68,11 +72,12 @@ func (b *bench) start(site *rig.Site) *rig.Server {
 	return rig.AwaitServer(b, rig.Start(b, cmd), site.Roots())
 }
 
-// startRole returns the address of a new baseline.
-func (b *bench) startRole(role string, args ...string) string {
+// startRole returns a new baseline, and its address.
+func (b *bench) startRole(role string, args ...string) (*rig.Process, string) {
 	self, err := os.Executable()
 	expect.NoError(b, err)
 	address := rig.FreeAddress(b)
-	rig.Start(b, rig.Command(self, append([]string{"-role", role, address, b.site.Path("server")}, args...)...)).AwaitPort(b, address)
-	return address
+	process := rig.Start(b, rig.Command(self, append([]string{"-role", role, address, b.site.Path("server")}, args...)...))
+	process.AwaitPort(b, address)
+	return process, address
 }

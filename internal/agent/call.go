@@ -13,6 +13,7 @@ import (
 
 	"github.com/certsts/certsts/internal/apierr"
 	"github.com/certsts/certsts/internal/sigv4"
+	"github.com/certsts/certsts/internal/wire"
 )
 
 const (
@@ -90,11 +91,7 @@ func onwardHeaders(given http.Header, query sigv4.Query, signature *sigv4.Signat
 
 // outgoing returns one try of the call.
 func (c *call) outgoing(gateway *url.URL, credentials *attempt) *http.Request {
-	path := c.request.URL.Path
-	out := (&http.Request{
-		Method: c.request.Method, Host: gateway.Host, Header: c.header.Clone(),
-		URL: &url.URL{Scheme: gateway.Scheme, Host: gateway.Host, Path: path, RawPath: sigv4.EscapePath(path), RawQuery: c.query.Encode()},
-	}).WithContext(c.request.Context())
+	out := wire.NewRequest(c.request.Context(), c.request.Method, gateway, c.request.URL.Path, c.query, c.header.Clone())
 	signer := sigv4.Signer{
 		AccessKey: credentials.AccessKeyID, Secret: credentials.secret, SessionToken: credentials.SessionToken,
 		Region: cmp.Or(c.region, anyRegion), Service: c.service,

@@ -42,19 +42,22 @@ func NewPool(size int) *Pool { return &Pool{free: size, held: map[Holder]int{}} 
 type Slot struct {
 	pool   *Pool
 	holder Holder
-	taken  bool
+	// size is how much of the pool it holds.
+	size int
 }
 
 // Take fills in a slot, and reports whether the holder may have it.
-func (p *Pool) Take(slot *Slot, holder Holder) bool {
+func (p *Pool) Take(slot *Slot, holder Holder) bool { return p.take(slot, holder, 1) }
+
+func (p *Pool) take(slot *Slot, holder Holder, size int) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	held := p.held[holder]
-	if p.free == 0 || held > share*p.free {
+	if p.free < size || held > share*(p.free-size+1) {
 		return false
 	}
-	p.free, p.held[holder] = p.free-1, held+1
-	*slot = Slot{pool: p, holder: holder, taken: true}
+	p.free, p.held[holder] = p.free-size, held+size
+	*slot = Slot{pool: p, holder: holder, size: size}
 	return true
 }
 
@@ -63,15 +66,15 @@ func (s *Slot) Claim(caller Holder) bool {
 	p := s.pool
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if !s.taken || s.holder.policy != "" {
+	if s.size == 0 || s.holder.policy != "" {
 		return true
 	}
 	held := p.held[caller]
 	if held > share*(p.free+1) {
 		return false
 	}
-	p.drop(s.holder)
-	s.holder, p.held[caller] = caller, held+1
+	p.drop(s)
+	s.holder, p.held[caller] = caller, held+s.size
 	return true
 }
 
@@ -83,16 +86,16 @@ func (s *Slot) Release() {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if s.taken {
-		p.drop(s.holder)
-		p.free, s.taken = p.free+1, false
+	if s.size > 0 {
+		p.drop(s)
+		p.free, s.size = p.free+s.size, 0
 	}
 }
 
-func (p *Pool) drop(holder Holder) {
-	if held := p.held[holder]; held > 1 {
-		p.held[holder] = held - 1
+func (p *Pool) drop(s *Slot) {
+	if held := p.held[s.holder]; held > s.size {
+		p.held[s.holder] = held - s.size
 	} else {
-		delete(p.held, holder)
+		delete(p.held, s.holder)
 	}
 }

@@ -11,6 +11,7 @@ import (
 var (
 	errConnections = apierr.SlowDown.New("the server is near its limit of connections, and this caller holds the most; try again")
 	errRequests    = apierr.SlowDown.New("the server is near its limit of requests under way, and this caller has the most; try again")
+	errMemory      = apierr.SlowDown.New("the server is near its limit of memory for forms and XML bodies, and this caller holds the most; try again")
 )
 
 // A Ticket is what one request holds. It is that request's context too, so that whoever authenticates the request finds it.
@@ -20,10 +21,13 @@ type Ticket struct {
 	Connection *Slot
 	Request    Slot
 	Quotas     *Quotas
+	// Memory is in bytes.
+	Memory *Pool
 	// LostConnection is set if the caller may not keep the connection.
 	LostConnection bool
 
-	usage *usage
+	usage  *usage
+	memory Slot
 }
 
 type ticketKey struct{}
@@ -60,8 +64,21 @@ func Claim(ctx context.Context, who *principal.Principal, limited bool) (err err
 	return err
 }
 
+// Reserve sets memory aside until a request that has been claimed ends, in place of any that it had.
+func Reserve(ctx context.Context, size int) error {
+	t, counted := ctx.Value(ticketKey{}).(*Ticket)
+	if !counted {
+		return nil
+	}
+	if t.memory.Release(); !t.Memory.take(&t.memory, t.Request.holder, size) {
+		return errMemory
+	}
+	return nil
+}
+
 // Release gives back all but the connection. It may be called again.
 func (t *Ticket) Release() {
+	t.memory.Release()
 	if t.Request.Release(); t.usage != nil {
 		t.Quotas.end(t.usage)
 		t.usage = nil

@@ -8,9 +8,13 @@ import (
 
 	"github.com/certsts/certsts/internal/apierr"
 	"github.com/certsts/certsts/internal/checksum"
+	"github.com/certsts/certsts/internal/fair"
 	"github.com/certsts/certsts/internal/upstream"
 	"github.com/certsts/certsts/internal/xmltree"
 )
+
+// freeLength is that of the longest body for which no memory is reserved. Every request can have that much.
+const freeLength = 4 << 10
 
 var (
 	malformedXML = apierr.Kind{Status: http.StatusBadRequest, Code: "MalformedXML"}
@@ -99,6 +103,11 @@ func (c *call) readBody(checks []*checksum.Check) ([]byte, error) {
 	}
 	if body.Length > xmltree.MaxSize {
 		return nil, tooLongXML.Newf("the request's body is larger than the limit of %d bytes", xmltree.MaxSize)
+	}
+	if body.Length < 0 || body.Length > freeLength {
+		if err := fair.Reserve(c.r.Context(), xmltree.Cost(body.Length)); err != nil {
+			return nil, err
+		}
 	}
 	for _, check := range checks {
 		body.Expect(check)

@@ -10,16 +10,13 @@ import (
 
 	"github.com/certsts/certsts/internal/apierr"
 	"github.com/certsts/certsts/internal/checksum"
+	"github.com/certsts/certsts/internal/fair"
 	"github.com/certsts/certsts/internal/upstream"
 	"github.com/certsts/certsts/internal/xmltree"
 )
 
-const (
-	// formPartSize is the smallest part that S3 takes.
-	formPartSize = 5 << 20
-	// maxFormMemory bounds the buffers of all form uploads together.
-	maxFormMemory = 32 * formPartSize
-)
+// formPartSize is the smallest part that S3 takes.
+const formPartSize = 5 << 20
 
 var entityTooSmall = apierr.Kind{Status: http.StatusBadRequest, Code: "EntityTooSmall"}
 
@@ -67,9 +64,8 @@ func (c *call) storeFile(file *formFile) (http.Header, error) {
 	if c.r.ContentLength > 0 {
 		size = min(size, c.r.ContentLength)
 	}
-	defer c.formMemory.Add(-size)
-	if c.formMemory.Add(size) > maxFormMemory {
-		return nil, apierr.SlowDown.New("the server has its limit of form uploads under way; try again")
+	if err := fair.Reserve(c.r.Context(), int(size)); err != nil {
+		return nil, err
 	}
 	if want := c.header.Get(headerMD5); want != "" {
 		file.checks = append(file.checks, md5Check(want))

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"net/http"
 	"sync"
-	"sync/atomic"
 
 	"github.com/certsts/certsts/internal/access"
 	"github.com/certsts/certsts/internal/apierr"
@@ -31,7 +30,6 @@ type Handler struct {
 	AllowedOrigins glob.Set
 	Profile        upstream.Profile
 
-	formMemory atomic.Int64
 	// writing holds the keys that a conditional write is under way for.
 	writing keyLocks
 	// knownSettings holds the selectors of the bucket settings that the store has shown to know.

@@ -39,6 +39,9 @@ type Limits struct {
 // leastSurplus is how many connections beyond a small limit are still told why they are refused.
 const leastSurplus = 64
 
+// bodyMemory is for all the bodies that are held whole: the parts of forms, and XML.
+const bodyMemory = 224 << 20
+
 // FrontConfig is what a Front works with.
 type FrontConfig struct {
 	Limits         Limits
@@ -52,15 +55,15 @@ type FrontConfig struct {
 // A Front is what the listeners of the APIs share. Every request passes through serve.
 type Front struct {
 	FrontConfig
-	connections, surplus, requests *fair.Pool
-	quotas                         fair.Quotas
+	connections, surplus, requests, memory *fair.Pool
+	quotas                                 fair.Quotas
 }
 
 // NewFront returns a front that has no connections yet.
 func NewFront(config FrontConfig) *Front {
 	limits := config.Limits
 	return &Front{
-		FrontConfig: config, requests: fair.NewPool(limits.MaxRequests),
+		FrontConfig: config, requests: fair.NewPool(limits.MaxRequests), memory: fair.NewPool(bodyMemory),
 		connections: fair.NewPool(limits.MaxConnections), surplus: fair.NewPool(max(limits.MaxConnections/8, leastSurplus)),
 	}
 }
@@ -81,7 +84,7 @@ func (f *Front) serve(w http.ResponseWriter, r *http.Request, name audit.API, ap
 	}
 	x := newExchange(w, r, conn, f.Limits.StallTimeout)
 	defer x.finish()
-	x.ticket = fair.Ticket{Context: r.Context(), Connection: &conn.socket.slot, Quotas: &f.quotas}
+	x.ticket = fair.Ticket{Context: r.Context(), Connection: &conn.socket.slot, Quotas: &f.quotas, Memory: f.memory}
 	defer x.ticket.Release()
 	w.Header()["X-Amz-Request-Id"] = []string{event.RequestID}
 	// Clients move to another replica between two requests, and none meets a connection that is closing.

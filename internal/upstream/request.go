@@ -8,12 +8,12 @@ import (
 	"errors"
 	"io"
 	"net/http"
-	"net/url"
 	"time"
 
 	"github.com/certsts/certsts/internal/apierr"
 	"github.com/certsts/certsts/internal/checksum"
 	"github.com/certsts/certsts/internal/sigv4"
+	"github.com/certsts/certsts/internal/wire"
 	"github.com/certsts/certsts/internal/xmltree"
 )
 
@@ -178,11 +178,7 @@ func (s *Store) roundTrip(call *timedCall, r Request) (*http.Response, error) {
 		s.keyRefused.Inc()
 		return nil, apierr.ServiceUnavailable.New("the gateway has no key for the store; its log says why").Because(err)
 	}
-	path := r.path()
-	out := (&http.Request{
-		Method: r.Method, Host: s.endpoint.Host, Header: r.header(),
-		URL: &url.URL{Scheme: s.endpoint.Scheme, Host: s.endpoint.Host, Path: path, RawPath: sigv4.EscapePath(path), RawQuery: r.Query.Encode()},
-	}).WithContext(call.ctx)
+	out := wire.NewRequest(call.ctx, r.Method, s.endpoint, r.path(), r.Query, r.header())
 	out.Header["User-Agent"] = userAgent
 	signer.Sign(out, r.Query, attach(out, r, call), time.Now())
 

@@ -9,8 +9,11 @@ import (
 	"errors"
 	"net"
 	"net/http"
+	"net/url"
 	"sync"
 	"time"
+
+	"github.com/certsts/certsts/internal/sigv4"
 )
 
 const (
@@ -41,6 +44,15 @@ func NewTransport(roots Roots) *http.Transport {
 		ReadBufferSize:         16 << 10,
 		WriteBufferSize:        16 << 10,
 	}
+}
+
+// NewRequest returns one that has no body and no signature yet, and is spelt as a signature spells it.
+func NewRequest(ctx context.Context, method string, server *url.URL, path string, query sigv4.Query, header http.Header) *http.Request {
+	// Without the version, the transport would send "Expect: 100-continue" and not wait.
+	return (&http.Request{
+		Method: method, Host: server.Host, Header: header, ProtoMajor: 1, ProtoMinor: 1,
+		URL: &url.URL{Scheme: server.Scheme, Host: server.Host, Path: path, RawPath: sigv4.EscapePath(path), RawQuery: query.Encode()},
+	}).WithContext(ctx)
 }
 
 // A dialer makes connections that end with a reset, even if the process is killed.

@@ -37,6 +37,16 @@ func Branch(name string, children ...*Element) *Element {
 	return &Element{Name: name, Children: children}
 }
 
+// Cost returns about the most memory that a document of some length takes to read, to parse and to write anew.
+// A length below 0 is not known.
+func Cost(length int64) int {
+	const copies, elementSize, shortestElement = 4, 96, int64(len("<a/>"))
+	if length < 0 {
+		length = MaxSize
+	}
+	return int(copies*length + elementSize*min(length/shortestElement, MaxElements))
+}
+
 // Parse reads a document, in the encoding that it declares or is marked with.
 func Parse(data []byte) (*Element, error) {
 	decoder := newDecoder(data)

@@ -11,7 +11,6 @@ import (
 	"testing"
 
 	"github.com/certsts/certsts/test/expect"
-	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"
 )
 
@@ -33,30 +32,31 @@ func installed(t *testing.T, name string, check ...string) (paths []string) {
 }
 
 func (st *stack) awsFlags(args ...string) []string {
-	return append([]string{"--endpoint-url", "https://" + st.S3, "--ca-bundle", st.ca, "--region", rig.Region}, args...)
+	return append([]string{"--endpoint-url", st.URL(), "--ca-bundle", st.ca, "--region", rig.Region}, args...)
 }
 
 func TestAWSCLI(t *testing.T) {
 	t.Parallel()
 	for _, path := range installed(t, "aws", "--version") {
-		st := start(t)
-		aws := func(args ...string) string { return rig.Run(t, st.command(path, st.awsFlags(args...)...)) }
-		st.roundTrip(t, func() { aws("s3", "sync", "up", "s3://data") }, func() { aws("s3", "cp", "--recursive", "s3://data", "down") })
-		expect.Equal(t, "what a second sync does", aws("s3", "sync", "up", "s3://data"), "")
-		for _, key := range []string{"multi part +%?#&=é", "a%2Fb"} {
-			aws("s3", "mv", "s3://data/"+key, "s3://data/moved/"+key)
-			expect.Equal(t, "the moved object", st.store.Get(t, "data", "moved/"+key), []byte(rig.ReadFile(t, st.site.Path("up", key))))
-		}
-		url := aws("s3", "presign", "s3://data/moved/a%2Fb")
-		if strings.Contains(url, "AWSAccessKeyId") {
-			// Version 1 presigns with Signature Version 2 in the oldest regions.
-			config := rig.WriteFile(t, st.site.Path("config"), "[default]\ns3 =\n  signature_version = s3v4\n")
-			url = rig.Run(t, rig.With(st.command(path, st.awsFlags("s3", "presign", "s3://data/moved/a%2Fb")...), "AWS_CONFIG_FILE="+config))
-		}
-		expect.Equal(t, "the object by URL", rig.Get(t, st.HTTP, strings.TrimSpace(url)).OK(t).Body, rig.ReadFile(t, st.site.Path("up", "a%2Fb")))
-		expect.Contains(t, aws("sts", "get-caller-identity"), `"UserId": "tls:readwrite"`)
-		aws("s3", "rm", "--recursive", "s3://data")
-		st.wantEmpty(t)
+		eachWay(t, nil, func(t *testing.T, st *stack) {
+			aws := func(args ...string) string { return rig.Run(t, st.command(path, st.awsFlags(args...)...)) }
+			st.roundTrip(t, func() { aws("s3", "sync", "up", "s3://data") }, func() { aws("s3", "cp", "--recursive", "s3://data", "down") })
+			expect.Equal(t, "what a second sync does", aws("s3", "sync", "up", "s3://data"), "")
+			for _, key := range []string{"multi part +%?#&=é", "a%2Fb"} {
+				aws("s3", "mv", "s3://data/"+key, "s3://data/moved/"+key)
+				expect.Equal(t, "the moved object", st.store.Get(t, "data", "moved/"+key), []byte(rig.ReadFile(t, st.site.Path("up", key))))
+			}
+			url := aws("s3", "presign", "s3://data/moved/a%2Fb")
+			if strings.Contains(url, "AWSAccessKeyId") {
+				// Version 1 presigns with Signature Version 2 in the oldest regions.
+				config := rig.WriteFile(t, st.site.Path("config"), "[default]\ns3 =\n  signature_version = s3v4\n")
+				url = rig.Run(t, rig.With(st.command(path, st.awsFlags("s3", "presign", "s3://data/moved/a%2Fb")...), "AWS_CONFIG_FILE="+config))
+			}
+			expect.Equal(t, "the object by URL", rig.Get(t, st.HTTP, strings.TrimSpace(url)).OK(t).Body, rig.ReadFile(t, st.site.Path("up", "a%2Fb")))
+			expect.Contains(t, aws("sts", "get-caller-identity"), `"UserId": "tls:readwrite"`)
+			aws("s3", "rm", "--recursive", "s3://data")
+			st.wantEmpty(t)
+		})
 	}
 }
 
@@ -64,7 +64,7 @@ func TestAWSCLIWithNoKeys(t *testing.T) {
 	t.Parallel()
 	st, certsts := start(t), rig.Binary(t, "certsts")
 	st.store.Put(t, "data", "seen", nil)
-	flags := []string{"--endpoint", st.STS, "--cert-dir", st.site.WriteSecret(t, "client", fixture.Client(t, "readwrite", st.site.CA))}
+	flags := []string{"--endpoint", st.STS, "--cert-dir", st.site.Path("client")}
 	config := rig.WriteFile(t, st.site.Path("config"), "[default]\ncredential_process = "+certsts+" login "+strings.Join(flags, " ")+"\n")
 	address, token := rig.FreeAddress(t), st.site.Path("token")
 	rig.Start(t, rig.Command(certsts, append([]string{"agent", "--listen", address, "--token-file", token}, flags...)...)).AwaitLog(t, "credentials refreshed")
@@ -81,14 +81,15 @@ func TestAWSCLIWithNoKeys(t *testing.T) {
 func TestBoto3(t *testing.T) {
 	t.Parallel()
 	for _, python := range installed(t, "python3", "-c", "import boto3; print('boto3', boto3.__version__)") {
-		st := start(t)
-		step := func(name string) func() {
-			return func() {
-				rig.Run(t, st.command(python, rig.Path("test", "clients", "testdata", "boto.py"), "https://"+st.S3, st.ca, name))
+		eachWay(t, nil, func(t *testing.T, st *stack) {
+			step := func(name string) func() {
+				return func() {
+					rig.Run(t, st.command(python, rig.Path("test", "clients", "testdata", "boto.py"), st.URL(), st.ca, name))
+				}
 			}
-		}
-		st.roundTrip(t, step("upload"), step("download"))
-		step("more")()
-		st.wantEmpty(t)
+			st.roundTrip(t, step("upload"), step("download"))
+			step("more")()
+			st.wantEmpty(t)
+		})
 	}
 }

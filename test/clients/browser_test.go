@@ -52,7 +52,9 @@ func TestChromium(t *testing.T) {
 	chromium, mux := find(t, "chromium", "chromium-browser", "google-chrome"), http.NewServeMux()
 	app := httptest.NewServer(mux)
 	defer app.Close()
-	st := start(t, "--cors-allowed-origins", app.URL)
+	site := rig.NewSite(t)
+	site.Args = []string{"--cors-allowed-origins", app.URL}
+	st := startSite(t, site, nil)
 
 	c := st.credentials
 	client, err := minio.New(st.S3, &minio.Options{Creds: credentials.NewStaticV4(c.AccessKeyID, c.SecretAccessKey, c.SessionToken), Secure: true, Region: rig.Region})

@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -42,12 +43,39 @@ type stack struct {
 	ca string
 }
 
-func start(t *testing.T, args ...string) *stack {
+// start returns a stack whose credentials have a policy of the statements, or with none may do everything.
+func start(t *testing.T, statements ...string) *stack {
 	t.Helper()
-	st := &stack{site: rig.NewSite(t).Open(t), store: rig.StartStore(t, "data")}
-	st.Server, st.ca = st.site.Before(st.store.Upstream).Start(t, args...), st.site.Path("server", "ca.crt")
-	st.credentials = st.Login(t, st.site.Client(t, "readwrite"), "")
+	return startSite(t, rig.NewSite(t), statements)
+}
+
+func startSite(t *testing.T, site *rig.Site, statements []string) *stack {
+	t.Helper()
+	st, cn := &stack{site: site.Open(t), store: rig.StartStore(t, "data"), ca: site.Path("server", "ca.crt")}, "readwrite"
+	if statements != nil {
+		cn = "app"
+		site.Apply(t, "policy", fixture.Policy(cn, statements...))
+	}
+	st.Server = site.Before(st.store.Upstream).Start(t)
+	cert := fixture.Client(t, cn, site.CA)
+	site.WriteSecret(t, "client", cert)
+	st.credentials = st.Login(t, new(cert.TLS()), "")
 	return st
+}
+
+// eachWay runs a test with temporary credentials and a host name, since an address would hide faults of addressing; and then through the agent.
+func eachWay(t *testing.T, statements []string, test func(*testing.T, *stack)) {
+	t.Run("directly", func(t *testing.T) {
+		st := start(t, statements...)
+		st.S3 = strings.Replace(st.S3, "127.0.0.1", "localhost", 1)
+		test(t, st)
+	})
+	t.Run("through the agent", func(t *testing.T) {
+		st := start(t, statements...)
+		agent := st.StartAgent(t, st.site.Path("client"))
+		st.Server, st.credentials = agent.InFrontOf(st.Server), agent.Key
+		test(t, st)
+	})
 }
 
 // bare prepares a program that knows where the server is, and has no credentials.
@@ -59,7 +87,11 @@ func (st *stack) bare(path string, args ...string) *exec.Cmd {
 
 func (st *stack) command(path string, args ...string) *exec.Cmd {
 	c := st.credentials
-	return rig.With(st.bare(path, args...), "AWS_ACCESS_KEY_ID="+c.AccessKeyID, "AWS_SECRET_ACCESS_KEY="+c.SecretAccessKey, "AWS_SESSION_TOKEN="+c.SessionToken)
+	cmd := rig.With(st.bare(path, args...), "AWS_ACCESS_KEY_ID="+c.AccessKeyID, "AWS_SECRET_ACCESS_KEY="+c.SecretAccessKey)
+	if c.SessionToken != "" {
+		rig.With(cmd, "AWS_SESSION_TOKEN="+c.SessionToken)
+	}
+	return cmd
 }
 
 // roundTrip has a client copy the folder "up" to the bucket "data", and that to the folder "down".

@@ -88,7 +88,7 @@ func TestControllers(t *testing.T) {
 		c.AwaitReason(t, "stspolicy/datamisspelt", "Ready", `"Team_A" matches no namespace`, `"a,b" matches no namespace`)
 		const revocation = "{apiVersion: certsts.io/v1alpha1, kind: TokenRevocation, metadata: {name: %s}, spec: {%s}}"
 		for name, r := range map[string]struct{ spec, says string }{
-			"cn": {"policyName: datawriter, all: true", "no StsPolicy"}, "prefix": {`policyName: "tls:dataWriter", all: true`, "tls:"},
+			"cn": {"policyName: datawriter, all: true", "may end nothing"}, "prefix": {`policyName: "tls:dataWriter", all: true`, "tls:"},
 			"type": {"policyName: dataWriter, tokenRevokeType: nothing", "nothing"},
 		} {
 			c.Apply(t, fmt.Sprintf(revocation, name, r.spec), "-n", namespace)

@@ -18,7 +18,7 @@ import (
 
 func TestOneNoisyClientFailsNoOther(t *testing.T) {
 	t.Parallel()
-	const limit = 32
+	const limit = 128
 	// The noisy client has another loopback address.
 	dialer := &net.Dialer{LocalAddr: &net.TCPAddr{IP: net.IPv4(127, 0, 0, 2)}}
 	if socket, err := net.Listen("tcp", "127.0.0.2:0"); err != nil {
@@ -53,7 +53,7 @@ func TestOneNoisyClientFailsNoOther(t *testing.T) {
 			defer wg.Wait()
 			for range 2 * limit {
 				wg.Go(func() {
-					for range 10 {
+					for range 3 {
 						rig.Send(t, flooder, rig.Sign(t, st.Request(t, "GET /data/key", ""), noisy, time.Now()))
 					}
 				})

@@ -38,7 +38,7 @@ func TestHelmRelease(t *testing.T) {
 			c.run(t, "certsts deny example.tls.crt")
 			c.upgrade(t, "--set identityTLS.enabled=false --set-string identityTLS.deniedKeys={"+strings.Repeat("ab", 32)+"} --rollback-on-failure --timeout 1m")
 			c.AwaitReason(t, "identitytls/certsts", "Disabled")
-			expect.Contains(t, c.run(t, "kubectl -n certsts get identitytls/certsts"), "Disabled")
+			expect.Contains(t, c.run(t, "kubectl -n certsts get identitytls/certsts"), "false", "not enabled")
 			server.Assume(t, cert, "").Want(t, 400, "InvalidClientCertificate")
 			c.run(t, "helm rollback certsts 1 -n certsts --wait")
 			rig.Eventually(t, "logins work again", func() error { return server.Assume(t, cert, "").Is(200, "") })
@@ -80,7 +80,7 @@ func testValidation(t *testing.T, c *cluster) {
 	expect.Contains(t, try(fixture.Policy("reportsWriter", fixture.Allow("s3:*", "*"))), "exit 0", "Warning", `"reports-writer" has the policy name`)
 	const revocation = "{apiVersion: certsts.io/v1alpha1, kind: TokenRevocation, metadata: {name: astray}, spec: {policyName: a, all: true}}"
 	expect.Contains(t, c.TryApply(t, revocation).String(), "Warning", "will not see")
-	expect.Contains(t, c.TryApply(t, revocation, "-n", namespace).String(), "Warning", "no StsPolicy")
+	expect.Contains(t, c.TryApply(t, revocation, "-n", namespace).String(), "Warning", "may end nothing")
 	identity := fixture.WithCRL(fixture.Identity("other", nil, "nothing"), []byte("rubbish"))
 	expect.Contains(t, try(identity), "exit 1", "spec.crls[0]")
 	identity.Spec.CRLs, identity.Spec.Trust = nil, []v1alpha1.TrustSource{{IssuerRef: &v1alpha1.IssuerRef{Kind: "ClusterIssuer", Name: "open"}}}

@@ -78,7 +78,7 @@ func TestPodCertificates(t *testing.T) {
 
 		t.Run("the signer has the least rights", func(t *testing.T) {
 			c.wantRights(t, map[string]string{
-				"create podcertificaterequests -n team-a": "no", "get pods -n team-a": "no", "patch clustertrustbundles/other": "no", "list clustertrustbundles": "no",
+				"create podcertificaterequests -n team-a": "no", "get pods -n team-a": "no", "patch clustertrustbundles/other": "no", "create clustertrustbundles": "no",
 				"patch clustertrustbundles/certsts.io:certsts:server": "yes",
 			})
 		})

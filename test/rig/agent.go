@@ -18,7 +18,7 @@ type Agent struct {
 func (s *Server) StartAgent(t T, certDir string) *Agent {
 	t.Helper()
 	a := &Agent{Address: FreeAddress(t), Key: NewUpstreamKey()}
-	transport := &http.Transport{DisableCompression: true}
+	transport := &http.Transport{DisableCompression: true, MaxIdleConnsPerHost: 64}
 	t.Cleanup(transport.CloseIdleConnections)
 	a.Process, a.HTTP = Start(t, a.Command(t, "--endpoint", "https://"+s.STS, "--cert-dir", certDir)), &http.Client{Transport: transport}
 	a.AwaitLog(t, "serving S3")

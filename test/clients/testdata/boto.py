@@ -31,10 +31,20 @@ else:
         strict.put_object(Bucket="data", Key="next", Body=body, Metadata={"note": "kept"})
     assert strict.head_object(Bucket="data", Key="next")["Metadata"] == {"note": "kept"}
 
-    form = strict.generate_presigned_post("data", "form/${filename}")
-    fields = {**form["fields"], "file": ("a b.txt", b"posted")}
-    answer = urllib3.PoolManager(ca_certs=ca).request("POST", form["url"], fields=fields)
-    assert answer.status == 204, answer.data
-    assert s3.get_object(Bucket="data", Key="form/a b.txt")["Body"].read() == b"posted"
+    # The store's refusal arrives, though boto3 reads nothing until it has sent all.
+    for size in (3 << 20, 30 << 20) * 3:
+        try:
+            strict.put_object(Bucket="absent", Key="large", Body=bytes(size))
+            sys.exit("a bucket that does not exist took an object")
+        except strict.exceptions.NoSuchBucket:
+            pass
+
+    # A form is for browsers, which cannot reach an agent.
+    if endpoint.startswith("https"):
+        form = strict.generate_presigned_post("data", "form/${filename}")
+        fields = {**form["fields"], "file": ("a b.txt", b"posted")}
+        answer = urllib3.PoolManager(ca_certs=ca).request("POST", form["url"], fields=fields)
+        assert answer.status == 204, answer.data
+        assert s3.get_object(Bucket="data", Key="form/a b.txt")["Body"].read() == b"posted"
 
     s3.delete_objects(Bucket="data", Delete={"Objects": [{"Key": key} for key in keys()]})

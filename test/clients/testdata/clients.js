@@ -1,0 +1,74 @@
+// One step of a JavaScript client's test: clients.js CLIENT ENDPOINT STEP
+const assert = require('assert');
+const fs = require('fs');
+const path = require('path');
+const {buffer} = require('stream/consumers');
+
+const [name, endpoint, step] = process.argv.slice(2);
+const url = new URL(endpoint);
+const Bucket = 'data';
+// Given a host name, the AWS SDKs would put the bucket in front of it.
+const pathStyle = url.hostname === 'localhost';
+const stated = {ContentType: 'text/plain', CacheControl: 'no-cache'};
+
+const clients = {
+  sdk2() {
+    const s3 = new (require('aws-sdk').S3)({endpoint, s3ForcePathStyle: true, signatureVersion: 'v4'});
+    return {
+      put: (Key, Body) => s3.upload({Bucket, Key, Body}).promise(),
+      get: async Key => (await s3.getObject({Bucket, Key}).promise()).Body,
+      list: async () => (await s3.listObjectsV2({Bucket}).promise()).Contents.map(item => item.Key),
+      remove: keys => s3.deleteObjects({Bucket, Delete: {Objects: keys.map(Key => ({Key}))}}).promise(),
+      presign: Key => s3.getSignedUrlPromise('putObject', {Bucket, Key, ...stated, ACL: 'private', Metadata: {note: 'kept'}}),
+    };
+  },
+  sdk3() {
+    const {S3, PutObjectCommand} = require('@aws-sdk/client-s3');
+    const s3 = new S3({endpoint, forcePathStyle: pathStyle});
+    return {
+      put: (Key, Body) => new (require('@aws-sdk/lib-storage').Upload)({client: s3, params: {Bucket, Key, Body}}).done(),
+      get: async Key => buffer((await s3.getObject({Bucket, Key})).Body),
+      list: async () => (await s3.listObjectsV2({Bucket})).Contents.map(item => item.Key),
+      remove: keys => s3.deleteObjects({Bucket, Delete: {Objects: keys.map(Key => ({Key}))}}),
+      presign: Key => require('@aws-sdk/s3-request-presigner').getSignedUrl(s3, new PutObjectCommand({Bucket, Key, ...stated})),
+    };
+  },
+  minio() {
+    const client = new (require('minio').Client)({
+      endPoint: url.hostname, port: Number(url.port), useSSL: url.protocol === 'https:',
+      accessKey: process.env.AWS_ACCESS_KEY_ID, secretKey: process.env.AWS_SECRET_ACCESS_KEY, sessionToken: process.env.AWS_SESSION_TOKEN,
+      partSize: 8 << 20, // by default only objects of 64 MiB go in parts
+    });
+    return {
+      put: (key, body) => client.putObject(Bucket, key, body),
+      get: async key => buffer(await client.getObject(Bucket, key)),
+      list: async () => (await client.listObjectsV2(Bucket, '', true).toArray()).map(item => item.name),
+      remove: keys => client.removeObjects(Bucket, keys),
+      presign: key => client.presignedPutObject(Bucket, key),
+    };
+  },
+};
+
+const steps = {
+  async upload(client) {
+    for (const key of fs.readdirSync('up', {recursive: true})) {
+      if (fs.statSync(path.join('up', key)).isFile()) {
+        await client.put(key, fs.readFileSync(path.join('up', key)));
+      }
+    }
+  },
+  async download(client) {
+    for (const key of await client.list()) {
+      fs.mkdirSync(path.dirname(path.join('down', key)), {recursive: true});
+      fs.writeFileSync(path.join('down', key), await client.get(key));
+    }
+  },
+  async more(client) {
+    const answer = await fetch(await client.presign('by URL'), {method: 'PUT', body: 'presigned', headers: {'Content-Type': stated.ContentType}});
+    assert.equal(answer.status, 200, await answer.text());
+    assert.equal(String(await client.get('by URL')), 'presigned');
+    await client.remove(await client.list());
+  },
+};
+
+steps[step](clients[name]());
