@@ -108,6 +108,7 @@ func (c *Contact) Stale() bool { return c.stale.Load() }
 
 // Run keeps Stale current until ctx ends. It reports whether contact is lost, and logs when that changes.
 func (c *Contact) Run(ctx context.Context, log *slog.Logger, report func(lost bool)) {
+	var staleSince time.Time
 	for wasLost := false; ctx.Err() == nil; time.Sleep(checkInterval) {
 		lag := c.lag()
 		age := time.Since(lag.since)
@@ -123,7 +124,11 @@ func (c *Contact) Run(ctx context.Context, log *slog.Logger, report func(lost bo
 		}
 		wasLost = lost
 		report(lost)
-		switch stale := tooOld || c.Stale() && c.unapplied.Load() > 0; {
+		if tooOld && !c.Stale() {
+			staleSince = time.Now()
+		}
+		// Every watch must have been heard from since, not only the one that was furthest behind.
+		switch stale := tooOld || c.Stale() && !c.CurrentAsOf(staleSince); {
 		case c.stale.Swap(stale) == stale:
 		case stale:
 			log.Error("the last contact with the API server is older than --max-staleness; requests get 503 until this replica has caught up")

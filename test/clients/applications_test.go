@@ -85,7 +85,7 @@ repo1-s3-key-secret=%s
 repo1-s3-token=%s
 log-level-file=off
 lock-path=%s
-`, rig.Region, st.S3, st.ca, st.credentials.AccessKeyID, st.credentials.SecretAccessKey, st.credentials.SessionToken, dir))
+`, rig.Region, strings.Replace(st.S3, "127.0.0.1", "localhost", 1), st.ca, st.credentials.AccessKeyID, st.credentials.SecretAccessKey, st.credentials.SessionToken, dir))
 	for _, line := range []string{"stanza-create --no-online --pg1-path=$/database", "backup --no-online --pg1-path=$/database", "restore --pg1-path=$/restored"} {
 		rig.Run(t, st.bare(path, append(strings.Fields(strings.Replace(line, "$", dir, 1)), "--config", config, "--stanza=test")...))
 	}

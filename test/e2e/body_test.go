@@ -81,8 +81,11 @@ var sizes = []int{0, 1, 64 << 10, 64<<10 + 1, 1 << 20, 2<<20 + 17}
 
 func TestEveryPayloadModeStoresItsContentAlone(t *testing.T) {
 	t.Parallel()
-	for _, checksums := range []string{"forward", "strip"} {
+	for _, checksums := range []string{"auto", "strip"} {
 		st := setup{spy: true, args: []string{"--upstream-checksums", checksums}}.start(t)
+		// With this the gateway learns how the store takes checksums.
+		request, body := unsignedChunks(t, st, "PUT /data/key", string(fixture.Content(1<<20)))
+		st.sendBody(t, request, body).OK(t)
 		for name, mode := range modes {
 			for _, size := range sizes {
 				t.Run(fmt.Sprint(checksums, " ", name, " ", size), func(t *testing.T) {
@@ -92,7 +95,7 @@ func TestEveryPayloadModeStoresItsContentAlone(t *testing.T) {
 					st.sendBody(t, request, body).OK(t)
 					sent := st.spy.Take()[0].Header
 					hasChecksum := sent.Get("X-Amz-Trailer")+sent.Get("X-Amz-Checksum-Crc32") != ""
-					expect.Equal(t, "whether the store got a checksum", hasChecksum, checksums == "forward" && name != "hash" && name != "chunks")
+					expect.Equal(t, "whether the store got a checksum", hasChecksum, checksums == "auto" && keepsChecksums && name != "hash" && name != "chunks")
 					expect.Equal(t, "the object", st.store.Get(t, "data", "key"), content)
 					expect.Equal(t, "its encoding", st.Call(t, st.all, "HEAD /data/key", "").OK(t).Header.Get("Content-Encoding"), "")
 				})

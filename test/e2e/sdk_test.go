@@ -21,6 +21,9 @@ import (
 
 var data = new("data")
 
+// Ceph 16 predates them.
+var keepsChecksums = rig.ChosenStore != rig.Ceph
+
 // objects returns every awkward key with small content, and two of them empty and multipart.
 func objects() map[string][]byte {
 	all := map[string][]byte{"empty +%?#": {}, "multi/part +%?#&=é": fixture.Content(17<<20 + 3), "folder/": {}}
@@ -39,7 +42,7 @@ func readAll(t *testing.T, body io.ReadCloser) []byte {
 
 func TestAWSSDKRoundTrip(t *testing.T) {
 	t.Parallel()
-	for _, checksums := range []string{"forward", "strip"} {
+	for _, checksums := range []string{"auto", "strip"} {
 		st := setup{args: []string{"--upstream-checksums", checksums}}.start(t)
 		client, ctx := st.SDK(st.all), t.Context()
 		var batch types.Delete
@@ -112,8 +115,7 @@ func TestEveryChecksumOfTheSDK(t *testing.T) {
 	for _, algorithm := range []types.ChecksumAlgorithm{"CRC32", "CRC32C", "CRC64NVME", "SHA1", "SHA256"} {
 		_, err := st.SDK(st.all).PutObject(t.Context(), &s3.PutObjectInput{Bucket: data, Key: new("key"), Body: bytes.NewReader(content), ChecksumAlgorithm: algorithm})
 		expect.NoError(t, err)
-		if st.Call(t, st.all, "HEAD /data/key", "", "X-Amz-Checksum-Mode: ENABLED").Header.Get("X-Amz-Checksum-"+string(algorithm)) == "" {
-			t.Errorf("the store has no %s", algorithm)
-		}
+		stored := st.Call(t, st.all, "HEAD /data/key", "", "X-Amz-Checksum-Mode: ENABLED").Header.Get("X-Amz-Checksum-" + string(algorithm))
+		expect.Equal(t, "whether the store has the "+string(algorithm), stored != "", keepsChecksums)
 	}
 }

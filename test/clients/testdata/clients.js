@@ -17,7 +17,7 @@ const clients = {
     return {
       put: (Key, Body) => s3.upload({Bucket, Key, Body}).promise(),
       get: async Key => (await s3.getObject({Bucket, Key}).promise()).Body,
-      list: async () => (await s3.listObjectsV2({Bucket}).promise()).Contents.map(item => item.Key),
+      list: async Prefix => (await s3.listObjectsV2({Bucket, Prefix}).promise()).Contents.map(item => item.Key),
       remove: keys => s3.deleteObjects({Bucket, Delete: {Objects: keys.map(Key => ({Key}))}}).promise(),
       presign: Key => s3.getSignedUrlPromise('putObject', {Bucket, Key, ...stated, ACL: 'private', Metadata: {note: 'kept'}}),
     };
@@ -28,7 +28,7 @@ const clients = {
     return {
       put: (Key, Body) => new (require('@aws-sdk/lib-storage').Upload)({client: s3, params: {Bucket, Key, Body}}).done(),
       get: async Key => buffer((await s3.getObject({Bucket, Key})).Body),
-      list: async () => (await s3.listObjectsV2({Bucket})).Contents.map(item => item.Key),
+      list: async Prefix => (await s3.listObjectsV2({Bucket, Prefix})).Contents.map(item => item.Key),
       remove: keys => s3.deleteObjects({Bucket, Delete: {Objects: keys.map(Key => ({Key}))}}),
       presign: Key => require('@aws-sdk/s3-request-presigner').getSignedUrl(s3, new PutObjectCommand({Bucket, Key, ...stated})),
     };
@@ -42,23 +42,25 @@ const clients = {
     return {
       put: (key, body) => client.putObject(Bucket, key, body),
       get: async key => buffer(await client.getObject(Bucket, key)),
-      list: async () => (await client.listObjectsV2(Bucket, '', true).toArray()).map(item => item.name),
+      list: async Prefix => (await client.listObjectsV2(Bucket, Prefix, true).toArray()).map(item => item.name),
       remove: keys => client.removeObjects(Bucket, keys),
       presign: key => client.presignedPutObject(Bucket, key),
     };
   },
 };
 
+const keys = fs.readdirSync('up', {recursive: true}).filter(key => fs.statSync(path.join('up', key)).isFile());
+
 const steps = {
   async upload(client) {
-    for (const key of fs.readdirSync('up', {recursive: true})) {
-      if (fs.statSync(path.join('up', key)).isFile()) {
-        await client.put(key, fs.readFileSync(path.join('up', key)));
-      }
+    for (const key of keys) {
+      await client.put(key, fs.readFileSync(path.join('up', key)));
     }
   },
   async download(client) {
-    for (const key of await client.list()) {
+    // minio-js cannot list a key with % from versitygw, which ignores encoding-type.
+    assert.deepEqual(await client.list('with space/'), ['with space/and  two.txt']);
+    for (const key of keys) {
       fs.mkdirSync(path.dirname(path.join('down', key)), {recursive: true});
       fs.writeFileSync(path.join('down', key), await client.get(key));
     }
@@ -67,7 +69,7 @@ const steps = {
     const answer = await fetch(await client.presign('by URL'), {method: 'PUT', body: 'presigned', headers: {'Content-Type': stated.ContentType}});
     assert.equal(answer.status, 200, await answer.text());
     assert.equal(String(await client.get('by URL')), 'presigned');
-    await client.remove(await client.list());
+    await client.remove([...keys, 'by URL']);
   },
 };
 
