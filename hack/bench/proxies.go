@@ -66,5 +66,6 @@ func (b *bench) proxies(key rig.Credentials) []target {
 	versitygw := rig.Command(rig.Tool(b, "versitygw"), "--port", address, "--keep-alive", "--quiet", "--cert", certs+"/tls.crt", "--key", certs+"/tls.key",
 		"--access", key.AccessKeyID, "--secret", key.SecretAccessKey,
 		"s3", "--endpoint", b.store.URL, "--use-path-style", "--access", b.store.Key.AccessKeyID, "--secret", b.store.Key.SecretAccessKey)
+	rig.With(versitygw, "AWS_REQUEST_CHECKSUM_CALCULATION=when_required") // or it cannot upload to a store without TLS
 	return append(all, b.newTarget("versitygw's S3 proxy", rig.Start(b, versitygw), address, key))
 }

@@ -18,10 +18,10 @@ func TestDocsHoldTogether(t *testing.T) {
 		for _, document := range rig.Blocks(t, page, "json") {
 			expect.Contains(t, certsts(t, "policy", "check", "--strict", rig.WriteFile(t, filepath.Join(t.TempDir(), "recipe.json"), document)).String(), "exit 0")
 		}
-		for _, link := range regexp.MustCompile(`\]\(([^)#]*)#?([^)]*)\)`).FindAllStringSubmatch(rig.ReadFile(t, rig.Path(page)), -1) {
+		for _, link := range regexp.MustCompile(`\]\(([^)#:]*)(?:#([^)]*))?\)`).FindAllStringSubmatch(rig.ReadFile(t, rig.Path(page)), -1) {
 			target := rig.ReadFile(t, rig.Path(filepath.Dir(page), cmp.Or(link[1], filepath.Base(page))))
 			if link[2] != "" {
-				expect.Contains(t, strings.NewReplacer(" ", "-", "'", "").Replace(strings.ToLower(target)), "#-"+link[2]+"\n")
+				expect.Contains(t, strings.NewReplacer(" ", "-", "'", "", ":", "").Replace(strings.ToLower(target)), "#-"+link[2]+"\n")
 			}
 		}
 	}

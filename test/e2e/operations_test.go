@@ -37,7 +37,7 @@ func TestSettingsReachTheStore(t *testing.T) {
 		{"/data?versioning", "<VersioningConfiguration><Status>Enabled</Status></VersioningConfiguration>", "Enabled"},
 		{"/data?tagging", tags, "c+d"},
 		{"/locked/key?tagging", tags, "c+d"},
-		{"/locked/key?retention", "<Retention><Mode>GOVERNANCE</Mode><RetainUntilDate>" + until + "</RetainUntilDate></Retention>", until},
+		{"/locked/key?retention", "<Retention><Mode>GOVERNANCE</Mode><RetainUntilDate>" + until + "</RetainUntilDate></Retention>", strings.TrimSuffix(until, "Z")},
 		{"/locked/key?legal-hold", "<LegalHold><Status>OFF</Status></LegalHold>", "OFF"},
 		{"/locked?object-lock", "<ObjectLockConfiguration><ObjectLockEnabled>Enabled</ObjectLockEnabled><Rule><DefaultRetention><Mode>GOVERNANCE</Mode><Days>3</Days></DefaultRetention></Rule></ObjectLockConfiguration>", "<Days>3<"},
 	} {
@@ -46,11 +46,20 @@ func TestSettingsReachTheStore(t *testing.T) {
 		}
 		expect.Contains(t, st.Call(t, st.all, "GET "+c.path, "").OK(t).Body, c.shows)
 	}
-	st.Call(t, st.all, "DELETE /locked/key?tagging", "").Want(t, 204, "")
-	expect.Lacks(t, st.Call(t, st.all, "GET /locked/key?tagging", "").OK(t).Body, "c+d")
-	expect.Equal(t, "the size", element(t, st.Call(t, st.all, "GET /locked/key?attributes", "", "X-Amz-Object-Attributes: ObjectSize"), "ObjectSize"), "1")
+	st.Call(t, st.all, "PUT /other/key", "x", "X-Amz-Tagging: a=gone").OK(t)
+	st.Call(t, st.all, "DELETE /other/key?tagging", "").Want(t, 204, "")
+	expect.Lacks(t, st.Call(t, st.all, "GET /other/key?tagging", "").OK(t).Body, "gone")
+	if attributes := st.Call(t, st.all, "GET /locked/key?attributes", "", "X-Amz-Object-Attributes: ObjectSize"); rig.ChosenStore == rig.Ceph {
+		attributes.Want(t, 501, "NotImplemented")
+	} else {
+		expect.Equal(t, "the size", element(t, attributes, "ObjectSize"), "1")
+	}
 	expect.Equal(t, "the version", element(t, st.Call(t, st.all, "GET /locked?versions", ""), "VersionId"), version)
-	st.Call(t, st.all, "DELETE /locked/key?versionId="+version, "").Want(t, 403, "AccessDenied", "the store denied it")
+	if locked := st.Call(t, st.all, "DELETE /locked/key?versionId="+version, ""); rig.ChosenStore == rig.MinIO {
+		locked.Want(t, 400, "InvalidRequest", "WORM")
+	} else {
+		locked.Want(t, 403, "AccessDenied", "the store denied it")
+	}
 }
 
 func TestMultipartCalls(t *testing.T) {
@@ -96,7 +105,8 @@ func TestObjectsPassUnchanged(t *testing.T) {
 	st.Call(t, st.all, "GET /data/key", "", "If-None-Match: "+etag).Want(t, 304, "")
 	st.Call(t, st.all, "PUT /data/key", "x", "If-None-Match: *").Want(t, 412, "PreconditionFailed")
 	st.Call(t, st.all, "GET /data/absent", "").Want(t, 404, "NoSuchKey")
-	st.Call(t, st.all, "HEAD /data/key", "", "X-Amz-Expected-Bucket-Owner: 123456789012").Want(t, 403, "")
+	const otherOwner = "X-Amz-Expected-Bucket-Owner: 123456789012" // which only some stores heed
+	st.Call(t, st.all, "HEAD /data/key", "", otherOwner).Want(t, st.store.Call(t, "HEAD /data/key", "", otherOwner).Status, "")
 	st.Call(t, st.all, "HEAD /data/absent", "").Want(t, 404, "")
 }
 

@@ -101,7 +101,13 @@ func TestAPreconditionIsHonouredOrRefused(t *testing.T) {
 		st.Call(t, st.all, "DELETE "+upload, "", "X-Amz-If-Match-Initiated-Time: 2001-01-01T00:00:00Z").Want(t, 501, "NotImplemented")
 		expect.Equal(t, "the object", string(st.store.Get(t, bucket, "key")), "old")
 
-		etag = st.Call(t, st.all, "PUT "+key, "new", "If-Match: "+etag).OK(t).Header.Get("Etag")
+		replaced := st.Call(t, st.all, "PUT "+key, "new", "If-Match: "+etag)
+		if replaced.Status == 412 && rig.ChosenStore == rig.Ceph {
+			// In a bucket with versions it refuses every If-Match, also without the gateway.
+			st.store.Call(t, "PUT "+key, "new", "If-Match: "+etag).Want(t, 412, failed)
+			continue
+		}
+		etag = replaced.OK(t).Header.Get("Etag")
 		expect.Equal(t, "the object", string(st.store.Get(t, bucket, "key")), "new")
 		st.Call(t, st.all, "DELETE "+key, "", "If-Match: "+etag).Want(t, 204, "")
 		st.store.Call(t, "HEAD "+key, "").Want(t, 404, "")

@@ -43,6 +43,8 @@ mon data avail crit = 0
 paxos propose interval = 0.05
 rgw crypt require ssl = false
 rgw thread pool size = 16
+# With a cache, each change would wait 30 s for the gateways that have been killed.
+rgw cache enabled = false
 `
 
 // rados is the one monitor and disk that all Ceph stores of a run share, since they take
