@@ -75,7 +75,7 @@ func (b *bench) list(t target) round {
 // transfer returns a round of one, by the AWS SDK.
 func (b *bench) transfer(method string, size int64) func(target) round {
 	return func(t target) round {
-		client, bucket, key := t.SDK(t.key), new("data"), new(strconv.FormatInt(size, 10))
+		client, bucket, key := t.sdk(), new("data"), new(strconv.FormatInt(size, 10))
 		return func() float64 {
 			if method == http.MethodPut {
 				_, err := client.PutObject(b.Context(), &s3.PutObjectInput{Bucket: bucket, Key: key, Body: object(size)})
@@ -92,7 +92,7 @@ func (b *bench) transfer(method string, size int64) func(target) round {
 
 func (b *bench) multipart(t target) round {
 	const count, size = 16, 8 << 20
-	client, bucket, key := t.SDK(t.key), new("data"), new(strconv.Itoa(size))
+	client, bucket, key := t.sdk(), new("data"), new(strconv.Itoa(size))
 	return func() float64 {
 		upload, err := client.CreateMultipartUpload(b.Context(), &s3.CreateMultipartUploadInput{Bucket: bucket, Key: key})
 		expect.NoError(b, err)
@@ -161,6 +161,9 @@ func (b *bench) largeObjects() {
 	b.against("256 MiB GET", "MiB", b.transfer(http.MethodGet, 256<<20), ours, others, targets)
 	b.against("256 MiB PUT", "MiB", b.transfer(http.MethodPut, 256<<20), ours, others, targets)
 	b.against("an upload in 16 parts of 8 MiB", "MiB", b.multipart, ours, others, nil)
+	ours.http2, others[0].http2 = true, true
+	b.against("256 MiB GET over HTTP/2", "MiB", b.transfer(http.MethodGet, 256<<20), ours, others[:1], nil)
+	b.against("256 MiB PUT over HTTP/2", "MiB", b.transfer(http.MethodPut, 256<<20), ours, others[:1], nil)
 }
 
 // agent reports the agent's own CPU time, against the gateway's when it is called directly.

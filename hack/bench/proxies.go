@@ -6,6 +6,8 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/aws/aws-sdk-go-v2/service/s3"
+
 	"github.com/certsts/certsts/test/rig"
 )
 
@@ -31,7 +33,8 @@ http {
 type target struct {
 	name string
 	*rig.Server
-	key rig.Credentials
+	key   rig.Credentials
+	http2 bool
 }
 
 func (b *bench) newTarget(name string, process *rig.Process, address string, key rig.Credentials) target {
@@ -39,6 +42,14 @@ func (b *bench) newTarget(name string, process *rig.Process, address string, key
 	server := &rig.Server{Process: process, S3: address, Roots: b.site.Roots()}
 	server.HTTP = server.Client(b, nil)
 	return target{name: name, Server: server, key: key}
+}
+
+// sdk returns a client that speaks HTTP/1.1, as with S3 itself, unless the target is for HTTP/2.
+func (t target) sdk() *s3.Client {
+	if t.http2 {
+		return t.SDK(t.key)
+	}
+	return rig.S3Client(t.URL(), t.HTTP, t.key)
 }
 
 // gateway starts certsts.

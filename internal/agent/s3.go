@@ -148,12 +148,12 @@ func relay(w http.ResponseWriter, r *http.Request, response *http.Response, clos
 		header.Set("Connection", "close")
 	}
 	w.WriteHeader(response.StatusCode)
-	var to io.Writer = struct{ io.Writer }{w}
+	var to io.Writer = w
 	if response.ContentLength < 0 {
 		// While a long copy runs the store sends spaces, which keep the caller waiting.
 		to = flushingWriter{w}
 	}
-	if err := wire.Copy(to, response.Body); err != nil {
+	if _, err := wire.Copy(to, response.Body); err != nil {
 		// Breaking the connection is the only way left to say that the answer is not whole.
 		panic(http.ErrAbortHandler)
 	}

@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"cmp"
 	"maps"
 	"net/http"
 	"slices"
@@ -16,9 +17,6 @@ func (c *call) parse(query sigv4.Query, signature *sigv4.Signature) (err error) 
 	given, err := c.separate(query, signature)
 	if err != nil {
 		return err
-	}
-	if name, repeated := c.query.Repeated(); repeated {
-		return apierr.InvalidArgument.Newf("the parameter %s is given twice", apierr.Quote(name))
 	}
 	if err := c.names().check(c.target); err != nil {
 		return err
@@ -39,7 +37,8 @@ func (c *call) parse(query sigv4.Query, signature *sigv4.Signature) (err error) 
 // separate keeps the parameters that may be the operation's, and returns the headers.
 // Among those are the parameters that stand for headers, since presigning moves headers into the query.
 func (c *call) separate(query sigv4.Query, signature *sigv4.Signature) (http.Header, error) {
-	var moved, signing sigv4.Query
+	var moved sigv4.Query
+	signing := make(sigv4.Query, 0, 8)
 	for _, p := range query {
 		switch {
 		case sigv4.IsSigningName(p.Name):
@@ -50,10 +49,8 @@ func (c *call) separate(query sigv4.Query, signature *sigv4.Signature) (http.Hea
 			c.query = append(c.query, p)
 		}
 	}
-	for _, params := range [...]sigv4.Query{signing, moved} {
-		if name, repeated := params.Repeated(); repeated {
-			return nil, apierr.InvalidArgument.Newf("the parameter %s is given twice", apierr.Quote(name))
-		}
+	if err := cmp.Or(refuseRepeats(signing), refuseRepeats(moved), refuseRepeats(c.query)); err != nil {
+		return nil, err
 	}
 	if moved == nil {
 		return c.r.Header, nil
@@ -74,6 +71,13 @@ func (c *call) separate(query sigv4.Query, signature *sigv4.Signature) (http.Hea
 		})
 	}
 	return given, nil
+}
+
+func refuseRepeats(query sigv4.Query) error {
+	if name, repeated := query.Repeated(); repeated {
+		return apierr.InvalidArgument.Newf("the parameter %s is given twice", apierr.Quote(name))
+	}
+	return nil
 }
 
 func isEmptyChecksum(p sigv4.Param) bool {

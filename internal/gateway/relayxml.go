@@ -30,6 +30,9 @@ func (r *reply) relayXML() error {
 		return r.errUnknownToStore()
 	}
 	for open := root; err == nil && hasContent; {
+		if open == "" && root != "Error" {
+			relayHarmless(in, out, root)
+		}
 		var text, tag []byte
 		if text, err = in.ReadSlice('<'); err != nil {
 			break
@@ -52,6 +55,26 @@ func (r *reply) relayXML() error {
 	}
 	_, _ = in.Discard(bufferSize) // reading to the end keeps the connection
 	return out.Flush()
+}
+
+// relayHarmless passes on what has arrived, up to the first tag that needs a look. It only saves time.
+func relayHarmless(in *bufio.Reader, out *bufio.Writer, root string) {
+	arrived, _ := in.Peek(in.Buffered()) // it has that much
+	harmless := 0
+	for {
+		start := bytes.IndexByte(arrived[harmless:], '<')
+		if start < 0 {
+			break
+		}
+		tag := arrived[harmless+start+1:]
+		end := bytes.IndexByte(tag, '>')
+		if end < 0 || tag[0] == '/' && end > len(root) && isEndOf(root, tag[:end+1]) || sensitive(tag[:end+1]) != "" {
+			break
+		}
+		harmless += start + end + len("<>")
+	}
+	out.Write(arrived[:harmless])
+	_, _ = in.Discard(harmless)
 }
 
 // gotTheObject reports whether a store that does not know an object's sub-resource has sent the
@@ -119,10 +142,9 @@ func isEndOf(name string, tag []byte) bool {
 
 // sensitive returns the name of a start tag whose text may need changing.
 func sensitive(tag []byte) string {
-	for _, name := range [...]string{"ID", "DisplayName", "Location", "Code"} {
-		if string(tag[:len(tag)-1]) == name {
-			return name
-		}
+	switch name := tag[:len(tag)-1]; string(name) {
+	case "ID", "DisplayName", "Location", "Code":
+		return string(name)
 	}
 	return ""
 }

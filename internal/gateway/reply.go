@@ -82,7 +82,7 @@ func (c *call) relay(response *http.Response) (err error) {
 		return c.errUnknownToStore()
 	case response.ContentLength == 0 || c.r.Method == http.MethodHead:
 	case c.op.Name == "GetObject":
-		err = wire.Copy(r, response.Body)
+		_, err = wire.Copy(r, response.Body)
 	default:
 		response.Header.Del("Content-Length")
 		err = r.relayXML()

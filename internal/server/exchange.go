@@ -118,6 +118,10 @@ func (x *exchange) drainRefusedBody(authenticated bool) {
 }
 
 func (b *watchedBody) Read(p []byte) (int, error) {
+	if b.x.longBody {
+		b.x.socket.readsAhead.Store(true)
+		defer b.x.socket.readsAhead.Store(false)
+	}
 	b.reading.start(b.x)
 	n, err := b.ReadCloser.Read(p)
 	b.reading.stop()

@@ -5,19 +5,23 @@ import (
 	"errors"
 	"net"
 	"sync"
+	"sync/atomic"
 
 	"github.com/certsts/certsts/internal/fair"
+	"github.com/certsts/certsts/internal/wire"
 )
 
 const (
 	// bufferedSize is the longest write that net/http sends in one piece with the headers.
 	bufferedSize = 2 << 10
-	// gatherSize is the longest that is worth a copy.
-	gatherSize = 64 << 10
+	// gatherSize is the longest that is gathered. TLS and chunking add a little to it.
+	gatherSize, framingRoom = wire.CopySize, 4 << 10
+	readAheadSize           = wire.CopySize
 )
 
 // A gatheringConn can hold back writes, and then send them together. net/http writes in
-// pieces of 4 KiB, each a system call and a packet, which is much of the cost of a small object.
+// pieces of 4 KiB and TLS in pieces of 16, each a system call, which is much of the cost of a transfer.
+// For the same reason it can read ahead.
 type gatheringConn struct {
 	net.Conn
 	// slot is its place among the server's connections.
@@ -25,9 +29,17 @@ type gatheringConn struct {
 
 	mu       sync.Mutex
 	gathered *bytes.Buffer
+
+	// readsAhead is set while a long body is read. Reads never overlap, so the other two need no lock.
+	readsAhead atomic.Bool
+	buffer     *[readAheadSize]byte
+	ahead      []byte
 }
 
-var gatherBuffers = sync.Pool{New: func() any { return new(bytes.Buffer) }}
+var (
+	gatherBuffers    = sync.Pool{New: func() any { return bytes.NewBuffer(make([]byte, 0, gatherSize+framingRoom)) }}
+	readAheadBuffers = sync.Pool{New: func() any { return new([readAheadSize]byte) }}
+)
 
 type gatheringListener struct{ net.Listener }
 
@@ -37,6 +49,24 @@ func (l gatheringListener) Accept() (net.Conn, error) {
 		return nil, err
 	}
 	return &gatheringConn{Conn: conn}, nil
+}
+
+// Read holds a buffer only until that is empty, so that an idle connection has none.
+func (c *gatheringConn) Read(p []byte) (n int, err error) {
+	if c.buffer == nil {
+		if !c.readsAhead.Load() {
+			return c.Conn.Read(p)
+		}
+		c.buffer = readAheadBuffers.Get().(*[readAheadSize]byte)
+		n, err = c.Conn.Read(c.buffer[:])
+		c.ahead = c.buffer[:n]
+	}
+	n = copy(p, c.ahead)
+	if c.ahead = c.ahead[n:]; len(c.ahead) == 0 {
+		readAheadBuffers.Put(c.buffer)
+		c.buffer, c.ahead = nil, nil
+	}
+	return n, err
 }
 
 func (c *gatheringConn) Write(p []byte) (int, error) {

@@ -32,14 +32,22 @@ func ParseQuery(raw string) (Query, error) {
 			return nil, fmt.Errorf("there are more than %d parameters", maxParams)
 		}
 		name, value, _ := strings.Cut(pair, "=")
-		name, nameErr := url.QueryUnescape(name)
-		value, valueErr := url.QueryUnescape(value)
+		name, nameErr := unescape(name)
+		value, valueErr := unescape(value)
 		if nameErr != nil || valueErr != nil {
 			return nil, fmt.Errorf("parameter %d has a %% that two hex digits do not follow", len(query)+1)
 		}
 		query = append(query, Param{name, value})
 	}
 	return query, nil
+}
+
+// unescape is quick for a session token, which is long and has no escapes.
+func unescape(text string) (string, error) {
+	if strings.IndexByte(text, '%') < 0 && strings.IndexByte(text, '+') < 0 {
+		return text, nil
+	}
+	return url.QueryUnescape(text)
 }
 
 // Lookup returns the first value of a name.
@@ -78,7 +86,7 @@ func (q Query) Repeated() (string, bool) {
 func (q Query) Encode() string { return string(q.appendCanonical(nil, "")) }
 
 func (q Query) appendCanonical(out []byte, except string) []byte {
-	encoded := make(Query, 0, len(q))
+	encoded := make(Query, 0, 8)
 	for _, p := range q {
 		if except == "" || p.Name != except {
 			encoded = append(encoded, Param{escape(p.Name, false), escape(p.Value, false)})
@@ -97,12 +105,19 @@ func (q Query) appendCanonical(out []byte, except string) []byte {
 // EscapePath encodes a path the way S3 signs it: once, and with nothing cleaned away.
 func EscapePath(path string) string { return escape(path, true) }
 
+var unreserved = func() (table [256]bool) {
+	for _, c := range []byte("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_.~") {
+		table[c] = true
+	}
+	return table
+}()
+
 func escape(text string, keepSlash bool) string {
 	var out []byte
 	copied := 0
 	for i := range len(text) {
 		c := text[i]
-		if 'a' <= c && c <= 'z' || 'A' <= c && c <= 'Z' || '0' <= c && c <= '9' || c == '-' || c == '_' || c == '.' || c == '~' || c == '/' && keepSlash {
+		if unreserved[c] || c == '/' && keepSlash {
 			continue
 		}
 		const digits = "0123456789ABCDEF"

@@ -25,7 +25,7 @@ func (s *Signature) Verify(secret *Secret, service string, now time.Time) error 
 	}
 	key := secret.signingKey(s.scope)
 	if s.Carrier == InForm {
-		if !s.signature.equal(digest(mac(key.key, []byte(s.policy)))) {
+		if !s.signature.equal(digest(mac(key.key[:], []byte(s.policy)))) {
 			return errMismatch
 		}
 		return s.checkTime(now)

@@ -110,14 +110,15 @@ func (r *ring) open(sessionToken string) (*Token, error) {
 		return nil, ErrInvalid
 	}
 	// A token is remembered under its hash, which is a twentieth of its size.
-	text := []byte(sessionToken)
-	id, table := sha256.Sum256(text), r.short
-	if len(text) > maxShortLength {
+	var room [1024]byte
+	id, table := sha256.Sum256(append(room[:0], sessionToken...)), r.short
+	if len(sessionToken) > maxShortLength {
 		table = r.long
 	}
 	if t, ok := table.Get(id); ok {
 		return t, nil
 	}
+	text := []byte(sessionToken)
 	key, claims, err := r.verify(text)
 	if err != nil {
 		return nil, err

@@ -6,7 +6,6 @@ import (
 	"net/http"
 	"strconv"
 	"strings"
-	"sync"
 	"time"
 )
 
@@ -75,17 +74,5 @@ func WriteXML(w http.ResponseWriter, status int, document []byte) error {
 	w.Header().Set("Content-Length", strconv.Itoa(len(document)))
 	w.WriteHeader(status)
 	_, err := w.Write(document)
-	return err
-}
-
-type copyBuffer [128 << 10]byte
-
-var copyBuffers = sync.Pool{New: func() any { return new(copyBuffer) }}
-
-// Copy streams content in large pieces.
-func Copy(to io.Writer, from io.Reader) error {
-	buffer := copyBuffers.Get().(*copyBuffer)
-	defer copyBuffers.Put(buffer)
-	_, err := io.CopyBuffer(to, from, buffer[:])
 	return err
 }

@@ -7,6 +7,7 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
+	"io"
 	"net"
 	"net/http"
 	"net/url"
@@ -90,6 +91,9 @@ func (c *lateFailingConn) Write(p []byte) (int, error) {
 	}
 	return n, err
 }
+
+// ReadFrom is what the transport sends a body with.
+func (c *lateFailingConn) ReadFrom(body io.Reader) (int64, error) { return Copy(c, body) }
 
 func (c *lateFailingConn) Close() error {
 	c.once.Do(func() { close(c.closed) })
