@@ -126,3 +126,16 @@ func (s *summingReader) Read(p []byte) (int, error) {
 	}
 	return n, err
 }
+
+// Declared returns a check for each checksum that the headers state.
+func Declared(header http.Header) (checks []*Check) {
+	for name, values := range header {
+		if !strings.HasPrefix(name, "X-Amz-Checksum-") {
+			continue
+		}
+		if algorithm := ByHeader(name); algorithm != nil {
+			checks = append(checks, algorithm.Check(strings.Join(values, ",")))
+		}
+	}
+	return checks
+}

@@ -98,7 +98,7 @@ func keysCommand() *cobra.Command {
 		}),
 		keyCommand(&cobra.Command{Use: "list", Short: "List the keys", Example: "  certsts keys list -n certsts", Args: cobra.NoArgs}, nil),
 		keyCommand(&cobra.Command{
-			Use: "remove ID...", Short: "Remove keys, which ends their credentials", Example: "  certsts keys remove 3f9c01a7b2d4", Args: cobra.MinimumNArgs(1),
+			Use: "remove ID...", Short: "Remove keys, which ends their credentials", Example: "  certsts keys remove -n certsts ID", Args: cobra.MinimumNArgs(1),
 		}, removeKeys),
 	)
 }

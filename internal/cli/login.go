@@ -44,7 +44,7 @@ func loginCommand() *cobra.Command {
   credential_process = certsts login --endpoint https://certsts.certsts.svc:8443 --cert-dir /var/run/certsts
 
   eval "$(certsts login --format env --duration 12h --revoke-type ci-1234)"
-  eval "$(certsts login --format mc)" && mc ls certsts`,
+  eval "$(certsts login --format mc)"  # gives mc the alias "certsts"`,
 		Args: cobra.NoArgs,
 	}
 	flags.add(cmd)

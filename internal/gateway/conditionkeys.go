@@ -9,6 +9,7 @@ import (
 
 	"github.com/google/uuid"
 
+	"github.com/certsts/certsts/internal/isotime"
 	"github.com/certsts/certsts/internal/policy"
 )
 
@@ -148,7 +149,7 @@ func (c conditionKeys) retentionDays() []string {
 // retainUntil returns the date in the call's header or body, or the zero time.
 func (c *call) retainUntil() (until time.Time) {
 	for _, text := range (conditionKeys{call: c}).Values(policy.KeyRetainUntil) {
-		until, _ = parseTime(text) // its grammar has passed it
+		until, _ = isotime.Parse(text) // its grammar has passed it
 	}
 	return until
 }

@@ -61,7 +61,7 @@ func (d document) read(c *call) (*xmltree.Element, error) {
 	var checks []*checksum.Check
 	if c.op.headers&checksumHeaders == 0 {
 		// Where such headers go on to the store, they are about the object, not this body.
-		checks = declaredChecksums(c.given)
+		checks = checksum.Declared(c.given)
 	}
 	if want := c.given.Get(headerMD5); want != "" {
 		checks = append(checks, md5Check(want))

@@ -10,6 +10,7 @@ import (
 
 	"github.com/certsts/certsts/internal/apierr"
 	"github.com/certsts/certsts/internal/audit"
+	"github.com/certsts/certsts/internal/form"
 	"github.com/certsts/certsts/test/expect"
 )
 
@@ -24,13 +25,16 @@ func FuzzForm(f *testing.F) {
 		r := httptest.NewRequest(http.MethodPost, "/data", strings.NewReader(body))
 		r.Header.Set("Content-Type", "multipart/form-data; boundary=B")
 		c := &call{Handler: &Handler{}, r: r, op: FormUpload, event: &audit.Event{}, target: target{scope: OnBucket, bucket: "data"}}
-		form, err := readForm(r)
+		f, err := form.Read(r)
 		if err == nil {
-			parsed, invalid := parseFormPolicy(base64.StdEncoding.EncodeToString([]byte(policy)))
-			if invalid != nil {
-				return
-			}
-			err = c.parseForm(form, parsed)
+			f.Fields.Set("Policy", base64.StdEncoding.EncodeToString([]byte(policy)))
+			err = f.ParsePolicy()
+		}
+		if err == nil {
+			_, err = f.Admit(c.bucket, c.event.Time)
+		}
+		if err == nil {
+			err = c.parseFields(f.Fields)
 		}
 		if err != nil {
 			expect.Lacks(t, apierr.From(err).Code, "InternalError")

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/certsts/certsts/internal/apierr"
+	"github.com/certsts/certsts/internal/isotime"
 )
 
 // A grammar brings a value into the one spelling that the policy and the store both see, or
@@ -110,22 +111,7 @@ func withoutChunkedCoding(value string) (string, error) {
 	return strings.TrimSpace(strings.Join(codings, ",")), nil
 }
 
-// timeLayouts are the forms of ISO 8601 that clients send. Each may have a fraction of a second, and with no zone it is UTC.
-var timeLayouts = []string{
-	time.RFC3339, "2006-01-02T15:04:05Z0700", "2006-01-02T15:04:05Z07", "2006-01-02T15:04:05",
-	"2006-01-02T15:04Z07:00", "20060102T150405Z0700", time.DateOnly,
-}
-
-func parseTime(value string) (time.Time, error) {
-	for _, layout := range timeLayouts {
-		if parsed, err := time.Parse(layout, value); err == nil && parsed.UTC().Year() >= 1 && parsed.UTC().Year() <= 9999 {
-			return parsed.UTC(), nil
-		}
-	}
-	return time.Time{}, errors.New("a time such as 2027-01-31T00:00:00Z")
-}
-
 func timestamp(value string) (string, error) {
-	parsed, err := parseTime(value)
+	parsed, err := isotime.Parse(value)
 	return parsed.Truncate(time.Millisecond).Format(time.RFC3339Nano), err
 }

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"net/http"
 	"slices"
-	"strings"
 
 	"github.com/certsts/certsts/internal/checksum"
 	"github.com/certsts/certsts/internal/sigv4"
@@ -78,24 +77,12 @@ func (c *call) admitUpload() (r upstream.Request, err error) {
 		return r, err
 	}
 	// Content-MD5 is left to the store: all check it, and it is slow.
-	for _, check := range declaredChecksums(c.header) {
+	for _, check := range checksum.Declared(c.header) {
 		body.Expect(check)
 	}
 	r = c.request()
 	r.Content, r.Length, r.SHA256, r.Trailer = body, body.Length, body.SHA256, body.Trailer
 	return r, nil
-}
-
-func declaredChecksums(header http.Header) (checks []*checksum.Check) {
-	for name, values := range header {
-		if !strings.HasPrefix(name, "X-Amz-Checksum-") {
-			continue
-		}
-		if algorithm := checksum.ByHeader(name); algorithm != nil {
-			checks = append(checks, algorithm.Check(strings.Join(values, ",")))
-		}
-	}
-	return checks
 }
 
 func deleteObject(c *call) error {

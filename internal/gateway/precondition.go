@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/certsts/certsts/internal/apierr"
+	"github.com/certsts/certsts/internal/isotime"
 	"github.com/certsts/certsts/internal/upstream"
 )
 
@@ -48,7 +49,7 @@ func newPrecondition(etag, length, modified string) (p precondition, err error) 
 		return p, err
 	}
 	if p.modified, err = http.ParseTime(modified); err != nil {
-		if p.modified, err = parseTime(modified); err != nil {
+		if p.modified, err = isotime.Parse(modified); err != nil {
 			return p, apierr.InvalidArgument.Newf("the time to match must be %v, not %s", err, apierr.Quote(modified))
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/certsts/certsts/internal/apierr"
+	"github.com/certsts/certsts/internal/isotime"
 	"github.com/certsts/certsts/internal/upstream"
 	"github.com/certsts/certsts/internal/xmltree"
 )
@@ -136,7 +137,7 @@ func (c *call) readSetting(ctx context.Context, object target, subresource strin
 
 // sameRetention also takes a longer one, and a date that lost its fraction of a second.
 func sameRetention(stored, want *xmltree.Element) bool {
-	until, _ := parseTime(stored.Get("RetainUntilDate"))
-	wanted, _ := parseTime(want.Get("RetainUntilDate"))
+	until, _ := isotime.Parse(stored.Get("RetainUntilDate"))
+	wanted, _ := isotime.Parse(want.Get("RetainUntilDate"))
 	return stored.Get("Mode") == want.Get("Mode") && until.Unix() >= wanted.Unix()
 }

@@ -21,12 +21,12 @@ type account struct {
 }
 
 type view struct {
-	book *book
-	// damage is set while the stored ledger cannot be read. It may hold revocations that book lacks.
+	contents *contents
+	// damage is set while the stored ledger cannot be read. It may hold revocations that contents lack.
 	damage error
 }
 
-var emptyView = &view{book: &book{}}
+var emptyView = &view{contents: &contents{}}
 
 func (l *Ledgers) account(name string) *account {
 	known, ok := l.accounts.Load(name)
@@ -49,7 +49,7 @@ func (l *Ledgers) view(user string) *view {
 // absorb takes in a record, and reports whether it is behind what this replica knows.
 func (l *Ledgers) absorb(a *account, record state.Record) (behind bool) {
 	if !record.Exists() {
-		return a.view.Load().book.Stamp > 0
+		return a.view.Load().contents.Stamp > 0
 	}
 	b, err := decode(record)
 	if err == nil {
@@ -58,7 +58,7 @@ func (l *Ledgers) absorb(a *account, record state.Record) (behind bool) {
 	damage := fmt.Errorf("%s is damaged: %w", l.store.Describe(a.name), err)
 	for {
 		old := a.view.Load()
-		if a.view.CompareAndSwap(old, &view{old.book, damage}) {
+		if a.view.CompareAndSwap(old, &view{contents: old.contents, damage: damage}) {
 			if old.damage == nil {
 				l.log.Error("a ledger is damaged; its user is refused until all its tokens are revoked", "error", damage)
 			}
@@ -67,13 +67,13 @@ func (l *Ledgers) absorb(a *account, record state.Record) (behind bool) {
 	}
 }
 
-func (a *account) advance(b *book) bool {
+func (a *account) advance(b *contents) bool {
 	for {
 		old := a.view.Load()
-		if b.Stamp < old.book.Stamp {
+		if b.Stamp < old.contents.Stamp {
 			return false
 		}
-		if a.view.CompareAndSwap(old, &view{book: b}) {
+		if a.view.CompareAndSwap(old, &view{contents: b}) {
 			return true
 		}
 	}
@@ -92,8 +92,8 @@ func (a *account) inTurn(ctx context.Context, f func(context.Context) error) err
 
 // write stores what change makes of the newest ledger; nil means no change. A stored
 // ledger that was deleted or rolled back is put right on the way.
-func (l *Ledgers) write(ctx context.Context, a *account, change func(*view) (*book, error)) error {
-	var next *book
+func (l *Ledgers) write(ctx context.Context, a *account, change func(*view) (*contents, error)) error {
+	var next *contents
 	err := state.Update(ctx, l.store, a.name, func(record state.Record) (_ []byte, err error) {
 		behind := l.absorb(a, record)
 		current := a.view.Load()
@@ -101,7 +101,7 @@ func (l *Ledgers) write(ctx context.Context, a *account, change func(*view) (*bo
 			return nil, err
 		}
 		if next == nil && behind && current.damage == nil {
-			next = current.book
+			next = current.contents
 		}
 		if next == nil {
 			return nil, nil
@@ -128,7 +128,7 @@ func (l *Ledgers) observe(ctx context.Context, record state.Record) {
 		}
 		defer a.turn.Release()
 		a.mending.Store(false)
-		err := l.write(ctx, a, func(*view) (*book, error) { return nil, nil })
+		err := l.write(ctx, a, func(*view) (*contents, error) { return nil, nil })
 		if err != nil && !errors.Is(err, context.Canceled) {
 			l.log.Error("cannot check or restore a ledger", "ledger", l.store.Describe(a.name), "error", err)
 		}

@@ -64,15 +64,15 @@ func (v *view) usable() error {
 // Admit returns the stamp for a new token. Only a type that is new, or that now
 // lasts longer, goes to the store.
 func (l *Ledgers) Admit(ctx context.Context, user, revokeType string, expiry time.Time) (stamp int64, err error) {
-	if v := l.view(user); v.damage != nil || v.book.covers(revokeType, expiry) {
-		return v.book.Stamp, v.usable()
+	if v := l.view(user); v.damage != nil || v.contents.covers(revokeType, expiry) {
+		return v.contents.Stamp, v.usable()
 	}
 	a := l.account(RecordName(user))
-	admit := func(v *view) (*book, error) {
-		if stamp = v.book.Stamp; v.damage != nil || v.book.covers(revokeType, expiry) {
+	admit := func(v *view) (*contents, error) {
+		if stamp = v.contents.Stamp; v.damage != nil || v.contents.covers(revokeType, expiry) {
 			return nil, v.usable()
 		}
-		next := v.book.next(user, l.now())
+		next := v.contents.next(user, l.now())
 		e, live := next.Types[revokeType]
 		if !live {
 			if len(next.Types) >= MaxTypes {
@@ -85,7 +85,7 @@ func (l *Ledgers) Admit(ctx context.Context, user, revokeType string, expiry tim
 		return next, nil
 	}
 	err = a.inTurn(ctx, func(ctx context.Context) error {
-		if v := a.view.Load(); v.book.covers(revokeType, expiry) {
+		if v := a.view.Load(); v.contents.covers(revokeType, expiry) {
 			_, err := admit(v)
 			return err
 		}
@@ -98,14 +98,14 @@ func (l *Ledgers) Admit(ctx context.Context, user, revokeType string, expiry tim
 // token is newer than this replica's copy.
 func (l *Ledgers) Check(ctx context.Context, user, revokeType string, stamp int64) error {
 	v := l.view(user)
-	if v.damage == nil && stamp > v.book.Stamp {
+	if v.damage == nil && stamp > v.contents.Stamp {
 		a := l.account(RecordName(user))
 		if err := l.catchUp(ctx, a, stamp); err != nil {
 			return err
 		}
 		v = a.view.Load()
 	}
-	if v.damage == nil && !v.book.honours(revokeType, stamp) {
+	if v.damage == nil && !v.contents.honours(revokeType, stamp) {
 		return ErrRevoked
 	}
 	return v.usable()
@@ -116,7 +116,7 @@ func (l *Ledgers) Check(ctx context.Context, user, revokeType string, stamp int6
 func (l *Ledgers) CheckAdopted(user, revokeType string, issued time.Time) error {
 	const clockSkew = 5 * time.Minute
 	v := l.view(user)
-	if v.damage == nil && (revokeType != "" || v.book.Floor > issued.Add(-clockSkew).UnixMilli()) {
+	if v.damage == nil && (revokeType != "" || v.contents.Floor > issued.Add(-clockSkew).UnixMilli()) {
 		return ErrRevoked
 	}
 	return v.usable()
@@ -124,13 +124,13 @@ func (l *Ledgers) CheckAdopted(user, revokeType string, issued time.Time) error 
 
 // HasType reports whether a user has tokens of a type that may still be good, as far as this replica knows.
 func (l *Ledgers) HasType(user, revokeType string) bool {
-	return l.view(user).book.Types[revokeType].Until > l.now().Unix()
+	return l.view(user).contents.Types[revokeType].Until > l.now().Unix()
 }
 
 func (l *Ledgers) catchUp(ctx context.Context, a *account, stamp int64) error {
 	return a.inTurn(ctx, func(ctx context.Context) error {
 		// A stamp is stored before a token has it. If one read did not find it, none will.
-		if stamp <= max(a.view.Load().book.Stamp, a.sought) {
+		if stamp <= max(a.view.Load().contents.Stamp, a.sought) {
 			return nil
 		}
 		record, err := l.store.Get(ctx, a.name)
@@ -156,14 +156,14 @@ func (r Revocation) String() string {
 func (l *Ledgers) Revoke(ctx context.Context, r Revocation) error {
 	a := l.account(RecordName(r.User))
 	return a.inTurn(ctx, func(ctx context.Context) error {
-		return l.write(ctx, a, func(v *view) (*book, error) {
+		return l.write(ctx, a, func(v *view) (*contents, error) {
 			if r.Type == "" {
 				return l.withoutTokens(v, r.User), nil
 			}
-			if _, live := v.book.Types[r.Type]; !live || v.damage != nil {
+			if _, live := v.contents.Types[r.Type]; !live || v.damage != nil {
 				return nil, v.usable()
 			}
-			next := v.book.next(r.User, l.now())
+			next := v.contents.next(r.User, l.now())
 			delete(next.Types, r.Type)
 			return next, nil
 		})
@@ -171,13 +171,13 @@ func (l *Ledgers) Revoke(ctx context.Context, r Revocation) error {
 }
 
 // withoutTokens needs nothing from the old ledger, so it also replaces a damaged one.
-func (l *Ledgers) withoutTokens(v *view, user string) *book {
+func (l *Ledgers) withoutTokens(v *view, user string) *contents {
 	now := l.now()
 	if v.damage != nil {
 		// The lost stamp may have come from a clock that runs ahead of this one.
 		now = now.Add(24 * time.Hour)
 	}
-	next := v.book.next(user, now)
+	next := v.contents.next(user, now)
 	next.Floor, next.Types = next.Stamp, nil
 	return next
 }

@@ -81,7 +81,7 @@ func TestStateStaysBounded(t *testing.T) {
 	paths, err := filepath.Glob(filepath.Join(w.store.Path, "ledger-*"))
 	expect.NoError(t, err)
 	expect.Equal(t, "the ledgers", len(paths), 1)
-	expect.Equal(t, "the entries", len(w.replica(t, 0).view("user").book.Types), 0)
+	expect.Equal(t, "the entries", len(w.replica(t, 0).view("user").contents.Types), 0)
 }
 
 func TestSlotIsFreedWithin15MinutesOfExpiry(t *testing.T) {

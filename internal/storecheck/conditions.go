@@ -12,8 +12,8 @@ var falseConditions = []http.Header{{"If-None-Match": {"*"}}, {"If-Match": {wron
 
 // guards makes a write under each condition, none of which holds, and sees whether the object survives.
 // Only the first must be honoured; for the others it is enough that they are not ignored.
-func (b *bench) guards(key string, conditions []http.Header, write func(http.Header) error) (Outcome, error) {
-	if err := b.put(key, "old", nil); err != nil {
+func (w *workspace) guards(key string, conditions []http.Header, write func(http.Header) error) (Outcome, error) {
+	if err := w.put(key, "old", nil); err != nil {
 		return Failed, err
 	}
 	outcome := Honoured
@@ -25,41 +25,41 @@ func (b *bench) guards(key string, conditions []http.Header, write func(http.Hea
 		if i == 0 && upstream.StatusOf(err) != http.StatusPreconditionFailed {
 			outcome = Refused
 		}
-		if content, err := b.content(key); content != "old" {
+		if content, err := w.content(key); content != "old" {
 			return Ignored, err
 		}
 	}
 	return outcome, nil
 }
 
-func conditionalPut(b *bench) (Outcome, error) {
-	return b.guards("put", falseConditions, func(h http.Header) error { return b.put("put", "new", h) })
+func conditionalPut(w *workspace) (Outcome, error) {
+	return w.guards("put", falseConditions, func(h http.Header) error { return w.put("put", "new", h) })
 }
 
-func conditionalComplete(b *bench) (Outcome, error) {
-	return b.guards("complete", falseConditions, func(h http.Header) error {
-		return b.upload(inParts{key: "complete", content: "new", complete: h})
+func conditionalComplete(w *workspace) (Outcome, error) {
+	return w.guards("complete", falseConditions, func(h http.Header) error {
+		return w.upload(inParts{key: "complete", content: "new", complete: h})
 	})
 }
 
-func conditionalCopy(b *bench) (Outcome, error) {
-	return b.guards("copy", falseConditions, func(h http.Header) error { return b.copy("first", "copy", h) })
+func conditionalCopy(w *workspace) (Outcome, error) {
+	return w.guards("copy", falseConditions, func(h http.Header) error { return w.copy("first", "copy", h) })
 }
 
-func conditionalSource(b *bench) (Outcome, error) {
+func conditionalSource(w *workspace) (Outcome, error) {
 	conditions := []http.Header{
 		{"X-Amz-Copy-Source-If-Match": {wrongETag}}, {"X-Amz-Copy-Source-If-Unmodified-Since": {"Mon, 01 Jan 2001 00:00:00 GMT"}},
 	}
-	outcome, err := b.guards("source", conditions, func(h http.Header) error { return b.copy("first", "source", h) })
+	outcome, err := w.guards("source", conditions, func(h http.Header) error { return w.copy("first", "source", h) })
 	if outcome != Honoured {
 		return outcome, err
 	}
-	return b.guards("source", conditions, func(h http.Header) error { return b.upload(inParts{key: "source", part: b.from("first", h)}) })
+	return w.guards("source", conditions, func(h http.Header) error { return w.upload(inParts{key: "source", part: w.from("first", h)}) })
 }
 
-func conditionalDelete(b *bench) (Outcome, error) {
-	return b.guards("delete", []http.Header{{"If-Match": {wrongETag}}, {"X-Amz-If-Match-Size": {"99"}}}, func(h http.Header) error {
-		_, err := b.send(b.request(http.MethodDelete, "delete", h))
+func conditionalDelete(w *workspace) (Outcome, error) {
+	return w.guards("delete", []http.Header{{"If-Match": {wrongETag}}, {"X-Amz-If-Match-Size": {"99"}}}, func(h http.Header) error {
+		_, err := w.send(w.request(http.MethodDelete, "delete", h))
 		return err
 	})
 }

@@ -51,20 +51,20 @@ type Report struct {
 
 // Run makes every trial. It returns a report with an error too, if only the cleaning up failed.
 func Run(ctx context.Context, store *upstream.Store, bucket string) (_ *Report, err error) {
-	b := &bench{ctx: ctx, store: store, bucket: bucket, prefix: "certsts-check-" + strings.ToLower(rand.Text()[:12]) + "/"}
-	report := &Report{Prefix: b.prefix, Flags: []string{}}
-	if report.Versioned, err = b.inspectBucket(); err != nil {
+	w := &workspace{ctx: ctx, store: store, bucket: bucket, prefix: "certsts-check-" + strings.ToLower(rand.Text()[:12]) + "/"}
+	report := &Report{Prefix: w.prefix, Flags: []string{}}
+	if report.Versioned, err = w.inspectBucket(); err != nil {
 		return nil, err
 	}
-	if err := b.put("first", "x", nil); err != nil {
+	if err := w.put("first", "x", nil); err != nil {
 		return nil, fmt.Errorf("writing to the bucket %s: %w", bucket, err)
 	}
-	defer func() { err = errors.Join(err, b.cleanUp()) }()
+	defer func() { err = errors.Join(err, w.cleanUp()) }()
 
 	var profile upstream.Profile
 	checksums := upstream.ChecksumsAuto
 	for _, t := range trials {
-		outcome, err := t.run(b)
+		outcome, err := t.run(w)
 		if ctx.Err() != nil {
 			return nil, ctx.Err()
 		}
@@ -119,16 +119,16 @@ func flags(profile upstream.Profile, checksums upstream.ChecksumMode) []string {
 }
 
 // inspectBucket refuses a bucket from which the trials' objects could not be removed.
-func (b *bench) inspectBucket() (versioned bool, err error) {
+func (w *workspace) inspectBucket() (versioned bool, err error) {
 	// Not HEAD: versitygw answers an unknown key with 404, and only the body says so.
-	if _, err := b.list(); upstream.StatusOf(err) == http.StatusNotFound {
-		return false, fmt.Errorf("the store has no bucket %q", b.bucket)
+	if _, err := w.list(); upstream.StatusOf(err) == http.StatusNotFound {
+		return false, fmt.Errorf("the store has no bucket %q", w.bucket)
 	} else if err != nil {
-		return false, fmt.Errorf("reaching the bucket %s: %w", b.bucket, err)
+		return false, fmt.Errorf("reaching the bucket %s: %w", w.bucket, err)
 	}
-	if lock, _ := b.read("", "object-lock"); lock.Child("Rule").Child("DefaultRetention").Get("Mode") != "" {
-		return false, fmt.Errorf("the bucket %s has a default retention, so nothing written there could be removed; use another", b.bucket)
+	if lock, _ := w.read("", "object-lock"); lock.Child("Rule").Child("DefaultRetention").Get("Mode") != "" {
+		return false, fmt.Errorf("the bucket %s has a default retention, so nothing written there could be removed; use another", w.bucket)
 	}
-	versioning, _ := b.read("", "versioning")
+	versioning, _ := w.read("", "versioning")
 	return versioning.Get("Status") == "Enabled", nil
 }

@@ -9,7 +9,7 @@ import (
 // A trial is one thing that a policy or a client relies on.
 type trial struct {
 	name string
-	run  func(*bench) (Outcome, error)
+	run  func(*workspace) (Outcome, error)
 	// These say what an outcome means; otherwise is for Ignored and Misread.
 	ifHonoured, ifRefused, otherwise string
 	// vital is set where the gateway cannot make up for a store that is not like S3.

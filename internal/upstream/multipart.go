@@ -58,6 +58,27 @@ func (u *Upload) Part(number int) Request {
 	return r
 }
 
+// Complete sends the request that completes the upload, and returns the reply's headers with the object's ETag among them.
+func (u *Upload) Complete(ctx context.Context, r Request) (http.Header, error) {
+	completed, header, err := u.store.Fetch(ctx, r)
+	if err != nil {
+		return nil, err
+	}
+	header.Set("Etag", completed.Get("ETag"))
+	if header.Get("Etag") == "" {
+		// Ceph 16 leaves it empty. The object is stored, so a failure to ask is none of the upload's.
+		head := u.Call(http.MethodHead)
+		head.Query = nil
+		if version := header.Get("X-Amz-Version-Id"); version != "" {
+			head.Query = sigv4.Query{{Name: "versionId", Value: version}}
+		}
+		if object, err := u.store.Headers(ctx, head); err == nil {
+			header.Set("Etag", object.Get("Etag"))
+		}
+	}
+	return header, nil
+}
+
 // Abort goes ahead even though ctx has ended.
 func (u *Upload) Abort(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), abortTimeout)

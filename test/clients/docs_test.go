@@ -28,7 +28,7 @@ func TestClientDocsAsTyped(t *testing.T) {
 	} else {
 		blocks = slices.DeleteFunc(blocks, func(block string) bool { return strings.Contains(block, "\nmc ") })
 	}
-	script := "trap 'kill $(jobs -p) 2>/dev/null || true' EXIT\n" + 
+	script := "trap 'kill $(jobs -p) 2>/dev/null || true' EXIT\n" +
 		strings.NewReplacer("127.0.0.1:9911", rig.FreeAddress(t), "127.0.0.1:9912", rig.FreeAddress(t)).Replace(strings.Join(blocks, ""))
 	expect.Contains(t, rig.Run(t, rig.With(rig.Shell(t.TempDir(), script, path...), "MC_UPDATE=off", "CERTSTS_ENDPOINT=https://"+st.STS,
 		"CERTSTS_CERT_DIR="+st.site.WriteSecret(t, "client", fixture.Client(t, "consoleAdmin", st.site.CA)))), "tls:consoleAdmin", "s3://reports/aws-config")

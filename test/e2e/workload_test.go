@@ -76,7 +76,9 @@ func TestAFolderForEachDevice(t *testing.T) {
 	st, ca := stubbed(t, succeed), fixture.CA(t, "devices", nil)
 	identity := fixture.Identity("devices", ca, "devices")
 	identity.Spec.Mappings, identity.Spec.Tags = []v1alpha1.Mapping{{CommonName: "device-*", Policy: "devices"}}, []v1alpha1.Tag{"x509Subject/OU"}
-	folder := func(field string) string { return fixture.Allow("s3:*", "data/${aws:PrincipalTag/x509Subject/"+field+"}/*") }
+	folder := func(field string) string {
+		return fixture.Allow("s3:*", "data/${aws:PrincipalTag/x509Subject/"+field+"}/*")
+	}
 	st.applyAndAwait(t, "devices", identity, fixture.Policy("devices", folder("CN"), folder("OU"), folder("O")))
 	device := func(cn string, units ...string) rig.Answer {
 		return st.Assume(t, new(fixture.Client(t, cn, ca, func(c *x509.Certificate) {

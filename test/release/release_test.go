@@ -4,8 +4,10 @@
 package release
 
 import (
+	"debug/elf"
 	"encoding/json"
 	"fmt"
+	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -54,6 +56,12 @@ func unpack(t *testing.T, archive string) string {
 	return dir
 }
 
+// A descriptor points to a part of an OCI image.
+type descriptor struct {
+	Digest   string
+	Platform struct{ Architecture string }
+}
+
 func TestRelease(t *testing.T) {
 	clone, platform := t.TempDir(), runtime.GOOS+"_"+runtime.GOARCH
 	run(t, clone, "git", "clone", "--quiet", "file://"+rig.Path(), ".")
@@ -73,7 +81,6 @@ func TestRelease(t *testing.T) {
 	t.Run("make image gives the Dockerfile's", func(t *testing.T) {
 		run(t, clone, "make", "image", "VERSION=1.2.3")
 		layout := unpack(t, dist("certsts_1.2.3_"+runtime.GOARCH+".oci.tar"))
-		type descriptor struct{ Digest string }
 		blob := func(d descriptor) string {
 			return filepath.Join(layout, "blobs", strings.Replace(d.Digest, ":", "/", 1))
 		}
@@ -93,6 +100,34 @@ func TestRelease(t *testing.T) {
 		if runtime.GOOS == "linux" {
 			doTheMainJob(t, filepath.Join(unpack(t, blob(manifest.Layers[0])), filepath.Dir(config.Entrypoint[0])))
 		}
+	})
+
+	t.Run("make push gives both architectures under the digest that it prints", func(t *testing.T) {
+		address := rig.FreeAddress(t)
+		config := fmt.Sprintf(`{version: 0.1, http: {addr: %q}, storage: {filesystem: {rootdirectory: %q}}}`, address, t.TempDir())
+		rig.Start(t, rig.Command("docker-registry", "serve", rig.WriteFile(t, filepath.Join(t.TempDir(), "registry.yaml"), config))).AwaitPort(t, address)
+		printed := run(t, clone, "make", "--no-print-directory", "push", "VERSION=1.2.3", "IMAGE="+address+"/certsts")
+		name, digest, _ := strings.Cut(strings.TrimSpace(printed), "@")
+		expect.Equal(t, "the name", name, address+"/certsts:1.2.3")
+
+		get := func(path string) string {
+			const accept = "Accept: application/vnd.oci.image.index.v1+json, application/vnd.oci.image.manifest.v1+json"
+			return rig.Send(t, http.DefaultClient, rig.NewRequest(t, "http://"+address, "GET /v2/certsts/"+path, "", accept)).OK(t).Body
+		}
+		expect.Equal(t, "the digest of the tag", "sha256:"+rig.Hash(get("manifests/1.2.3")), digest)
+		var index struct{ Manifests []descriptor }
+		expect.NoError(t, json.Unmarshal([]byte(get("manifests/"+digest)), &index))
+		machines := map[string]elf.Machine{}
+		for _, image := range index.Manifests {
+			var manifest struct{ Layers []descriptor }
+			expect.NoError(t, json.Unmarshal([]byte(get("manifests/"+image.Digest)), &manifest))
+			root := unpack(t, rig.WriteFile(t, filepath.Join(t.TempDir(), "layer"), get("blobs/"+manifest.Layers[0].Digest)))
+			binary, err := elf.Open(filepath.Join(root, "usr", "bin", "certsts-operator"))
+			expect.NoError(t, err)
+			machines[image.Platform.Architecture] = binary.Machine
+			expect.NoError(t, binary.Close())
+		}
+		expect.Equal(t, "what each image is built for", machines, map[string]elf.Machine{"amd64": elf.EM_X86_64, "arm64": elf.EM_AARCH64})
 	})
 
 	t.Run("go install", func(t *testing.T) {

@@ -78,6 +78,12 @@ func StartStoreAt(t T, host string, buckets ...string) *Store {
 	return startStore(t, strings.Replace(FreeAddress(t), "127.0.0.1", host, 1), nil, buckets)
 }
 
+// StartStoreOn is StartStoreAt with a fixed port.
+func StartStoreOn(t T, address string, buckets ...string) *Store {
+	t.Helper()
+	return startStore(t, address, nil, buckets)
+}
+
 // StartTLSStore is StartStore with the site's serving certificate.
 func (s *Site) StartTLSStore(t T, buckets ...string) *Store {
 	t.Helper()

@@ -1,4 +1,4 @@
-package gateway
+package form
 
 import (
 	"encoding/base64"
@@ -14,23 +14,24 @@ import (
 	strictjson "sigs.k8s.io/json"
 
 	"github.com/certsts/certsts/internal/apierr"
+	"github.com/certsts/certsts/internal/isotime"
 )
 
-// maxFormFile is the largest file of a form, as in S3.
-const maxFormFile = 5 << 30
+// maxFile is the largest file of a form, as in S3.
+const maxFile = 5 << 30
 
-var invalidFormPolicy = apierr.Kind{Status: http.StatusBadRequest, Code: "InvalidPolicyDocument"}
+var invalidPolicy = apierr.Kind{Status: http.StatusBadRequest, Code: "InvalidPolicyDocument"}
 
-// A formPolicy is what the signer of a form allows.
-type formPolicy struct {
+// A policy is what the signer of a form allows.
+type policy struct {
 	expiration time.Time
-	conditions []formCondition
+	conditions []condition
 	size       sizeRange
 }
 
 type sizeRange struct{ least, most int64 }
 
-type formCondition struct {
+type condition struct {
 	field, value string
 	isPrefix     bool
 }
@@ -50,7 +51,7 @@ func (s *scalar) UnmarshalJSON(data []byte) error {
 	return json.Unmarshal(data, (*string)(s))
 }
 
-func parseFormPolicy(encoded string) (*formPolicy, error) {
+func parsePolicy(encoded string) (*policy, error) {
 	data, err := base64.StdEncoding.DecodeString(encoded)
 	if err != nil {
 		return nil, errors.New("it is not base64")
@@ -61,12 +62,12 @@ func parseFormPolicy(encoded string) (*formPolicy, error) {
 	}
 	// Unlike encoding/json, this minds letter case, as S3 does.
 	unknown, err := strictjson.UnmarshalStrict(data, &document)
-	expiration, timeErr := parseTime(document.Expiration)
+	expiration, timeErr := isotime.Parse(document.Expiration)
 	// No error quotes the policy: it holds the session token.
 	if err != nil || unknown != nil || timeErr != nil || len(document.Conditions) == 0 {
 		return nil, errors.New(`it must be JSON with a time as "expiration" and a list as "conditions", and nothing else`)
 	}
-	p := &formPolicy{expiration: expiration, size: sizeRange{0, maxFormFile}}
+	p := &policy{expiration: expiration, size: sizeRange{0, maxFile}}
 	for i, raw := range document.Conditions {
 		if !p.add(raw) {
 			return nil, fmt.Errorf(`condition %d is none of {"field": value}, ["eq" or "starts-with", "$field", value] and ["content-length-range", least, most]`, i+1)
@@ -75,11 +76,11 @@ func parseFormPolicy(encoded string) (*formPolicy, error) {
 	return p, nil
 }
 
-func (p *formPolicy) add(raw json.RawMessage) (ok bool) {
+func (p *policy) add(raw json.RawMessage) (ok bool) {
 	var exact map[string]scalar
 	if json.Unmarshal(raw, &exact) == nil {
 		for field, value := range exact {
-			p.conditions = append(p.conditions, formCondition{field: field, value: string(value)})
+			p.conditions = append(p.conditions, condition{field: field, value: string(value)})
 		}
 		return len(exact) > 0
 	}
@@ -90,7 +91,7 @@ func (p *formPolicy) add(raw json.RawMessage) (ok bool) {
 	switch operator := strings.ToLower(string(list[0])); operator {
 	case "eq", "starts-with":
 		field, ok := strings.CutPrefix(string(list[1]), "$")
-		p.conditions = append(p.conditions, formCondition{field, string(list[2]), operator == "starts-with"})
+		p.conditions = append(p.conditions, condition{field, string(list[2]), operator == "starts-with"})
 		return ok
 	case "content-length-range":
 		least, leastErr := strconv.ParseUint(string(list[1]), 10, 63)
@@ -101,7 +102,7 @@ func (p *formPolicy) add(raw json.RawMessage) (ok bool) {
 	return false
 }
 
-func (c formCondition) holds(value string) bool {
+func (c condition) holds(value string) bool {
 	if !c.isPrefix {
 		return value == c.value
 	}
@@ -116,15 +117,15 @@ func (c formCondition) holds(value string) bool {
 }
 
 // enforce checks the fields. The file's size is checked as it is read.
-func (p *formPolicy) enforce(fields http.Header, now time.Time) error {
+func (p *policy) enforce(fields http.Header, now time.Time) error {
 	if now.After(p.expiration) {
 		return apierr.AccessDenied.Newf("the form's policy expired at %s", p.expiration.UTC().Format(time.RFC3339))
 	}
 	covered := map[string]bool{"Policy": true, "X-Amz-Signature": true}
-	for _, condition := range p.conditions {
-		name := http.CanonicalHeaderKey(strings.ToLower(condition.field))
-		if covered[name] = true; !condition.holds(fields.Get(name)) {
-			return apierr.AccessDenied.Newf("the field %s does not meet its condition in the form's policy", apierr.Quote(condition.field))
+	for _, c := range p.conditions {
+		name := http.CanonicalHeaderKey(strings.ToLower(c.field))
+		if covered[name] = true; !c.holds(fields.Get(name)) {
+			return apierr.AccessDenied.Newf("the field %s does not meet its condition in the form's policy", apierr.Quote(c.field))
 		}
 	}
 	for name := range fields {

@@ -14,8 +14,8 @@ import (
 
 const formatVersion = 1
 
-// A book is one user's ledger. Its stamp only rises, so its order never rests on a clock.
-type book struct {
+// contents are what one user's ledger says. Their stamp only rises, so their order never rests on a clock.
+type contents struct {
 	Version int    `json:"version"`
 	User    string `json:"user"`
 	// Born is the first stamp. An older one is from a ledger that was lost.
@@ -43,27 +43,27 @@ func untilFor(expiry time.Time) int64 {
 }
 
 // honours reports whether a token of this type and stamp is still good.
-func (b *book) honours(revokeType string, stamp int64) bool {
-	if stamp > b.Stamp || stamp < b.Floor || stamp != 0 && stamp < b.Born {
+func (c *contents) honours(revokeType string, stamp int64) bool {
+	if stamp > c.Stamp || stamp < c.Floor || stamp != 0 && stamp < c.Born {
 		return false
 	}
-	e, live := b.Types[revokeType]
+	e, live := c.Types[revokeType]
 	return revokeType == "" || live && e.Since <= stamp
 }
 
 // covers reports whether a token of this type and expiry needs no write.
-func (b *book) covers(revokeType string, expiry time.Time) bool {
-	return revokeType == "" || b.Types[revokeType].Until >= untilFor(expiry)
+func (c *contents) covers(revokeType string, expiry time.Time) bool {
+	return revokeType == "" || c.Types[revokeType].Until >= untilFor(expiry)
 }
 
 // next returns a copy with a new stamp, and without the entries that have run out.
-func (b *book) next(user string, now time.Time) *book {
-	next := &book{Version: formatVersion, User: user, Born: b.Born, Floor: b.Floor, Types: map[string]entry{}}
-	next.Stamp = max(b.Stamp+1, now.UnixMilli())
+func (c *contents) next(user string, now time.Time) *contents {
+	next := &contents{Version: formatVersion, User: user, Born: c.Born, Floor: c.Floor, Types: map[string]entry{}}
+	next.Stamp = max(c.Stamp+1, now.UnixMilli())
 	if next.Born == 0 {
 		next.Born = next.Stamp
 	}
-	for name, e := range b.Types {
+	for name, e := range c.Types {
 		if e.Until > now.Unix() {
 			next.Types[name] = e
 		}
@@ -71,30 +71,30 @@ func (b *book) next(user string, now time.Time) *book {
 	return next
 }
 
-func (b book) checksum() string {
-	b.Checksum = ""
-	data, _ := json.Marshal(b) // strings and numbers cannot fail
+func (c contents) checksum() string {
+	c.Checksum = ""
+	data, _ := json.Marshal(c) // strings and numbers cannot fail
 	return fmt.Sprintf("%08x", crc32.ChecksumIEEE(data))
 }
 
-func (b book) encode() ([]byte, error) {
-	b.Checksum = b.checksum()
-	return json.Marshal(b)
+func (c contents) encode() ([]byte, error) {
+	c.Checksum = c.checksum()
+	return json.Marshal(c)
 }
 
-func decode(record state.Record) (*book, error) {
-	var b book
-	switch err := json.Unmarshal(record.Data, &b); {
+func decode(record state.Record) (*contents, error) {
+	var c contents
+	switch err := json.Unmarshal(record.Data, &c); {
 	case err != nil:
 		return nil, err
-	case b.Version != formatVersion:
-		return nil, fmt.Errorf("its format version is %d, and this release reads %d", b.Version, formatVersion)
-	case b.Checksum != b.checksum():
+	case c.Version != formatVersion:
+		return nil, fmt.Errorf("its format version is %d, and this release reads %d", c.Version, formatVersion)
+	case c.Checksum != c.checksum():
 		return nil, errors.New("its checksum does not match")
-	case RecordName(b.User) != record.Name:
+	case RecordName(c.User) != record.Name:
 		return nil, errors.New("it belongs to another user")
 	}
-	return &b, nil
+	return &c, nil
 }
 
 // RecordName returns the name of a user's ledger. A CN can hold what no file or object name can.
