@@ -66,6 +66,7 @@ func TestPgBackRest(t *testing.T) {
 		fixture.Allow("s3:PutObject s3:GetObject s3:DeleteObject", "data/repo/*"))
 	dir := rig.Outliving(t).TempDir()
 	expect.NoError(t, os.Chmod(dir, 0o777))
+	expect.NoError(t, os.Mkdir(dir+"/restored", 0o700))
 	create := []string{initdb, "--no-sync", dir + "/database"}
 	if os.Geteuid() == 0 {
 		create = append([]string{"setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"}, create...)

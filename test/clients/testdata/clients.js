@@ -40,7 +40,7 @@ const clients = {
       partSize: 8 << 20, // by default only objects of 64 MiB go in parts
     });
     return {
-      put: (key, body) => client.putObject(Bucket, key, body),
+      put: key => client.fPutObject(Bucket, key, path.join('up', key)),
       get: async key => buffer(await client.getObject(Bucket, key)),
       list: async Prefix => (await client.listObjectsV2(Bucket, Prefix, true).toArray()).map(item => item.name),
       remove: keys => client.removeObjects(Bucket, keys),
