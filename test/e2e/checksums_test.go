@@ -86,7 +86,9 @@ func TestNoClientPushesAModernStoreIntoStripping(t *testing.T) {
 		st.putWithTrailer(t, "PUT /data/key", contentMD5("other")),
 		st.putWithTrailer(t, "PUT /data/key?partNumber=1&uploadId=absent"),
 	} {
-		expect.Equal(t, "the class of "+answer.Body, answer.Status/100, 4)
+		if answer.Status/100 != 4 {
+			t.Errorf("the client's own fault got %d: %+v", answer.Status, st.Audit(t, answer.RequestID()))
+		}
 	}
 	st.putWithTrailer(t, "PUT /data/key").OK(t)
 	expect.Equal(t, "whether the store got the trailer", hasTrailer(st.lastSent()), true)

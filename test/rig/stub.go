@@ -1,6 +1,7 @@
 package rig
 
 import (
+	"crypto/x509"
 	"io"
 	"log"
 	"net/http"
@@ -9,6 +10,7 @@ import (
 	"net/url"
 	"sync"
 
+	"github.com/certsts/certsts/internal/wire"
 	"github.com/certsts/certsts/test/expect"
 )
 
@@ -45,7 +47,10 @@ func (s *Store) Spy(t T) *Stub {
 	address, err := url.Parse(s.URL)
 	expect.NoError(t, err)
 	proxy := httputil.NewSingleHostReverseProxy(address)
-	proxy.Transport, proxy.ErrorLog = &http.Transport{DisableCompression: true, DisableKeepAlives: true}, log.New(io.Discard, "", 0)
+	// Go's own transport can lose the answer of a store that refuses a body and closes.
+	transport := wire.NewTransport(func() (*x509.CertPool, error) { return nil, nil })
+	transport.DisableKeepAlives = true
+	proxy.Transport, proxy.ErrorLog = transport, log.New(io.Discard, "", 0)
 	spy := StartStub(t, proxy)
 	spy.Key = s.Key
 	return spy
