@@ -41,7 +41,7 @@ func (e *S3Endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	c, err := e.admit(r)
 	var response *http.Response
 	if err == nil {
-		response, err = e.send(c)
+		response, err = e.send(c) //nolint:bodyclose // relay closes it
 	}
 	// From here on nothing else reads the caller's body.
 	unread := r.ContentLength != 0 && (c == nil || !c.content.finish())

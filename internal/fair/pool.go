@@ -47,9 +47,10 @@ type Slot struct {
 }
 
 // Take fills in a slot, and reports whether the holder may have it.
-func (p *Pool) Take(slot *Slot, holder Holder) bool { return p.take(slot, holder, 1) }
+func (p *Pool) Take(slot *Slot, holder Holder) bool { return p.TakeSome(slot, holder, 1) }
 
-func (p *Pool) take(slot *Slot, holder Holder, size int) bool {
+// TakeSome is Take for a pool of bytes.
+func (p *Pool) TakeSome(slot *Slot, holder Holder, size int) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	held := p.held[holder]

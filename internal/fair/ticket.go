@@ -11,7 +11,7 @@ import (
 var (
 	errConnections = apierr.SlowDown.New("the server is near its limit of connections, and this caller holds the most; try again")
 	errRequests    = apierr.SlowDown.New("the server is near its limit of requests under way, and this caller has the most; try again")
-	errMemory      = apierr.SlowDown.New("the server is near its limit of memory for forms and XML bodies, and this caller holds the most; try again")
+	errMemory      = apierr.SlowDown.New("the server is near its limit of memory for bodies, and this caller holds the most; try again")
 )
 
 // A Ticket is what one request holds. It is that request's context too, so that whoever authenticates the request finds it.
@@ -26,8 +26,17 @@ type Ticket struct {
 	// LostConnection is set if the caller may not keep the connection.
 	LostConnection bool
 
-	usage  *usage
-	memory Slot
+	usage *usage
+	// window is memory that the server fills ahead of the handler, and memory what the handler asked for.
+	window, memory Slot
+}
+
+// ReserveWindow sets aside, at an address's cost, the part of a body that the server reads by itself.
+func (t *Ticket) ReserveWindow(address Holder, size int) error {
+	if !t.Memory.TakeSome(&t.window, address, size) {
+		return errMemory
+	}
+	return nil
 }
 
 type ticketKey struct{}
@@ -58,6 +67,8 @@ func Claim(ctx context.Context, who *principal.Principal, limited bool) (err err
 		return errConnections
 	case !t.Request.Claim(caller):
 		return errRequests
+	case t.window.pool != nil && !t.window.Claim(caller):
+		return errMemory
 	case limited && who.Policy.Limits != principal.Limits{}:
 		t.usage, err = t.Quotas.begin(who.PolicyName, who.Policy.Limits, time.Now())
 	}
@@ -70,7 +81,7 @@ func Reserve(ctx context.Context, size int) error {
 	if !counted {
 		return nil
 	}
-	if t.memory.Release(); !t.Memory.take(&t.memory, t.Request.holder, size) {
+	if t.memory.Release(); !t.Memory.TakeSome(&t.memory, t.Request.holder, size) {
 		return errMemory
 	}
 	return nil
@@ -78,6 +89,7 @@ func Reserve(ctx context.Context, size int) error {
 
 // Release gives back all but the connection. It may be called again.
 func (t *Ticket) Release() {
+	t.window.Release()
 	t.memory.Release()
 	if t.Request.Release(); t.usage != nil {
 		t.Quotas.end(t.usage)

@@ -18,7 +18,7 @@ const (
 	maxLingering = 4096
 )
 
-// A Listener's connections stay open, after Close, until the peer has all that was written.
+// A Listener keeps each of its connections open, after Close, until the peer has all that was written.
 type Listener struct {
 	net.Listener
 	// stall is how long a peer may take nothing before it is given up.

@@ -33,6 +33,7 @@ func (f *Front) countConnections(server *http.Server) {
 	server.ConnContext = func(ctx context.Context, conn net.Conn) context.Context {
 		c := &connection{socket: socketOf(conn), peer: conn.RemoteAddr().(*net.TCPAddr).AddrPort().Addr().Unmap().WithZone("")}
 		holder := fair.Address(c.peer)
+		c.socket.prelude.memory, c.socket.prelude.holder = f.memory, holder
 		c.peerText, c.surplus = c.peer.String(), !f.connections.Take(&c.socket.slot, holder)
 		if c.surplus && !f.surplus.Take(&c.socket.slot, holder) {
 			_ = conn.Close()
@@ -40,8 +41,13 @@ func (f *Front) countConnections(server *http.Server) {
 		return context.WithValue(ctx, connectionKey{}, c)
 	}
 	server.ConnState = func(conn net.Conn, state http.ConnState) {
-		if state == http.StateClosed {
-			socketOf(conn).slot.Release()
+		switch socket := socketOf(conn); state {
+		case http.StateActive:
+			socket.prelude.end()
+		case http.StateIdle:
+			socket.prelude.begin()
+		case http.StateClosed:
+			socket.release()
 		}
 	}
 }

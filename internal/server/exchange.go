@@ -93,6 +93,10 @@ func (x *exchange) finish() {
 	x.mu.Lock()
 	defer x.mu.Unlock()
 	x.finished = true
+	if x.socket == nil && x.body.unread.Load() {
+		// HTTP/2 would keep its window of the body until the client has taken the answer.
+		_ = x.body.Close()
+	}
 	read := time.Now()
 	if !x.expired {
 		read = read.Add(min(x.timeout, wire.DrainPause))
@@ -145,10 +149,10 @@ func (x *exchange) Write(p []byte) (n int, err error) {
 	}
 	x.writing.start(x)
 	defer x.writing.stop()
-	if x.socket == nil || len(p) < bufferedSize || len(p) > gatherSize {
+	if x.socket == nil || len(p) < bufferedSize {
 		return x.ResponseWriter.Write(p)
 	}
-	err = x.socket.gather(func() error {
+	err = x.socket.gather(len(p), func() error {
 		n, err = x.ResponseWriter.Write(p)
 		return cmp.Or(err, http.NewResponseController(x.ResponseWriter).Flush())
 	})

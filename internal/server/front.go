@@ -39,8 +39,8 @@ type Limits struct {
 // leastSurplus is how many connections beyond a small limit are still told why they are refused.
 const leastSurplus = 64
 
-// bodyMemory is for all the bodies that are held whole: the parts of forms, and XML.
-const bodyMemory = 224 << 20
+// sharedMemory is for all whose size a client chooses: forms, XML, uploads over HTTP/2, and long handshakes and headers.
+const sharedMemory = 320 << 20
 
 // FrontConfig is what a Front works with.
 type FrontConfig struct {
@@ -63,7 +63,7 @@ type Front struct {
 func NewFront(config FrontConfig) *Front {
 	limits := config.Limits
 	return &Front{
-		FrontConfig: config, requests: fair.NewPool(limits.MaxRequests), memory: fair.NewPool(bodyMemory),
+		FrontConfig: config, requests: fair.NewPool(limits.MaxRequests), memory: fair.NewPool(sharedMemory),
 		connections: fair.NewPool(limits.MaxConnections), surplus: fair.NewPool(max(limits.MaxConnections/8, leastSurplus)),
 	}
 }
@@ -118,7 +118,7 @@ func (f *Front) serve(w http.ResponseWriter, r *http.Request, name audit.API, ap
 }
 
 func (f *Front) admit(x *exchange, conn *connection, source netip.Addr, backlogged bool) error {
-	switch {
+	switch r := x.request; {
 	case conn.surplus:
 		return apierr.SlowDown.Newf("the server has its limit of %d connections, or this address its share of them; try again", f.Limits.MaxConnections)
 	case f.Health.isStale():
@@ -127,6 +127,10 @@ func (f *Front) admit(x *exchange, conn *connection, source netip.Addr, backlogg
 		return apierr.SlowDown.New("the audit log cannot keep up, and nothing is done unrecorded; try again")
 	case !f.requests.Take(&x.ticket.Request, fair.Address(source)):
 		return apierr.SlowDown.Newf("the server has its limit of %d requests under way, or this address its share of them; try again", f.Limits.MaxRequests)
+	case r.ProtoMajor == 2 && r.ContentLength < 0:
+		return x.ticket.ReserveWindow(fair.Address(source), streamWindow)
+	case r.ProtoMajor == 2 && r.ContentLength > 0:
+		return x.ticket.ReserveWindow(fair.Address(source), int(min(r.ContentLength, streamWindow)))
 	}
 	return nil
 }

@@ -33,10 +33,10 @@ func Decode(data []byte) (blocks []Block) {
 		}
 	}
 	for _, block := range found {
-		if block.Err == nil && slices.Contains([]string{typePKCS7, "CMS", "PKCS #7 SIGNED DATA"}, block.Type) {
-			blocks = append(blocks, unpack(block)...)
-		} else if block.Err == nil && block.Type == typeCertificate && typeOfDER(block.Bytes) == typePKCS7 {
-			// Microsoft's CA labels a chain so.
+		// Microsoft's CA labels a chain as a certificate.
+		isChain := slices.Contains([]string{typePKCS7, "CMS", "PKCS #7 SIGNED DATA"}, block.Type) ||
+			block.Type == typeCertificate && typeOfDER(block.Bytes) == typePKCS7
+		if block.Err == nil && isChain {
 			blocks = append(blocks, unpack(block)...)
 		} else {
 			blocks = append(blocks, block)

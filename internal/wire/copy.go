@@ -3,31 +3,27 @@ package wire
 import (
 	"errors"
 	"io"
-	"sync"
 	"time"
 )
 
 const (
-	// CopySize is the most that is written at once.
-	CopySize = 128 << 10
 	// plentiful is the least read, half a TLS record, that suggests that more has arrived.
 	plentiful = 8 << 10
 	// patience is how long reads are joined for.
 	patience = 5 * time.Millisecond
 )
 
-var copyBuffers = sync.Pool{New: func() any { return new([CopySize]byte) }}
-
 // Copy streams content in large pieces. TLS yields 16 KiB a read, and a write for each would be most
 // of the cost, so reads are joined while they come full. A sender that is slow is passed on at once.
 func Copy(to io.Writer, from io.Reader) (written int64, err error) {
-	buffer := copyBuffers.Get().(*[CopySize]byte)
-	defer copyBuffers.Put(buffer)
+	borrowed := Borrow()
+	defer borrowed.Return()
+	buffer := borrowed.Bytes
 	for err == nil {
 		var n, held int
 		for began := time.Now(); ; {
 			n, err = from.Read(buffer[held:])
-			if held += n; err != nil || n < plentiful || held > CopySize-plentiful || time.Since(began) > patience {
+			if held += n; err != nil || n < plentiful || held > len(buffer)-plentiful || time.Since(began) > patience {
 				break
 			}
 		}

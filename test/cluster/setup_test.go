@@ -24,9 +24,9 @@ type cluster struct {
 	kubeconfig string
 }
 
-func start(t rig.T, flags ...string) *cluster {
+func start(t rig.T) *cluster {
 	t.Helper()
-	c := &cluster{Plane: plane.Start(t, flags...), store: rig.StartStore(t, "data"), site: rig.NewSite(t)}
+	c := &cluster{Plane: plane.Start(t), store: rig.StartStore(t, "data"), site: rig.NewSite(t)}
 	c.ApplyCRDs(t, "config/crd")
 	c.Kubectl(t, "apply", "-f", "config/default/namespace.yaml", "-f", "config/rbac")
 	c.kubeconfig = c.KubeconfigOf(t, namespace, "certsts")

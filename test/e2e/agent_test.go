@@ -96,7 +96,7 @@ func TestAgentLetsTransfersFinish(t *testing.T) {
 	st, agent := setup{}.start(t).throughAgent(t, "readwrite")
 	content := fixture.Content(24 << 20)
 	st.store.Put(t, "data", "key", content)
-	response, err := st.HTTP.Do(rig.Sign(t, st.Request(t, "GET /data/key", ""), st.all, time.Now()))
+	response, err := st.HTTP.Do(rig.Sign(t, st.Request(t, "GET /data/key", ""), st.all, time.Now())) //nolint:bodyclose // rig.Read closes it
 	expect.NoError(t, err)
 	agent.Terminate()
 	start := make([]byte, len(content)-1<<20)

@@ -21,11 +21,12 @@ var allowAll = fixture.Allow("s3:*", "*")
 
 func succeed(w http.ResponseWriter, r *http.Request) {
 	_, _ = io.Copy(io.Discard, r.Body)
-	if r.Method == http.MethodHead && r.URL.Path != "/data/absent" {
+	switch {
+	case r.Method == http.MethodHead && r.URL.Path != "/data/absent":
 		w.Header().Set("Etag", `"1"`)
-	} else if r.URL.Query().Has("delete") {
+	case r.URL.Query().Has("delete"):
 		_, _ = io.WriteString(w, "<DeleteResult/>")
-	} else if r.URL.Path == "/" {
+	case r.URL.Path == "/":
 		_, _ = io.WriteString(w, "<ListAllMyBucketsResult/>")
 	}
 }

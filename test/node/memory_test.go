@@ -23,7 +23,7 @@ import (
 )
 
 // The chart's defaults, which the load goes to twice.
-const maxConnections, maxRequests, bodyMemory = 4096, 1024, 224 << 20
+const maxConnections, maxRequests, sharedMemory = 4096, 1024, 320 << 20
 
 // callers is how many the load comes from, each at an address of its own. One alone gets three quarters of a limit.
 const callers = 3
@@ -44,7 +44,7 @@ func smallBuffers(_, _ string, socket syscall.RawConn) error {
 	})
 }
 
-// A stuckStore reads no body, and has no end to a download.
+// A stuckStore reads no body and has no end to a download, except for the key "quiet".
 type stuckStore struct {
 	waiting atomic.Int64
 	release atomic.Pointer[context.Context]
@@ -52,6 +52,7 @@ type stuckStore struct {
 
 func (s *stuckStore) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if strings.HasSuffix(r.URL.Path, "/quiet") || r.Method == http.MethodHead {
+		_, _ = io.Copy(io.Discard, r.Body)
 		return
 	}
 	s.waiting.Add(1)
@@ -73,7 +74,7 @@ type flood struct {
 	wg          sync.WaitGroup
 	server      *rig.Server
 	pod         string
-	credentials [callers]rig.Credentials
+	credentials []rig.Credentials
 	// settled counts the calls that have had the start of an answer, or failed.
 	settled atomic.Int64
 }
@@ -116,9 +117,9 @@ func (f *flood) send(t *testing.T, n int, http2 bool, route, body string) {
 	}
 }
 
-// holdConnections opens n connections that each send almost the longest headers, and never their end.
-func (f *flood) holdConnections(n int) {
-	config, head := f.server.TLS(nil), "GET /reports/key HTTP/1.1\r\nHost: x\r\nX-Long: "+strings.Repeat("x", 60<<10)
+// holdConnections opens n connections that each send some length of headers, and never their end.
+func (f *flood) holdConnections(n, length int) {
+	config, head := f.server.TLS(nil), "GET /reports/key HTTP/1.1\r\nHost: x\r\nX-Long: "+strings.Repeat("x", length)
 	config.ServerName, _, _ = strings.Cut(f.server.S3, ":")
 	config.CurvePreferences = []tls.CurveID{tls.X25519}
 	var wg sync.WaitGroup
@@ -132,6 +133,16 @@ func (f *flood) holdConnections(n int) {
 		})
 	}
 	wg.Wait()
+}
+
+// footprint returns the open files of the one replica, and the most MiB that it has had.
+func (c *cluster) footprint(t *testing.T) (sockets, peak int) {
+	t.Helper()
+	state := c.run(t, `pid=$(pgrep -f '^/usr/bin/certsts-operator') || { echo the replica was killed; exit 1; }`,
+		`ls /proc/$pid/fd | wc -l; grep VmHWM /proc/$pid/status`)
+	_, err := fmt.Sscanf(state, "%d\nVmHWM: %d kB", &sockets, &peak)
+	expect.NoError(t, err)
+	return sockets, peak >> 10
 }
 
 // It is not parallel, since it takes both cores.
@@ -149,9 +160,9 @@ func TestDefaultLimitsFitTheMemoryLimit(t *testing.T) {
 			return c.run(t, "kubectl -n certsts get pods -o jsonpath='{.items[0]"+path+"}'")
 		}
 		expect.Equal(t, "the memory limit", field(".spec.containers[0].resources.limits.memory"), "1Gi")
-		var credentials [callers]rig.Credentials
+		credentials := make([]rig.Credentials, callers+1)
 		for i := range credentials {
-			name := fmt.Sprint("caller-", i)
+			name := fmt.Sprint("reports-", i)
 			c.run(t, fmt.Sprintf("ip address add 10.244.0.%d/32 dev cni0", 200+i))
 			rig.Eventually(t, name+" has a certificate", func() error {
 				return expect.Says(c.TryApply(t, strings.ReplaceAll(callerManifest, "NAME", name)).String(), "exit 0")
@@ -159,6 +170,7 @@ func TestDefaultLimitsFitTheMemoryLimit(t *testing.T) {
 			c.run(t, "kubectl wait --for=condition=Ready --timeout=2m certificate/"+name)
 			credentials[i] = server.Login(t, c.certificate(t, "default", name), "")
 		}
+		quiet := credentials[callers]
 
 		part := "<Part><PartNumber>1</PartNumber><ETag>" + strings.Repeat("e", 780) + "</ETag></Part>"
 		completion := "<CompleteMultipartUpload>" + strings.Repeat(part, 10000) + "</CompleteMultipartUpload>"
@@ -174,27 +186,29 @@ func TestDefaultLimitsFitTheMemoryLimit(t *testing.T) {
 			ctx, stop := context.WithTimeout(t.Context(), 3*time.Minute)
 			store.release.Store(&ctx)
 			f := &flood{ctx: ctx, server: server, pod: field(".status.podIP") + ":9000", credentials: credentials}
-			documents := 2 * bodyMemory / len(completion)
-			f.send(t, documents, false, "POST /reports/key?uploadId=1", completion)
-			rig.Eventually(t, "each XML body is held or refused", func() error {
-				return expect.Says(fmt.Sprint(store.waiting.Load()+f.settled.Load() >= int64(documents)), "true")
-			})
-			expect.Equal(t, "whether some XML bodies are held", store.waiting.Load() > 1, true)
+			// Uploads over HTTP/2 take the memory that XML bodies would.
+			if documents := 2 * sharedMemory / len(completion); load.body == "" {
+				f.send(t, documents, false, "POST /reports/key?uploadId=1", completion)
+				rig.Eventually(t, "each XML body is held or refused", func() error {
+					return expect.Says(fmt.Sprint(store.waiting.Load()+f.settled.Load() >= int64(documents)), "true")
+				})
+				expect.Equal(t, "whether some XML bodies are held", store.waiting.Load() > 1, true)
+			}
 			f.send(t, 2*maxRequests, load.http2, load.route, load.body)
 			rig.Eventually(t, "the requests are near their limit", func() error {
 				return expect.Says(fmt.Sprint(store.waiting.Load(), " ", store.waiting.Load() > maxRequests*85/100), "true")
 			})
-			f.holdConnections(2 * maxConnections)
+			f.holdConnections(maxConnections/2, 60<<10)
+			f.holdConnections(3*maxConnections/2, 6<<10)
+			server.HTTP.CloseIdleConnections()
+			server.Call(t, quiet, "PUT /reports/quiet", upload).OK(t)
 
-			state := c.run(t, `pid=$(pgrep -f '^/usr/bin/certsts-operator'); ls /proc/$pid/fd | wc -l; grep VmHWM /proc/$pid/status`)
-			var sockets, peak int
-			_, err := fmt.Sscanf(state, "%d\nVmHWM: %d kB", &sockets, &peak)
-			expect.NoError(t, err)
-			t.Logf("%s: %d requests, %d sockets, and at most %d MiB so far", load.name, store.waiting.Load(), sockets, peak>>10)
+			sockets, peak := c.footprint(t)
+			t.Logf("%s: %d requests, %d sockets, and at most %d MiB so far", load.name, store.waiting.Load(), sockets, peak)
 			expect.Equal(t, "whether the connections are near their limit", sockets > maxConnections, true)
 			stop()
 			f.wg.Wait()
-			rig.Eventually(t, "it serves again", func() error { return server.Call(t, credentials[0], "GET /reports/quiet", "").Is(200, "") })
+			rig.Eventually(t, "its sockets are closed", func() error { sockets, _ := c.footprint(t); return expect.Says(fmt.Sprint(sockets < 100), "true") })
 			rig.Eventually(t, "the store is let go", func() error { return expect.Says(fmt.Sprint(store.waiting.Load() == 0), "true") })
 		}
 		expect.Equal(t, "the restarts", field(".status.containerStatuses[0].restartCount"), "0")

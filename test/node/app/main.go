@@ -52,7 +52,7 @@ func main() {
 	case "presign":
 		presign()
 	case "fetch":
-		fmt.Printf("got %s\n", must(io.ReadAll(must(trusting(args[1]).Get(args[0])).Body)))
+		fetch(args[0], args[1])
 	case "steady":
 		steady(args[0])
 	}
@@ -124,6 +124,13 @@ func trusting(caFile string) *http.Client {
 	roots := x509.NewCertPool()
 	roots.AppendCertsFromPEM(must(os.ReadFile(caFile)))
 	return &http.Client{Transport: &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}}}
+}
+
+func fetch(url, caFile string) {
+	response, err := trusting(caFile).Get(url)
+	must(0, err)
+	defer response.Body.Close()
+	fmt.Printf("got %s\n", must(io.ReadAll(response.Body)))
 }
 
 func presign() {
