@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 
 	"github.com/certsts/certsts/test/rig"
@@ -49,7 +50,12 @@ func (t target) sdk() *s3.Client {
 	if t.http2 {
 		return t.SDK(t.key)
 	}
-	return rig.S3Client(t.URL(), t.HTTP, t.key)
+	client := rig.S3Client(t.URL(), t.HTTP, t.key)
+	if t.name != versityProxy {
+		return client
+	}
+	// It cannot pass a checksum on to a store without TLS.
+	return s3.New(client.Options(), func(o *s3.Options) { o.RequestChecksumCalculation = aws.RequestChecksumCalculationWhenRequired })
 }
 
 // gateway starts certsts.
@@ -58,7 +64,7 @@ func (b *bench) gateway() target {
 	return target{name: "the gateway alone", Server: server, key: server.Login(b, b.site.Client(b, user), "")}
 }
 
-const reverseProxy, nginx = "a Go reverse proxy", "nginx"
+const reverseProxy, nginx, versityProxy = "a Go reverse proxy", "nginx", "versitygw's S3 proxy"
 
 // proxies starts the other ways to stand before the store. Those that check nothing are sent the gateway's own key and token.
 func (b *bench) proxies(key rig.Credentials) []target {
@@ -78,5 +84,5 @@ func (b *bench) proxies(key rig.Credentials) []target {
 		"--access", key.AccessKeyID, "--secret", key.SecretAccessKey,
 		"s3", "--endpoint", b.store.URL, "--use-path-style", "--access", b.store.Key.AccessKeyID, "--secret", b.store.Key.SecretAccessKey)
 	rig.With(versitygw, "AWS_REQUEST_CHECKSUM_CALCULATION=when_required") // or it cannot upload to a store without TLS
-	return append(all, b.newTarget("versitygw's S3 proxy", rig.Start(b, versitygw), address, key))
+	return append(all, b.newTarget(versityProxy, rig.Start(b, versitygw), address, key))
 }
