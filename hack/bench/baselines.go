@@ -106,12 +106,12 @@ func stubStore(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Etag", `"stub"`)
 	switch {
 	case r.Method == http.MethodPost && strings.HasPrefix(r.URL.RawQuery, "uploads"):
-		_, _ = io.WriteString(w, "<InitiateMultipartUploadResult><UploadId>u</UploadId></InitiateMultipartUploadResult>")
+		_, _ = io.WriteString(w, "<InitiateMultipartUploadResult><Bucket>data</Bucket><Key>k</Key><UploadId>u</UploadId></InitiateMultipartUploadResult>")
 		return
 	case r.Method == http.MethodPost:
-		_, _ = io.WriteString(w, "<CompleteMultipartUploadResult><ETag>e</ETag></CompleteMultipartUploadResult>")
+		_, _ = io.WriteString(w, "<CompleteMultipartUploadResult><Bucket>data</Bucket><Key>k</Key><ETag>e</ETag></CompleteMultipartUploadResult>")
 		return
-	case r.Method == http.MethodGet && notSize != nil:
+	case r.Method == http.MethodGet && strings.Contains(r.URL.RawQuery, "list-type"):
 		_, _ = io.WriteString(w, listing)
 		return
 	case notSize != nil:
