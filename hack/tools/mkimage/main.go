@@ -22,7 +22,7 @@ import (
 
 const usage = `usage: mkimage archive FILE NAME:TAG ARCH=FOLDER
        mkimage check REGISTRY/NAME:TAG
-       mkimage push REGISTRY/NAME:TAG ARCH=FOLDER...`
+       mkimage push REGISTRY/NAME:TAG ARCH=FOLDER [ARCH=FOLDER]`
 
 func main() {
 	log.SetFlags(0)
