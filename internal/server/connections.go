@@ -12,7 +12,7 @@ import (
 
 // A connection is what its requests need to know of it.
 type connection struct {
-	socket *gatheringConn
+	socket *socket
 	peer   netip.Addr
 	// peerText is the peer as the audit log has it.
 	peerText string
@@ -29,7 +29,7 @@ func connectionOf(r *http.Request) *connection {
 // countConnections makes a server keep to the limit. A connection beyond it is served one
 // SlowDown. Even that costs a handshake and memory, so beyond a second, smaller limit it is closed.
 func (f *Front) countConnections(server *http.Server) {
-	socketOf := func(conn net.Conn) *gatheringConn { return conn.(*tls.Conn).NetConn().(*gatheringConn) }
+	socketOf := func(conn net.Conn) *socket { return conn.(*tls.Conn).NetConn().(*socket) }
 	server.ConnContext = func(ctx context.Context, conn net.Conn) context.Context {
 		c := &connection{socket: socketOf(conn), peer: conn.RemoteAddr().(*net.TCPAddr).AddrPort().Addr().Unmap().WithZone("")}
 		holder := fair.Address(c.peer)

@@ -26,7 +26,7 @@ type exchange struct {
 	status  int
 	writing watchdog
 	// socket is nil under HTTP/2, where requests share it.
-	socket *gatheringConn
+	socket *socket
 
 	timeout           time.Duration
 	mu                sync.Mutex
@@ -152,7 +152,7 @@ func (x *exchange) Write(p []byte) (n int, err error) {
 	if x.socket == nil || len(p) < bufferedSize {
 		return x.ResponseWriter.Write(p)
 	}
-	err = x.socket.gather(len(p), func() error {
+	err = x.socket.Gather(len(p), func() error {
 		n, err = x.ResponseWriter.Write(p)
 		return cmp.Or(err, http.NewResponseController(x.ResponseWriter).Flush())
 	})

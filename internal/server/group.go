@@ -73,7 +73,7 @@ func (g *Group) Start(l Listener) error {
 	go func() {
 		var err error
 		if server.TLSConfig != nil {
-			err = server.ServeTLS(gatheringListener{socket}, "", "")
+			err = server.ServeTLS(socketListener{socket}, "", "")
 		} else {
 			err = server.Serve(socket)
 		}

@@ -116,14 +116,32 @@ func (d dialer) dialTLS(ctx context.Context, network, address string) (net.Conn,
 		return nil, err
 	}
 	host, _, _ := net.SplitHostPort(address) // it has just been dialled
-	conn := tls.Client(socket, tlsConfig(host, roots))
+	gathering := &GatheringConn{Conn: socket}
+	conn := tls.Client(gathering, tlsConfig(host, roots))
 	if err := conn.HandshakeContext(ctx); err != nil {
 		return nil, errors.Join(err, socket.Close())
 	}
-	return resettingTLSConn{conn}, nil
+	return tlsConn{Conn: conn, socket: gathering}, nil
 }
 
-// resettingTLSConn closes without the alert that would make the close orderly.
-type resettingTLSConn struct{ *tls.Conn }
+type tlsConn struct {
+	*tls.Conn
+	socket *GatheringConn
+}
 
-func (c resettingTLSConn) Close() error { return c.NetConn().Close() }
+// Close leaves out the alert that would make the close orderly.
+func (c tlsConn) Close() error { return c.socket.Close() }
+
+// ReadFrom is what the transport sends a body with.
+func (c tlsConn) ReadFrom(body io.Reader) (int64, error) { return Copy(c, body) }
+
+func (c tlsConn) Write(p []byte) (n int, err error) {
+	if len(p) <= plentiful {
+		return c.Conn.Write(p)
+	}
+	err = c.socket.Gather(len(p), func() error {
+		n, err = c.Conn.Write(p)
+		return err
+	})
+	return n, err
+}

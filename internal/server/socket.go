@@ -1,9 +1,7 @@
 package server
 
 import (
-	"errors"
 	"net"
-	"sync"
 	"sync/atomic"
 
 	"github.com/certsts/certsts/internal/fair"
@@ -13,17 +11,12 @@ import (
 // bufferedSize is the longest write that net/http sends in one piece with the headers.
 const bufferedSize = 2 << 10
 
-// A gatheringConn can hold back writes, and then send them together. net/http writes in
-// pieces of 4 KiB and TLS in pieces of 16, each a system call, which is much of the cost of a transfer.
-// For the same reason it can read ahead.
-type gatheringConn struct {
-	net.Conn
+// A socket is a client's connection, below TLS. It gathers writes, and for the same reason can read ahead.
+type socket struct {
+	wire.GatheringConn
 	// slot is its place among the server's connections.
 	slot    fair.Slot
 	prelude prelude
-
-	mu       sync.Mutex
-	gathered []byte
 
 	// readsAhead is set while a long body is read. Reads never overlap, so ahead, the unread part of buffer, needs no lock.
 	readsAhead atomic.Bool
@@ -31,18 +24,18 @@ type gatheringConn struct {
 	ahead      []byte
 }
 
-type gatheringListener struct{ net.Listener }
+type socketListener struct{ net.Listener }
 
-func (l gatheringListener) Accept() (net.Conn, error) {
+func (l socketListener) Accept() (net.Conn, error) {
 	conn, err := l.Listener.Accept()
 	if err != nil {
 		return nil, err
 	}
-	return &gatheringConn{Conn: conn}, nil
+	return &socket{GatheringConn: wire.GatheringConn{Conn: conn}}, nil
 }
 
 // Read holds a buffer only until that is empty, so that an idle connection has none.
-func (c *gatheringConn) Read(p []byte) (n int, err error) {
+func (c *socket) Read(p []byte) (n int, err error) {
 	if err := c.prelude.mayGrow(); err != nil {
 		return 0, err
 	}
@@ -69,45 +62,10 @@ func (c *gatheringConn) Read(p []byte) (n int, err error) {
 }
 
 // release gives back all that a closed connection holds.
-func (c *gatheringConn) release() {
+func (c *socket) release() {
 	c.slot.Release()
 	c.prelude.end()
 	if buffer := c.buffer.Swap(nil); buffer != nil {
 		buffer.Abandon()
 	}
-}
-
-func (c *gatheringConn) Write(p []byte) (int, error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.gathered != nil {
-		c.gathered = append(c.gathered, p...)
-		return len(p), nil
-	}
-	return c.Conn.Write(p)
-}
-
-// gather sends all that write writes, once it returns. That is size bytes, and their framing.
-func (c *gatheringConn) gather(size int, write func() error) error {
-	buffer := wire.Borrow()
-	if size > len(buffer.Bytes) {
-		buffer.Return()
-		return write()
-	}
-	defer buffer.Return()
-	c.mu.Lock()
-	c.gathered = buffer.Bytes[:0]
-	c.mu.Unlock()
-
-	err := write()
-
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	gathered := c.gathered
-	c.gathered = nil
-	if _, sendErr := c.Conn.Write(gathered); sendErr != nil {
-		// The layers above take these bytes for sent, so nothing may follow them.
-		return errors.Join(sendErr, c.Close())
-	}
-	return err
 }
