@@ -30,7 +30,7 @@ type feed struct {
 func (c *Controllers) startFeed(ctx context.Context, policyStatus, identityStatus loop) *feed {
 	f := &feed{loop: newLoop("snapshot"), Controllers: c}
 	f.referenced.Store(&map[snapshot.Ref]bool{})
-	watchResources := func(list client.ObjectList, status loop) *kube.Watch {
+	watchResources := func(list kube.List, status loop) *kube.Watch {
 		return c.Cluster.Watch(ctx, c.inNamespace(list), func(change kube.Change) {
 			if status.onChange(change); specChanged(change) {
 				f.changed()
@@ -59,7 +59,7 @@ func (f *feed) changed() {
 }
 
 // GetObject implements kube.Getter.
-func (f *feed) GetObject(ctx context.Context, kind snapshot.Kind, key client.ObjectKey) (client.Object, error) {
+func (f *feed) GetObject(ctx context.Context, kind snapshot.Kind, key client.ObjectKey) (kube.Object, error) {
 	switch {
 	case kind == snapshot.KindConfigMap:
 		return f.configMaps.Get(key), nil

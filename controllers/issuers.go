@@ -37,7 +37,7 @@ type issuerWatch struct {
 	used     bool
 }
 
-func (w *issuerWatches) get(ctx context.Context, kind snapshot.Kind, key client.ObjectKey) (client.Object, error) {
+func (w *issuerWatches) get(ctx context.Context, kind snapshot.Kind, key client.ObjectKey) (kube.Object, error) {
 	id, selection := watchKey{kind: kind, namespace: key.Namespace}, kube.Selection{Namespace: key.Namespace}
 	switch kind {
 	case snapshot.KindIssuer:

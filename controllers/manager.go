@@ -10,7 +10,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"k8s.io/apimachinery/pkg/api/meta"
 	"k8s.io/client-go/tools/events"
 	"k8s.io/client-go/util/workqueue"
 	ctrl "sigs.k8s.io/controller-runtime"
@@ -55,16 +54,21 @@ type Controllers struct {
 	PodSigner *PodSigner
 
 	manager ctrl.Manager
-	events  events.EventRecorder
-	leader  *leadership
+	// client reads from the API server, never from a cache.
+	client client.Client
+	events events.EventRecorder
+	leader *leadership
 }
 
 // Run returns when ctx has ended, or if the controllers cannot start. Losing the lease
 // or the API server does not make it return.
 func (c *Controllers) Run(ctx context.Context) (err error) {
 	// The manager runs the queues and sends the events. Its cache is never asked, and so watches nothing.
-	c.manager, err = ctrl.NewManager(c.Cluster.Config, ctrl.Options{Scheme: c.Cluster.Client.Scheme(), Metrics: metricsserver.Options{BindAddress: "0"}})
+	c.manager, err = ctrl.NewManager(c.Cluster.Config, ctrl.Options{Scheme: kube.Scheme(), Metrics: metricsserver.Options{BindAddress: "0"}})
 	if err != nil {
+		return err
+	}
+	if c.client, err = client.New(c.Cluster.Config, client.Options{Scheme: c.manager.GetScheme(), Mapper: c.manager.GetRESTMapper()}); err != nil {
 		return err
 	}
 	c.events = c.manager.GetEventRecorder(eventSource)
@@ -80,7 +84,7 @@ func (c *Controllers) Run(ctx context.Context) (err error) {
 	})
 	// A cache would wait minutes for what this names at once.
 	for _, w := range []*kube.Watch{f.policies, f.identities, revocationWatch, f.secrets, f.configMaps} {
-		if err := w.Wait(ctx); meta.IsNoMatchError(err) {
+		if err := w.Wait(ctx); kube.IsNotInstalled(err) {
 			return fmt.Errorf("the CRDs are not installed; apply config/crd: %w", err)
 		} else if err != nil {
 			return err
@@ -103,7 +107,7 @@ func (c *Controllers) Run(ctx context.Context) (err error) {
 	return c.manager.Start(ctx)
 }
 
-func (c *Controllers) inNamespace(list client.ObjectList) kube.Selection {
+func (c *Controllers) inNamespace(list kube.List) kube.Selection {
 	return kube.Selection{List: list, Namespace: c.Cluster.Namespace}
 }
 

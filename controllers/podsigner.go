@@ -92,7 +92,7 @@ func (r *requestSigner) Reconcile(ctx context.Context, key reconcile.Request) (r
 		answer.Status, event.Result, event.Expires = issued.Status, audit.Allowed, issued.Status.NotAfter.Time
 		event.SetCertificate(request.Spec.UnverifiedUserAnnotations[podcert.PolicyAnnotation], issued.Link)
 	}
-	if err := r.Cluster.Client.Status().Update(ctx, answer); apierrors.IsConflict(err) {
+	if err := r.client.Status().Update(ctx, answer); apierrors.IsConflict(err) {
 		return reconcile.Result{}, nil // the newer version is on its way
 	} else if err != nil {
 		return reconcile.Result{}, client.IgnoreNotFound(err)

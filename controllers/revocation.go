@@ -35,7 +35,7 @@ type carriedOut struct {
 
 func (c *Controllers) newRevoker() reconcile.Reconciler {
 	// It reads from the API server: a stale copy would be carried out twice, ending newer tokens.
-	return reconcile.AsReconciler(c.Cluster.Client, &revoker{Controllers: c, unreported: map[types.UID]*carriedOut{}})
+	return reconcile.AsReconciler(c.client, &revoker{Controllers: c, unreported: map[types.UID]*carriedOut{}})
 }
 
 func (r *revoker) Reconcile(ctx context.Context, resource *v1alpha1.TokenRevocation) (result reconcile.Result, err error) {
@@ -56,12 +56,12 @@ func (r *revoker) Reconcile(ctx context.Context, resource *v1alpha1.TokenRevocat
 		revokedAt, outcome.Reason, outcome.Message, outcome.Warnings = &done.at, v1alpha1.ReasonReady, done.message, done.warnings
 	}
 	return result, client.IgnoreNotFound(retry.RetryOnConflict(retry.DefaultRetry, func() error {
-		if err := r.Cluster.Client.Get(ctx, client.ObjectKeyFromObject(resource), resource); err != nil || resource.UID != outcome.Source.UID {
+		if err := r.client.Get(ctx, client.ObjectKeyFromObject(resource), resource); err != nil || resource.UID != outcome.Source.UID {
 			return err
 		}
 		resource.Status.RevokedAt = revokedAt
 		news := setOutcome(&resource.Status.Status, outcome)
-		if err := r.Cluster.Client.Status().Update(ctx, resource); err != nil {
+		if err := r.client.Status().Update(ctx, resource); err != nil {
 			return err
 		}
 		delete(r.unreported, resource.UID)

@@ -35,7 +35,7 @@ func (c *Controllers) setUpTrustBundle(ctx context.Context) error {
 		// Unlike a create, an apply can be limited to one name by RBAC.
 		bundle := certificatesapply.ClusterTrustBundle(key.Name).
 			WithSpec(certificatesapply.ClusterTrustBundleSpec().WithSignerName(s.Name).WithTrustBundle(cas))
-		if err := c.Cluster.Client.Apply(ctx, bundle, client.FieldOwner(eventSource), client.ForceOwnership); err != nil {
+		if err := c.client.Apply(ctx, bundle, client.FieldOwner(eventSource), client.ForceOwnership); err != nil {
 			return reconcile.Result{}, err
 		}
 		c.Log.Info("the server's CAs are published", "clusterTrustBundle", key.Name)

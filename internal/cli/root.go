@@ -15,7 +15,6 @@ import (
 	"github.com/go-logr/logr"
 	"github.com/spf13/cobra"
 	"k8s.io/klog/v2"
-	ctrllog "sigs.k8s.io/controller-runtime/pkg/log"
 
 	"github.com/certsts/certsts/internal/version"
 )
@@ -27,7 +26,6 @@ var errReported = errors.New("reported")
 func Run(ctx context.Context, args []string) int {
 	// What the Kubernetes libraries would log comes back as errors too.
 	klog.SetLogger(logr.Discard())
-	ctrllog.SetLogger(logr.Discard())
 	slog.SetDefault(newLog())
 	root := &cobra.Command{
 		Use:           "certsts",

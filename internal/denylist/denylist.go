@@ -17,7 +17,6 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/util/wait"
 	"k8s.io/client-go/util/retry"
-	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/yaml"
 
 	"github.com/certsts/certsts/api/v1alpha1"
@@ -83,8 +82,8 @@ func (c Cluster) Update(ctx context.Context, change Change) error {
 	raced := func(err error) bool { return apierrors.IsConflict(err) || apierrors.IsAlreadyExists(err) }
 	return retry.OnError(wait.Backoff{Steps: 50, Duration: 20 * time.Millisecond, Jitter: 2}, raced, func() error {
 		resource := newResource(c.Namespace)
-		err := c.Client.Get(ctx, client.ObjectKeyFromObject(resource), resource)
-		if client.IgnoreNotFound(err) != nil {
+		exists, err := c.Get(ctx, resource)
+		if err != nil {
 			return err
 		}
 		switch changed, changeErr := apply(resource, change); {
@@ -92,10 +91,10 @@ func (c Cluster) Update(ctx context.Context, change Change) error {
 			return changeErr
 		case resource.DeletionTimestamp != nil:
 			return fmt.Errorf("the IdentityTLS %s is being deleted, and would take the keys with it", resource.Name)
-		case err != nil:
-			return c.Client.Create(ctx, resource)
+		case !exists:
+			return c.Create(ctx, resource)
 		}
-		return c.Client.Update(ctx, resource)
+		return c.Cluster.Update(ctx, resource)
 	})
 }
 

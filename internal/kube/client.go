@@ -12,11 +12,12 @@ import (
 	certificatesv1 "k8s.io/api/certificates/v1"
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apimachinery/pkg/runtime/schema"
+	"k8s.io/apimachinery/pkg/runtime/serializer"
 	utilruntime "k8s.io/apimachinery/pkg/util/runtime"
 	"k8s.io/client-go/rest"
 	"k8s.io/client-go/tools/clientcmd"
 	"k8s.io/client-go/util/connrotation"
-	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"github.com/certsts/certsts/api/v1alpha1"
 )
@@ -35,11 +36,12 @@ func Scheme() *runtime.Scheme {
 type Cluster struct {
 	Config    *rest.Config
 	Namespace string
-	// Client reads from the API server, never from a cache.
-	Client client.WithWatch
 	// Contact sums up its watches.
 	Contact *Contact
 
+	scheme *runtime.Scheme
+	// groups has a client for each API group of the scheme. They share their connections.
+	groups map[schema.GroupVersion]*rest.RESTClient
 	// hangUp closes every connection to the API server.
 	hangUp func()
 }
@@ -64,9 +66,28 @@ func Connect(kubeconfig, namespace string) (*Cluster, error) {
 	// The API server has its own fairness; a limit here would only delay revocations.
 	config.QPS = -1
 	dialer := connrotation.NewDialer((&net.Dialer{Timeout: 10 * time.Second}).DialContext)
-	config.Dial = dialer.DialContext
-	c, err := client.NewWithWatch(config, client.Options{Scheme: Scheme()})
-	return &Cluster{Config: config, Namespace: namespace, Client: c, Contact: &Contact{}, hangUp: dialer.CloseAll}, err
+	config.Dial, config.UserAgent = dialer.DialContext, rest.DefaultKubernetesUserAgent()
+	c := &Cluster{Config: config, Namespace: namespace, Contact: &Contact{}, scheme: Scheme(), hangUp: dialer.CloseAll}
+	c.groups, err = groupClients(*config, c.scheme)
+	return c, err
+}
+
+func groupClients(config rest.Config, scheme *runtime.Scheme) (map[schema.GroupVersion]*rest.RESTClient, error) {
+	shared, err := rest.HTTPClientFor(&config)
+	if err != nil {
+		return nil, err
+	}
+	config.NegotiatedSerializer = serializer.NewCodecFactory(scheme).WithoutConversion()
+	groups := map[schema.GroupVersion]*rest.RESTClient{}
+	for _, group := range scheme.PrioritizedVersionsAllGroups() {
+		if config.GroupVersion, config.APIPath = &group, "/apis"; group.Group == corev1.GroupName {
+			config.APIPath = "/api"
+		}
+		if groups[group], err = rest.RESTClientForConfigAndClient(&config, shared); err != nil {
+			return nil, err
+		}
+	}
+	return groups, nil
 }
 
 // ErrNoCluster means that there is no kubeconfig, and that this is not a pod.

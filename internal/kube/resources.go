@@ -8,8 +8,8 @@ import (
 	cmapi "github.com/cert-manager/cert-manager/pkg/apis/certmanager/v1"
 	corev1 "k8s.io/api/core/v1"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
-	"k8s.io/apimachinery/pkg/api/meta"
-	"sigs.k8s.io/controller-runtime/pkg/client"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/types"
 
 	"github.com/certsts/certsts/api/v1alpha1"
 	"github.com/certsts/certsts/internal/snapshot"
@@ -17,20 +17,22 @@ import (
 
 // A Getter returns an object that an identity leads to, or nil if it does not exist.
 type Getter interface {
-	GetObject(context.Context, snapshot.Kind, client.ObjectKey) (client.Object, error)
+	GetObject(context.Context, snapshot.Kind, types.NamespacedName) (Object, error)
 }
 
-// direct is a Getter that asks a client each time.
-type direct struct{ client.Reader }
+// direct is a Getter that asks the API server each time.
+type direct struct{ *Cluster }
 
 // GetObject implements Getter.
-func (d direct) GetObject(ctx context.Context, kind snapshot.Kind, key client.ObjectKey) (client.Object, error) {
-	object := map[snapshot.Kind]client.Object{
+func (d direct) GetObject(ctx context.Context, kind snapshot.Kind, key types.NamespacedName) (Object, error) {
+	object := map[snapshot.Kind]Object{
 		snapshot.KindSecret: &corev1.Secret{}, snapshot.KindConfigMap: &corev1.ConfigMap{},
 		snapshot.KindIssuer: &cmapi.Issuer{}, snapshot.KindClusterIssuer: &cmapi.ClusterIssuer{},
 	}[kind]
-	if err := d.Get(ctx, key, object); err != nil {
-		return nil, client.IgnoreNotFound(err)
+	object.SetNamespace(key.Namespace)
+	object.SetName(key.Name)
+	if exists, err := d.Get(ctx, object); !exists || err != nil {
+		return nil, err
 	}
 	return object, nil
 }
@@ -45,13 +47,13 @@ type Resolver struct {
 func (c *Cluster) ReadResources(ctx context.Context, clusterResourceNamespace string) (resources snapshot.Resources, err error) {
 	var policies v1alpha1.StsPolicyList
 	var identities v1alpha1.IdentityTLSList
-	for _, list := range []client.ObjectList{&policies, &identities} {
-		if err := c.Client.List(ctx, list, client.InNamespace(c.Namespace)); err != nil {
+	for _, list := range []List{&policies, &identities} {
+		if err := c.collection(Selection{List: list, Namespace: c.Namespace}, metav1.ListOptions{}).Do(ctx).Into(list); err != nil {
 			return resources, err
 		}
 	}
 	resources = snapshot.Resources{Policies: pointers(policies.Items), Identities: pointers(identities.Items)}
-	resolver := Resolver{Getter: direct{c.Client}, Namespace: c.Namespace, ClusterResourceNamespace: clusterResourceNamespace}
+	resolver := Resolver{Getter: direct{c}, Namespace: c.Namespace, ClusterResourceNamespace: clusterResourceNamespace}
 	resources.Objects, err = resolver.Resolve(ctx, snapshot.References(resources.Identities))
 	return resources, err
 }
@@ -68,7 +70,7 @@ func pointers[T any](items []T) []*T {
 func (r Resolver) Resolve(ctx context.Context, refs map[snapshot.Ref]bool) (objects map[snapshot.Ref]snapshot.Object, unanswered error) {
 	objects = make(map[snapshot.Ref]snapshot.Object, len(refs))
 	for ref := range refs {
-		key := client.ObjectKey{Namespace: r.Namespace, Name: ref.Name}
+		key := types.NamespacedName{Namespace: r.Namespace, Name: ref.Name}
 		if ref.Kind == snapshot.KindClusterIssuer {
 			key.Namespace = ""
 		}
@@ -99,7 +101,7 @@ func (r Resolver) signer(ctx context.Context, issuer cmapi.GenericIssuer) (snaps
 	if ca == nil {
 		return snapshot.Object{Err: errors.New("is not a CA issuer; trust its CA's certificate by secretRef, configMapRef or pem")}, nil
 	}
-	key := client.ObjectKey{Namespace: issuer.GetNamespace(), Name: ca.SecretName}
+	key := types.NamespacedName{Namespace: issuer.GetNamespace(), Name: ca.SecretName}
 	if key.Namespace == "" {
 		key.Namespace = r.ClusterResourceNamespace
 	}
@@ -122,4 +124,4 @@ func isRefusal(err error) bool {
 }
 
 // IsNotInstalled reports whether a list failed because the cluster has no such kind.
-func IsNotInstalled(err error) bool { return apierrors.IsNotFound(err) || meta.IsNoMatchError(err) }
+func IsNotInstalled(err error) bool { return apierrors.IsNotFound(err) }

@@ -1,6 +1,7 @@
 package kube
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"strings"
@@ -8,7 +9,6 @@ import (
 	corev1 "k8s.io/api/core/v1"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
-	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"github.com/certsts/certsts/internal/state"
 )
@@ -35,7 +35,7 @@ func (s Store) Describe(name string) string {
 }
 
 // blank returns the object of a record, with only its name.
-func (s Store) blank(name string) client.Object {
+func (s Store) blank(name string) Object {
 	meta := metav1.ObjectMeta{Namespace: s.Namespace, Name: namePrefix + name}
 	if name == state.TokenKeys {
 		return &corev1.Secret{ObjectMeta: meta}
@@ -44,7 +44,7 @@ func (s Store) blank(name string) client.Object {
 }
 
 // fill writes a record into its object, and leaves alone what others have put there.
-func fill(object client.Object, r state.Record) {
+func fill(object Object, r state.Record) {
 	label := r.Name
 	if strings.HasPrefix(label, state.LedgerPrefix) {
 		label = "ledger"
@@ -66,7 +66,7 @@ func with[V string | []byte](entries map[string]V, key string, value V) map[stri
 	return entries
 }
 
-func recordOf(name string, object client.Object) state.Record {
+func recordOf(name string, object Object) state.Record {
 	switch o := object.(type) {
 	case *corev1.Secret:
 		return state.Record{Name: name, Data: o.Data[dataKey], Version: o.ResourceVersion}
@@ -80,24 +80,24 @@ func recordOf(name string, object client.Object) state.Record {
 // Get implements state.Store.
 func (s Store) Get(ctx context.Context, name string) (state.Record, error) {
 	object := s.blank(name)
-	err := s.Client.Get(ctx, client.ObjectKeyFromObject(object), object)
-	if apierrors.IsNotFound(err) {
-		return state.Record{Name: name}, nil
+	if exists, err := s.Cluster.Get(ctx, object); !exists || err != nil {
+		return state.Record{Name: name}, err
 	}
-	return recordOf(name, object), err
+	return recordOf(name, object), nil
 }
 
 // Put implements state.Store.
-func (s Store) Put(ctx context.Context, r state.Record) (err error) {
-	object := s.blank(r.Name)
-	if !r.Exists() {
-		fill(object, r)
-		err = s.Client.Create(ctx, object)
-	} else if err = s.Client.Get(ctx, client.ObjectKeyFromObject(object), object); err == nil {
-		fill(object, r)
+func (s Store) Put(ctx context.Context, r state.Record) error {
+	object, write := s.blank(r.Name), s.Create
+	if r.Exists() {
+		if exists, err := s.Cluster.Get(ctx, object); !exists || err != nil {
+			return cmp.Or(err, state.ErrConflict)
+		}
 		object.SetResourceVersion(r.Version)
-		err = s.Client.Update(ctx, object)
+		write = s.Update
 	}
+	fill(object, r)
+	err := write(ctx, object)
 	if apierrors.IsConflict(err) || apierrors.IsAlreadyExists(err) || r.Exists() && apierrors.IsNotFound(err) {
 		return state.ErrConflict
 	}

@@ -16,9 +16,9 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/fields"
 	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/apimachinery/pkg/util/wait"
 	"k8s.io/apimachinery/pkg/watch"
-	"sigs.k8s.io/controller-runtime/pkg/client"
 )
 
 const (
@@ -30,7 +30,7 @@ const (
 
 // A Selection is the objects of one kind, in a namespace or in all.
 type Selection struct {
-	List      client.ObjectList
+	List      List
 	Namespace string
 	// Fields may be nil.
 	Fields fields.Selector
@@ -41,8 +41,8 @@ func Named(name string) fields.Selector { return fields.OneTermEqualSelector("me
 
 // A Change is one object before and after. Either may be nil. The first list is also announced by a Change with neither.
 type Change struct {
-	Key      client.ObjectKey
-	Old, New client.Object
+	Key      types.NamespacedName
+	Old, New Object
 }
 
 // A Watch keeps a selection in memory. It is the one way in which certsts follows the API server.
@@ -60,7 +60,7 @@ type Watch struct {
 
 	mu sync.Mutex
 	// objects is nil until the first list. Nobody may change an object in it.
-	objects map[client.ObjectKey]client.Object
+	objects map[types.NamespacedName]Object
 	// proven is when the objects were last known to be current, and failure what has gone wrong since.
 	proven  time.Time
 	failure error
@@ -97,24 +97,19 @@ func (w *Watch) follow(ctx context.Context) error {
 	return err
 }
 
-func (w *Watch) call(raw *metav1.ListOptions) (client.ObjectList, *client.ListOptions) {
-	s := w.selection
-	return s.List.DeepCopyObject().(client.ObjectList), &client.ListOptions{Namespace: s.Namespace, FieldSelector: s.Fields, Raw: raw}
-}
-
 // list names no resource version, so that no API server answers from a stale cache.
 func (w *Watch) list(parent context.Context) (version string, err error) {
 	ctx, cancel := context.WithTimeout(parent, listTimeout)
 	defer cancel()
 	began := time.Now()
-	list, options := w.call(nil)
-	if err := w.cluster.Client.List(ctx, list, options); err != nil {
+	list := w.selection.List.DeepCopyObject().(List)
+	if err := w.cluster.collection(w.selection, metav1.ListOptions{}).Do(ctx).Into(list); err != nil {
 		return "", w.hangUpIfSilent(ctx, err)
 	}
-	objects := make(map[client.ObjectKey]client.Object, meta.LenList(list))
+	objects := make(map[types.NamespacedName]Object, meta.LenList(list))
 	_ = meta.EachListItemWithAlloc(list, func(item runtime.Object) error { // the function returns no error
-		object := trim(item.(client.Object))
-		objects[client.ObjectKeyFromObject(object)] = object
+		object := trim(item.(Object))
+		objects[KeyOf(object)] = object
 		return nil
 	})
 	w.replace(objects)
@@ -127,8 +122,8 @@ func (w *Watch) round(parent context.Context, version string) (string, error) {
 	length := w.cluster.Contact.roundLength()
 	ctx, cancel := context.WithTimeout(parent, length+lateness)
 	defer cancel()
-	list, options := w.call(&metav1.ListOptions{ResourceVersion: version, AllowWatchBookmarks: true, TimeoutSeconds: new(int64(length.Seconds()))})
-	stream, err := w.cluster.Client.Watch(ctx, list, options)
+	options := metav1.ListOptions{Watch: true, ResourceVersion: version, AllowWatchBookmarks: true, TimeoutSeconds: new(int64(length.Seconds()))}
+	stream, err := w.cluster.collection(w.selection, options).Watch(ctx)
 	if err != nil {
 		return "", w.hangUpIfSilent(ctx, err)
 	}
@@ -139,7 +134,7 @@ func (w *Watch) round(parent context.Context, version string) (string, error) {
 		if event.Type == watch.Error {
 			return "", w.hangUpIfSilent(ctx, apierrors.FromObject(event.Object))
 		}
-		object := event.Object.(client.Object)
+		object := event.Object.(Object)
 		if version = object.GetResourceVersion(); event.Type != watch.Bookmark {
 			w.apply(trim(object), event.Type == watch.Deleted)
 		}
@@ -160,8 +155,8 @@ func (w *Watch) hangUpIfSilent(call context.Context, err error) error {
 	return fmt.Errorf("the API server is silent: %w", call.Err())
 }
 
-func (w *Watch) apply(object client.Object, deleted bool) {
-	change := Change{Key: client.ObjectKeyFromObject(object)}
+func (w *Watch) apply(object Object, deleted bool) {
+	change := Change{Key: KeyOf(object)}
 	w.mu.Lock()
 	if change.Old = w.objects[change.Key]; deleted {
 		delete(w.objects, change.Key)
@@ -172,7 +167,7 @@ func (w *Watch) apply(object client.Object, deleted bool) {
 	w.changed(change)
 }
 
-func (w *Watch) replace(objects map[client.ObjectKey]client.Object) {
+func (w *Watch) replace(objects map[types.NamespacedName]Object) {
 	w.mu.Lock()
 	old := w.objects
 	w.objects = objects
@@ -203,7 +198,7 @@ func (w *Watch) prove(at time.Time) {
 func (w *Watch) fail(err error) time.Duration {
 	if w.Listed() && IsNotInstalled(err) {
 		// The kind is gone, and all its objects with it.
-		w.replace(map[client.ObjectKey]client.Object{})
+		w.replace(map[types.NamespacedName]Object{})
 	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -239,21 +234,21 @@ func (w *Watch) Wait(ctx context.Context) error {
 }
 
 // Get returns the last known object, or nil. The caller must not change it.
-func (w *Watch) Get(key client.ObjectKey) client.Object {
+func (w *Watch) Get(key types.NamespacedName) Object {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	return w.objects[key]
 }
 
 // All returns the last known objects, in no order. The caller must not change them.
-func (w *Watch) All() []client.Object {
+func (w *Watch) All() []Object {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	return slices.Collect(maps.Values(w.objects))
 }
 
 // trim keeps what is never read, a CA's private key above all, out of memory.
-func trim(object client.Object) client.Object {
+func trim(object Object) Object {
 	object.SetManagedFields(nil)
 	object.SetAnnotations(nil)
 	if secret, ok := object.(*corev1.Secret); ok {

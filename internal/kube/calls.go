@@ -1,0 +1,77 @@
+package kube
+
+import (
+	"context"
+	"reflect"
+	"strings"
+
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	"k8s.io/apimachinery/pkg/api/meta"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/client-go/rest"
+)
+
+// An Object is of one of the kinds in Scheme.
+type Object interface {
+	metav1.Object
+	runtime.Object
+}
+
+// A List is a list of one of those kinds.
+type List interface {
+	metav1.ListInterface
+	runtime.Object
+}
+
+// KeyOf returns an object's namespace and name.
+func KeyOf(object Object) types.NamespacedName {
+	return types.NamespacedName{Namespace: object.GetNamespace(), Name: object.GetName()}
+}
+
+// request starts a call on the resource of an object or a list. The namespace is empty for all, or for a kind that has none.
+//
+// controller-runtime's client would do this, but it links every API of Kubernetes into the
+// binary that is also the sidecar of each pod, which then takes 10 MiB more.
+func (c *Cluster) request(verb string, of runtime.Object, namespace string) *rest.Request {
+	kinds, _, err := c.scheme.ObjectKinds(of)
+	if err != nil {
+		panic(err) // Scheme lacks a kind that the code names
+	}
+	kind := kinds[0]
+	kind.Kind = strings.TrimSuffix(kind.Kind, "List")
+	resource, _ := meta.UnsafeGuessKindToResource(kind) // it is right for these kinds
+	return c.groups[kind.GroupVersion()].Verb(verb).NamespaceIfScoped(namespace, namespace != "").Resource(resource.Resource)
+}
+
+// collection starts a list or a watch.
+func (c *Cluster) collection(s Selection, options metav1.ListOptions) *rest.Request {
+	if s.Fields != nil {
+		options.FieldSelector = s.Fields.String()
+	}
+	return c.request("GET", s.List, s.Namespace).SpecificallyVersionedParams(&options, metav1.ParameterCodec, metav1.SchemeGroupVersion)
+}
+
+// Get replaces the object by the stored one of its name, and says whether there is one. If there is none, it stays as it is.
+func (c *Cluster) Get(ctx context.Context, object Object) (exists bool, err error) {
+	result := c.request("GET", object, object.GetNamespace()).Name(object.GetName()).Do(ctx)
+	// For a kind that is not installed, the 404 comes with no Status.
+	if err := result.Error(); apierrors.IsNotFound(err) && !apierrors.IsUnexpectedServerError(err) {
+		return false, nil
+	} else if err != nil {
+		return false, err
+	}
+	reflect.ValueOf(object).Elem().SetZero()
+	return true, result.Into(object)
+}
+
+// Create stores a new object.
+func (c *Cluster) Create(ctx context.Context, object Object) error {
+	return c.request("POST", object, object.GetNamespace()).Body(object).Do(ctx).Error()
+}
+
+// Update replaces the version of an object that was read.
+func (c *Cluster) Update(ctx context.Context, object Object) error {
+	return c.request("PUT", object, object.GetNamespace()).Name(object.GetName()).Body(object).Do(ctx).Error()
+}
