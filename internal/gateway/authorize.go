@@ -1,9 +1,12 @@
 package gateway
 
 import (
+	"errors"
+	"net/http"
 	"strings"
 
 	"github.com/certsts/certsts/internal/policy"
+	"github.com/certsts/certsts/internal/upstream"
 )
 
 // headerActions lists the headers that need a right of their own. An ACL needs none, since only those pass that grant nothing.
@@ -20,8 +23,39 @@ var headerActions = []struct {
 	{headerOwnership, s3Actions("PutBucketOwnershipControls")},
 }
 
+var errNotAllowed = errors.New("not allowed")
+
 // authorize asks for every right that the call needs.
-func (c *call) authorize() error { return c.askAll(c.target, c.precondition, c.caller.Authorize) }
+func (c *call) authorize() error {
+	if err := c.askAll(c.target, c.precondition, c.caller.Authorize); err != nil {
+		return err
+	}
+	return c.keepFromFolder()
+}
+
+// keepFromFolder is twinOf the other way round: such a store takes "a" for "a/" if only that exists. Many
+// a policy names "a" alone, so the call is not refused; but it goes on only if its own object is there.
+func (c *call) keepFromFolder() error {
+	folder := c.target
+	if folder.key += "/"; !c.mayMeetTwin() || c.op.Selectors[0] == "uploads" || c.op.Selectors[0] == "uploadId" || strings.HasSuffix(c.key, "/") || c.Store == nil {
+		return nil
+	}
+	quietly := func(r policy.Request) error {
+		if c.caller.Decide(r).Effect != policy.Allow {
+			return errNotAllowed
+		}
+		return nil
+	}
+	if c.askAll(folder, c.precondition, quietly) == nil {
+		return nil
+	}
+	if _, err := c.Store.Headers(c.r.Context(), c.target.request(http.MethodHead, "", c.headersIn(commonHeaders))); upstream.StatusOf(err) == http.StatusNotFound {
+		return c.errAbsent(c.target)
+	} else if upstream.StatusOf(err) == 0 {
+		return err
+	}
+	return nil // it has a key of the client's, say, and the call's own answer will tell
+}
 
 // askAll puts to ask each question that doing the call to t, on the precondition p, raises, until one fails.
 func (c *call) askAll(t target, p precondition, ask func(policy.Request) error) error {
@@ -66,7 +100,11 @@ func (c *call) askAll(t target, p precondition, ask func(policy.Request) error) 
 // twinOf returns "a" for "a/" in a call on a sub-resource, where a store on a file system may take the one for the other.
 func (c *call) twinOf(t target) (twin target, ok bool) {
 	t.key, ok = strings.CutSuffix(t.key, "/")
-	return t, ok && c.op.Scope == OnObject && len(c.op.Selectors) > 0 && !c.Profile.OpaqueKeys
+	return t, ok && c.mayMeetTwin()
+}
+
+func (c *call) mayMeetTwin() bool {
+	return c.op.Scope == OnObject && len(c.op.Selectors) > 0 && !c.Profile.OpaqueKeys
 }
 
 func (c *call) question(action policy.Action, t target, p precondition) policy.Request {

@@ -3,6 +3,7 @@ package gateway
 import (
 	"fmt"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/certsts/certsts/internal/apierr"
@@ -26,23 +27,20 @@ func deleteObjects(c *call) error {
 	if err != nil {
 		return err
 	}
-	total := 0
-	for range root.All("Object") {
-		total++
-	}
+	total := len(slices.Collect(root.All("Object")))
 	if total == 0 || total > maxDeletes {
 		return malformedXML.Newf("a batch delete has from 1 to %d objects, not %d", maxDeletes, total)
 	}
+	failed := make(map[*xmltree.Element]*xmltree.Element, total)
+	for _, object := range slices.SortedStableFunc(root.All("Object"), byLock) {
+		failed[object] = c.admitDeletion(object)
+	}
 	var failures []*xmltree.Element
 	root.Remove(func(object *xmltree.Element) bool {
-		if object.Name != "Object" {
-			return false
+		if failed[object] != nil {
+			failures = append(failures, failed[object])
 		}
-		failure := c.admitDeletion(object)
-		if failure != nil {
-			failures = append(failures, failure)
-		}
-		return failure != nil
+		return failed[object] != nil
 	})
 	c.event.Resource, c.event.Result = policy.ARNPrefix+c.bucket, audit.Allowed
 	c.event.Reason = fmt.Sprintf("%d of %d keys allowed, each on a line of its own", total-len(failures), total)
@@ -55,6 +53,17 @@ func deleteObjects(c *call) error {
 	}
 	result.Children = append(result.Children, failures...)
 	return writeDocument(c.w, http.StatusOK, result)
+}
+
+// byLock puts the keys that have a precondition in order, so that two batches never wait for each other's locks.
+func byLock(a, b *xmltree.Element) int {
+	lockOf := func(object *xmltree.Element) string {
+		if object.Get("ETag")+object.Get("Size")+object.Get("LastModifiedTime") == "" {
+			return ""
+		}
+		return object.Get("Key")
+	}
+	return strings.Compare(lockOf(a), lockOf(b))
 }
 
 func (c *call) sendDeletion(root *xmltree.Element) (*xmltree.Element, error) {
@@ -118,5 +127,8 @@ func (c *call) judgeDeletion(t target, object *xmltree.Element, item *audit.Even
 		return err
 	}
 	// Even stores that honour a precondition on a single delete ignore it here.
+	if err := c.lock(t); err != nil {
+		return err
+	}
 	return c.checkPrecondition(c.r.Context(), t, p)
 }

@@ -55,6 +55,8 @@ type call struct {
 	source       target
 	tags         sigv4.Query
 	precondition precondition
+	// locked is the last key that it has locked.
+	locked string
 	// stated holds the condition keys that come from the body.
 	stated policy.Values
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/certsts/certsts/internal/apierr"
 	"github.com/certsts/certsts/internal/sigv4"
+	"github.com/certsts/certsts/internal/upstream"
 )
 
 const (
@@ -81,15 +82,20 @@ func (c *call) admitHeader(name string, values []string) error {
 	if value, err = rule.grammar.apply(name, value); err != nil {
 		return err
 	}
+	if name == headerEncryption && isKMS(value) {
+		rule.setting = upstream.KMS
+	}
 	if (value != "" || strings.HasPrefix(name, metaPrefix)) && !c.Profile.Ignores(rule.setting) {
 		c.header[name] = []string{value}
 	}
 	return nil
 }
 
+func isKMS(encryption string) bool { return strings.HasPrefix(encryption, "aws:kms") }
+
 // readHeaders takes in the headers that bear on one another, or on authorization.
 func (c *call) readHeaders() (err error) {
-	if c.header[headerKMSKey] != nil && !strings.HasPrefix(c.header.Get(headerEncryption), "aws:kms") {
+	if c.header[headerKMSKey] != nil && !isKMS(c.header.Get(headerEncryption)) {
 		return apierr.InvalidArgument.New("a KMS key id needs x-amz-server-side-encryption: aws:kms")
 	}
 	if c.op.Copies() {

@@ -18,6 +18,7 @@ const (
 	headerChecksumType      = "X-Amz-Checksum-Type"
 	headerCopyRange         = "X-Amz-Copy-Source-Range"
 	headerCopySource        = "X-Amz-Copy-Source"
+	headerCustomerAlgorithm = "X-Amz-Server-Side-Encryption-Customer-Algorithm"
 	headerEncryption        = "X-Amz-Server-Side-Encryption"
 	headerExpectedOwner     = "X-Amz-Expected-Bucket-Owner"
 	headerIfInitiated       = "X-Amz-If-Match-Initiated-Time"
@@ -36,6 +37,7 @@ const (
 	headerRetainUntil       = "X-Amz-Object-Lock-Retain-Until-Date"
 	headerSDKAlgorithm      = "X-Amz-Sdk-Checksum-Algorithm"
 	headerSourceOwner       = "X-Amz-Source-Expected-Bucket-Owner"
+	headerTagCount          = "X-Amz-Tagging-Count"
 	headerTagging           = "X-Amz-Tagging"
 	headerTaggingDirective  = "X-Amz-Tagging-Directive"
 	headerVersionID         = "X-Amz-Version-Id"
@@ -110,13 +112,13 @@ var headerRules = withChecksumRules(map[string]headerRule{
 	"X-Amz-Website-Redirect-Location": {group: objectHeaders, setting: upstream.Redirect},
 
 	headerEncryption:                       {group: objectHeaders, grammar: encryptionKind, setting: upstream.Encryption},
-	headerKMSKey:                           {group: objectHeaders, grammar: word, setting: upstream.Encryption},
-	"X-Amz-Server-Side-Encryption-Context": {group: objectHeaders, setting: upstream.Encryption},
-	"X-Amz-Server-Side-Encryption-Bucket-Key-Enabled": {group: objectHeaders, grammar: boolean, setting: upstream.Encryption},
+	headerKMSKey:                           {group: objectHeaders, grammar: word, setting: upstream.KMS},
+	"X-Amz-Server-Side-Encryption-Context": {group: objectHeaders, setting: upstream.KMS},
+	"X-Amz-Server-Side-Encryption-Bucket-Key-Enabled": {group: objectHeaders, grammar: boolean, setting: upstream.KMS},
 
-	"X-Amz-Server-Side-Encryption-Customer-Algorithm": {group: customerKeyHeaders, grammar: cipher, setting: upstream.CustomerKeys},
-	"X-Amz-Server-Side-Encryption-Customer-Key":       {group: customerKeyHeaders, setting: upstream.CustomerKeys},
-	"X-Amz-Server-Side-Encryption-Customer-Key-Md5":   {group: customerKeyHeaders, setting: upstream.CustomerKeys},
+	headerCustomerAlgorithm:                         {group: customerKeyHeaders, grammar: cipher, setting: upstream.CustomerKeys},
+	"X-Amz-Server-Side-Encryption-Customer-Key":     {group: customerKeyHeaders, setting: upstream.CustomerKeys},
+	"X-Amz-Server-Side-Encryption-Customer-Key-Md5": {group: customerKeyHeaders, setting: upstream.CustomerKeys},
 
 	headerCopySource:                        {group: copyHeaders},
 	headerSourceOwner:                       {group: copyHeaders},

@@ -98,10 +98,22 @@ func (c *call) enforcePrecondition(kind upstream.ConditionalCall) error {
 	if !c.precondition.asks() || c.Profile.Honours(kind) {
 		return nil
 	}
-	if err := c.writing.hold(c.r.Context(), c.resource()); err != nil {
+	if err := c.lock(c.target); err != nil {
 		return err
 	}
 	return c.checkPrecondition(c.r.Context(), c.target, c.precondition)
+}
+
+// lock holds a key until the request ends. A batch names its keys in order, and may name one again.
+func (c *call) lock(t target) error {
+	if c.locked == t.resource() {
+		return nil
+	}
+	if err := c.writing.hold(c.r.Context(), t.resource()); err != nil {
+		return err
+	}
+	c.locked = t.resource()
+	return nil
 }
 
 func (c *call) checkPrecondition(ctx context.Context, t target, p precondition) error {

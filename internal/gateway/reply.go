@@ -18,11 +18,11 @@ var replyHeaders = map[string]bool{
 
 // guardedReplyHeaders tell what has a read right of its own.
 var guardedReplyHeaders = map[string]Rights{
-	"X-Amz-Tagging-Count": toReadTags,
-	headerTagging:         toReadTags,
-	headerLockMode:        needs("GetObjectRetention"),
-	headerRetainUntil:     needs("GetObjectRetention"),
-	headerLegalHold:       needs("GetObjectLegalHold"),
+	headerTagCount:    toReadTags,
+	headerTagging:     toReadTags,
+	headerLockMode:    needs("GetObjectRetention"),
+	headerRetainUntil: needs("GetObjectRetention"),
+	headerLegalHold:   needs("GetObjectLegalHold"),
 }
 
 func (c *call) copyReplyHeaders(from http.Header, isError bool) {

@@ -137,16 +137,28 @@ func keeps(setting http.Header) func(*workspace) (Outcome, error) {
 	}
 }
 
-func customerKey(w *workspace) (Outcome, error) {
+func someCustomerKey() http.Header {
 	const prefix = "X-Amz-Server-Side-Encryption-Customer-"
 	key := []byte("a key that guards nothing at all")
 	sum := md5.Sum(key)
-	header := http.Header{prefix + "Algorithm": {"AES256"}, prefix + "Key": {checksum.Encode(key)}, prefix + "Key-Md5": {checksum.Encode(sum[:])}}
-	if err := w.put("encrypted", "x", header); err != nil {
-		return refusedOrFailed(err)
+	return http.Header{prefix + "Algorithm": {"AES256"}, prefix + "Key": {checksum.Encode(key)}, prefix + "Key-Md5": {checksum.Encode(sum[:])}}
+}
+
+// isEncrypted judges a write by a read without the key, which must fail.
+func (w *workspace) isEncrypted(written error, key string) (Outcome, error) {
+	if written != nil {
+		return refusedOrFailed(written)
 	}
-	content, _ := w.content("encrypted") // without the key it must fail
-	return honouredIf(content != "x", Ignored, nil)
+	content, _ := w.content(key)
+	return honouredIf(content == "", Ignored, nil)
+}
+
+func customerKey(w *workspace) (Outcome, error) {
+	return w.isEncrypted(w.put("encrypted", "x", someCustomerKey()), "encrypted")
+}
+
+func encryptedCopy(w *workspace) (Outcome, error) {
+	return w.isEncrypted(w.copy("first", "encrypted-copy", someCustomerKey()), "encrypted-copy")
 }
 
 func bucketSetting(w *workspace) (Outcome, error) {

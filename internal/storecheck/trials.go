@@ -66,7 +66,15 @@ var trials = []trial{
 		name: "server-side encryption", setting: upstream.Encryption, otherwise: ignoredSetting,
 		run: keeps(http.Header{"X-Amz-Server-Side-Encryption": {"AES256"}}),
 	},
+	{
+		name: "encryption with a KMS key", setting: upstream.KMS, otherwise: ignoredSetting,
+		run: keeps(http.Header{"X-Amz-Server-Side-Encryption": {"aws:kms"}}),
+	},
 	{name: "encryption with a client's key", setting: upstream.CustomerKeys, otherwise: ignoredSetting, run: customerKey},
+	{
+		name: "encryption of a copy", setting: upstream.CopyEncryption, run: encryptedCopy,
+		otherwise: "With the flags below the gateway does such a copy itself, as a download and an upload.",
+	},
 	{
 		name: "a storage class", setting: upstream.StorageClass, otherwise: ignoredSetting,
 		run: keeps(http.Header{"X-Amz-Storage-Class": {"REDUCED_REDUNDANCY"}}),

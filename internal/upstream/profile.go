@@ -6,7 +6,8 @@ import (
 )
 
 // A Profile is what the operator says of the store: the things that the gateway cannot find
-// out without changing objects. `certsts store check` prints it. The zero value is the safe one.
+// out without changing objects. `certsts store check` prints it.
+// The zero value is the safe one, but for Ignored: it takes the store to act on every setting that it accepts.
 type Profile struct {
 	// OpaqueKeys is for a store that keeps no key in a path.
 	OpaqueKeys bool
@@ -42,14 +43,18 @@ type Setting string
 
 // The settings, as --upstream-ignores names them.
 const (
-	Encryption   Setting = "encryption"
-	CustomerKeys Setting = "customer-keys"
-	StorageClass Setting = "storage-class"
-	Redirect     Setting = "redirect"
+	// Encryption is with the store's own key.
+	Encryption Setting = "encryption"
+	KMS        Setting = "kms"
+	// CopyEncryption is KMS and CustomerKeys on a copy alone. The gateway then does such a copy itself.
+	CopyEncryption Setting = "copy-encryption"
+	CustomerKeys   Setting = "customer-keys"
+	StorageClass   Setting = "storage-class"
+	Redirect       Setting = "redirect"
 )
 
 // Settings lists them all.
-var Settings = []Setting{Encryption, CustomerKeys, StorageClass, Redirect}
+var Settings = []Setting{Encryption, KMS, CustomerKeys, CopyEncryption, StorageClass, Redirect}
 
 // Join writes calls or settings as a list.
 func Join[T ConditionalCall | Setting](words []T, separator string) string {

@@ -1,12 +1,14 @@
 package e2e
 
 import (
+	"io"
 	"net/http"
 	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/minio/minio-go/v7"
 
@@ -72,6 +74,30 @@ func TestOnlyOneOfManyWritersCreatesAKey(t *testing.T) {
 	}
 	wg.Wait()
 	expect.Equal(t, "the writers that passed", created.Load(), 1)
+}
+
+func TestABatchDeleteTakesItsTurnAtAKey(t *testing.T) {
+	t.Parallel()
+	var writing, overlaps atomic.Int32
+	st := stubbed(t, func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Etag", `"e"`)
+		if r.Method == http.MethodHead {
+			return
+		}
+		overlaps.Add(writing.Add(1) - 1)
+		time.Sleep(10 * time.Millisecond)
+		writing.Add(-1)
+		_, _ = io.WriteString(w, "<DeleteResult/>")
+	})
+	const a, b = "<Object><Key>a</Key><ETag>e</ETag></Object>", "<Object><Key>b</Key><ETag>e</ETag></Object>"
+	var wg sync.WaitGroup
+	for range 4 {
+		wg.Go(func() { st.Call(t, st.all, "POST /data?delete", "<Delete>"+a+b+a+"</Delete>").OK(t) })
+		wg.Go(func() { st.Call(t, st.all, "POST /data?delete", "<Delete>"+b+a+"</Delete>").OK(t) })
+		wg.Go(func() { st.Call(t, st.all, "PUT /data/a", "x", "If-Match: e").OK(t) })
+	}
+	wg.Wait()
+	expect.Equal(t, "the writes that overlapped", overlaps.Load(), 0)
 }
 
 func TestAPreconditionIsHonouredOrRefused(t *testing.T) {

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"crypto/md5"
 	"encoding/base64"
+	"fmt"
+	"net/http"
 	"net/url"
 	"strings"
 	"testing"
@@ -128,6 +130,70 @@ func TestAKeyIsSuppliedOnlyWhereTheStoreActsOnIt(t *testing.T) {
 
 	encrypted := st.limitedTo(t, fixture.Allow("s3:*", "*", `"Null":{"s3:x-amz-server-side-encryption":false}`))
 	st.Call(t, encrypted, "PUT /data/key", "x", "X-Amz-Server-Side-Encryption: AES256").Want(t, 403, "AccessDenied")
+}
+
+func TestOnlyTheEncryptionThatIsIgnoredIsDropped(t *testing.T) {
+	t.Parallel()
+	for ignored, want := range map[string]string{"encryption": " aws:kms", "kms": "AES256 "} {
+		st := stubbed(t, func(w http.ResponseWriter, r *http.Request) {
+			w.Header().Set("X-Amz-Got", r.Header.Get("X-Amz-Server-Side-Encryption"))
+		}, "--upstream-ignores="+ignored)
+		got := func(kind string) string {
+			return st.Call(t, st.all, "PUT /data/key", "x", "X-Amz-Server-Side-Encryption: "+kind).OK(t).Header.Get("X-Amz-Got")
+		}
+		expect.Equal(t, "what the store gets", got("AES256")+" "+got("aws:kms"), want)
+	}
+}
+
+func TestACopyIsEncryptedAsAsked(t *testing.T) {
+	t.Parallel()
+	if rig.ChosenStore != rig.Ceph {
+		t.Skip("only Ceph takes a client's key over plain HTTP, and acts on it")
+	}
+	st := setup{}.start(t)
+	const key, prefix = "thirty-two bytes of a test's key", "X-Amz-Server-Side-Encryption-Customer-"
+	encrypted := []string{
+		prefix + "Algorithm: AES256", prefix + "Key: " + base64.StdEncoding.EncodeToString([]byte(key)),
+		strings.Replace(contentMD5(key), "Content-", prefix+"Key-", 1),
+	}
+	content := string(fixture.Content(2 << 20))
+	st.store.Put(t, "data", "source", []byte(content))
+	replacing := []string{"X-Amz-Copy-Source: data/source", "X-Amz-Metadata-Directive: REPLACE", "X-Amz-Meta-Own: yes"}
+	expect.Contains(t, st.Call(t, st.all, "PUT /data/copy", "", append(replacing, encrypted...)...).OK(t).Body, "<CopyObjectResult", "<ETag>")
+	st.store.Call(t, "GET /data/copy", "").Want(t, 400, "InvalidArgument")
+	copied := st.Call(t, st.all, "GET /data/copy", "", encrypted...).OK(t)
+	expect.Equal(t, "the copy", []string{rig.Hash(copied.Body), copied.Header.Get("X-Amz-Meta-Own")}, []string{rig.Hash(content), "yes"})
+	st.Call(t, st.all, "PUT /data/kms", "", replacing[0], "X-Amz-Server-Side-Encryption: aws:kms").Want(t, 400, "InvalidArgument")
+}
+
+func TestACopyInheritsNoLock(t *testing.T) {
+	t.Parallel()
+	st := setup{}.start(t)
+	st.Call(t, st.all, "PUT /locked", "", "X-Amz-Bucket-Object-Lock-Enabled: true").OK(t)
+	st.Call(t, st.all, "PUT /locked/source", "x", contentMD5("x"), "X-Amz-Object-Lock-Mode: GOVERNANCE", "X-Amz-Object-Lock-Retain-Until-Date: 2090-01-01T00:00:00Z",
+		"X-Amz-Object-Lock-Legal-Hold: ON", "X-Amz-Tagging: a=b%20c", "X-Amz-Meta-Kept: yes", "Content-Type: text/csv").OK(t)
+	c := st.limitedTo(t, fixture.Allow("s3:GetObject s3:PutObject", "*"))
+	st.Call(t, c, "PUT /locked/copy", "", "X-Amz-Copy-Source: locked/source", "Content-Type: text/ignored").OK(t)
+	copied := st.store.Call(t, "GET /locked/copy", "").OK(t)
+	got := copied.Header.Get
+	expect.Equal(t, "the copy", []string{copied.Body, got("X-Amz-Object-Lock-Mode"), got("X-Amz-Object-Lock-Legal-Hold"), got("X-Amz-Meta-Kept"), got("Content-Type")},
+		[]string{"x", "", "", "yes", "text/csv"})
+	expect.Contains(t, st.store.Call(t, "GET /locked/copy?tagging", "").Body, "<Value>b c</Value>")
+}
+
+func TestAKeyDoesNotReachTheFolderOfItsName(t *testing.T) {
+	t.Parallel()
+	st := setup{}.start(t)
+	const tags = "<Tagging><TagSet><Tag><Key>k</Key><Value>%s</Value></Tag></TagSet></Tagging>"
+	st.store.Put(t, "data", "secret/", nil)
+	st.store.Put(t, "data", "alone", nil)
+	st.store.Call(t, "PUT /data/secret/?tagging", fmt.Sprintf(tags, "hidden")).OK(t)
+	c := st.limitedTo(t, fixture.Allow("s3:*", "data/secret data/alone"))
+	for method, body := range map[string]string{"GET": "", "PUT": fmt.Sprintf(tags, "changed"), "DELETE": ""} {
+		st.Call(t, c, method+" /data/secret?tagging", body).Want(t, 404, "NoSuchKey")
+	}
+	expect.Contains(t, st.store.Call(t, "GET /data/secret/?tagging", "").Body, "hidden")
+	st.Call(t, c, "PUT /data/alone?tagging", fmt.Sprintf(tags, "mine")).OK(t)
 }
 
 func TestALockThatWasAskedForIsOnTheObject(t *testing.T) {
