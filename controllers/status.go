@@ -65,6 +65,7 @@ func fillIdentity(i *v1alpha1.IdentityTLS, s *snapshot.Snapshot) (*v1alpha1.Stat
 		return nil, nil
 	}
 	i.Status.Enabled, i.Status.SkipVerify, i.Status.CAs, i.Status.EarliestExpiry = result.Enabled, result.SkipVerify, int32(result.CAs), nil
+	i.Status.CRLIssuers = result.CRLIssuers
 	if result.CAs > 0 {
 		i.Status.EarliestExpiry = &metav1.Time{Time: result.EarliestExpiry}
 	}

@@ -193,6 +193,12 @@ type IdentityTLSStatus struct {
 	// EarliestExpiry is when the first of those anchors expires.
 	// +optional
 	EarliestExpiry *metav1.Time `json:"earliestExpiry,omitempty"`
+
+	// CRLIssuers has the key hashes of the CAs whose CRLs it may hold, or all zeros for any CA.
+	// A replica that starts while a CRL is missing refuses their certificates.
+	// +optional
+	// +listType=atomic
+	CRLIssuers []string `json:"crlIssuers,omitempty"`
 }
 
 // IdentityTLS trusts a set of CAs to vouch for a set of policies.

@@ -65,10 +65,12 @@ func (p *podFlags) serverCAs() (string, error) {
 	if info, err := os.Stat(p.serverCAFile); errors.Is(err, fs.ErrNotExist) || err == nil && info.Size() == 0 {
 		return "", nil
 	}
-	certs, err := keypair.Files{Cert: p.serverCAFile}.Certificates()
+	certs, err := keypair.Roots(p.serverCAFile)
 	var blocks []string
 	for _, cert := range certs {
-		if block := string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: cert.Raw})); cert.IsCA && !slices.Contains(blocks, block) {
+		if block := string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: cert.Raw})); !cert.IsCA {
+			keypair.WarnOfSkipped(p.serverCAFile, fmt.Errorf("%q is not marked as a CA, so pods are not given it", cert.Subject))
+		} else if !slices.Contains(blocks, block) {
 			blocks = append(blocks, block)
 		}
 	}

@@ -2,6 +2,7 @@ package admission
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -71,7 +72,7 @@ func (w *Webhooks) judge(resource *cmapi.CertificateRequest, signing bool) error
 
 // checkNames judges a subject by each policy that one of the identities would give it.
 func (w *Webhooks) checkNames(current *snapshot.Snapshot, subject principal.Subject, namespace string, trusting []*principal.Identity) error {
-	if err := checkSPIFFEID(subject, namespace, trusting); err != nil {
+	if err := cmp.Or(checkSPIFFEID(subject, namespace, trusting), checkForLater(current, subject, namespace, trusting)); err != nil {
 		return err
 	}
 	policies, err := policiesOf(subject, trusting)
@@ -97,6 +98,21 @@ func checkSPIFFEID(subject principal.Subject, namespace string, trusting []*prin
 			principal.WorkloadID(domain, namespace, "NAME"), apierr.Quote(subject.SPIFFEIDs[len(subject.SPIFFEIDs)-1]))
 	}
 	return err
+}
+
+// checkForLater refuses another namespace's ID where nobody would believe it now, but somebody may: an identity
+// can be gone for a moment, or its CA unreadable, and the certificate outlasts that.
+func checkForLater(current *snapshot.Snapshot, subject principal.Subject, namespace string, trusting []*principal.Identity) error {
+	if named := subject.Namespace(); named == "" || named == namespace {
+		return nil
+	}
+	hasDomain := func(i *principal.Identity) bool {
+		return i.Naming.TrustDomain() != "" && i.Naming.CheckID(subject) == nil
+	}
+	if len(trusting) == 0 || slices.ContainsFunc(current.AllIdentities(), hasDomain) {
+		return fmt.Errorf("the SPIFFE ID %s is of another namespace than this request", apierr.Quote(subject.SPIFFEIDs[0]))
+	}
+	return nil
 }
 
 // policiesOf returns those that are granted now. If there are none it returns those that are named, since allowedPolicies may grow.

@@ -14,6 +14,7 @@ import (
 	cmmeta "github.com/cert-manager/cert-manager/pkg/apis/meta/v1"
 
 	"github.com/certsts/certsts/api/v1alpha1"
+	"github.com/certsts/certsts/internal/pki"
 	"github.com/certsts/certsts/internal/snapshot"
 	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
@@ -54,6 +55,9 @@ func TestTheGuardJudgesByThePolicyThatACertificateWouldGet(t *testing.T) {
 		{issuer: "mapped", cn: "lake", made: `"payroll" may not be issued in the namespace "a"`},
 		// This replica has not heard of the issuer, and learns from the certificate whose CA it has.
 		{issuer: "new", cn: "payroll", made: "may not be issued"},
+		{issuer: "new", cn: "lake", ids: []string{"spiffe://later/ns/b/sa/etl"}, made: "of another namespace", signed: "of the form"},
+		{issuer: "unknown", cn: "lake", ids: []string{"spiffe://prod/ns/b/sa/etl"}, made: "of another namespace"},
+		{issuer: "unknown", cn: "lake", ids: []string{own}, made: admitted},
 		{issuer: "new", cn: "lake", made: admitted, signed: `"payroll" may not be issued`},
 	} {
 		template := &x509.CertificateRequest{Subject: pkix.Name{CommonName: c.cn}}
@@ -62,10 +66,7 @@ func TestTheGuardJudgesByThePolicyThatACertificateWouldGet(t *testing.T) {
 			expect.NoError(t, err)
 			template.URIs = append(template.URIs, id)
 		}
-		ca := mappedCA
-		if c.issuer == "plain" {
-			ca = plainCA
-		}
+		ca := cmp.Or(map[string]*pki.Cert{"plain": plainCA, "unknown": fixture.CA(t, "trusted by nobody now", nil)}[c.issuer], mappedCA)
 		cert := fixture.Client(t, c.cn, ca, func(cert *x509.Certificate) { cert.URIs = template.URIs })
 		csr, err := x509.CreateCertificateRequest(rand.Reader, template, cert.Key)
 		expect.NoError(t, err)

@@ -83,20 +83,36 @@ func certificatesOf(path string, blocks []trust.Block) ([]*x509.Certificate, err
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	for _, why := range skipped {
-		if _, known := warned.LoadOrStore(path+why.Error(), true); !known {
-			slog.Warn("a part of a certificate file is left out", "file", path, "reason", why)
-		}
+		WarnOfSkipped(path, why)
 	}
 	return certs, nil
 }
 
-// AddRoots adds the CAs in a file to a pool that verifies servers, but for those that it marks as distrusted.
-func AddRoots(pool *x509.CertPool, path string) error {
+// WarnOfSkipped says once that a part of a file is not used.
+func WarnOfSkipped(path string, why error) {
+	if _, known := warned.LoadOrStore(path+why.Error(), true); !known {
+		slog.Warn("a part of a certificate file is left out", "file", path, "reason", why)
+	}
+}
+
+// Roots returns the certificates in a file that verify servers: all but those that it marks as distrusted.
+func Roots(path string) ([]*x509.Certificate, error) {
 	blocks, err := Files{}.blocks(path)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	certs, err := certificatesOf(path, slices.DeleteFunc(blocks, func(b trust.Block) bool { return b.Rejects(trust.PurposeServer) }))
+	return certificatesOf(path, slices.DeleteFunc(blocks, func(b trust.Block) bool {
+		distrusted := b.Rejects(trust.PurposeServer)
+		if distrusted {
+			WarnOfSkipped(path, errors.New(b.Place+" is marked as distrusted for servers"))
+		}
+		return distrusted
+	}))
+}
+
+// AddRoots adds those to a pool.
+func AddRoots(pool *x509.CertPool, path string) error {
+	certs, err := Roots(path)
 	for _, cert := range certs {
 		pool.AddCert(cert)
 	}

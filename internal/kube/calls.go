@@ -9,6 +9,7 @@ import (
 	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apimachinery/pkg/runtime/schema"
 	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/client-go/rest"
 )
@@ -30,17 +31,21 @@ func KeyOf(object Object) types.NamespacedName {
 	return types.NamespacedName{Namespace: object.GetNamespace(), Name: object.GetName()}
 }
 
+// kindOf returns that of an object, or of a list's items.
+func (c *Cluster) kindOf(of runtime.Object) schema.GroupVersionKind {
+	kinds, _, err := c.scheme.ObjectKinds(of)
+	if err != nil {
+		panic(err) // Scheme lacks a kind that the code names
+	}
+	return kinds[0].GroupVersion().WithKind(strings.TrimSuffix(kinds[0].Kind, "List"))
+}
+
 // request starts a call on the resource of an object or a list. The namespace is empty for all, or for a kind that has none.
 //
 // controller-runtime's client would do this, but it links every API of Kubernetes into the
 // binary that is also the sidecar of each pod, which then takes 10 MiB more.
 func (c *Cluster) request(verb string, of runtime.Object, namespace string) *rest.Request {
-	kinds, _, err := c.scheme.ObjectKinds(of)
-	if err != nil {
-		panic(err) // Scheme lacks a kind that the code names
-	}
-	kind := kinds[0]
-	kind.Kind = strings.TrimSuffix(kind.Kind, "List")
+	kind := c.kindOf(of)
 	resource, _ := meta.UnsafeGuessKindToResource(kind) // it is right for these kinds
 	return c.groups[kind.GroupVersion()].Verb(verb).NamespaceIfScoped(namespace, namespace != "").Resource(resource.Resource)
 }

@@ -113,8 +113,12 @@ func (r Resolver) signer(ctx context.Context, issuer cmapi.GenericIssuer) (snaps
 		return snapshot.Object{Err: fmt.Errorf("has the Secret %s, which cannot be read: %w", key, err)}, err
 	case !exists:
 		return snapshot.Object{Err: fmt.Errorf("has the Secret %s, which does not exist", key)}, nil
+	case secret.DeletionTimestamp != nil:
+		return snapshot.Object{Err: fmt.Errorf("has the Secret %s, which is being deleted", key)}, nil
 	default:
-		return snapshot.FromSecret(secret), nil
+		object := snapshot.FromSecret(secret)
+		object.Deleting = issuer.GetDeletionTimestamp() != nil
+		return object, nil
 	}
 }
 

@@ -94,6 +94,9 @@ func (w *Watch) follow(ctx context.Context) error {
 	for err == nil {
 		version, err = w.round(ctx, version)
 	}
+	if IsNotInstalled(err) && w.cluster.kindOf(w.selection.List).Group == corev1.GroupName {
+		return errors.New("something answers in the API server's place: it says 404 for a kind that every cluster has")
+	}
 	return err
 }
 

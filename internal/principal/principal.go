@@ -6,7 +6,6 @@ package principal
 
 import (
 	"crypto/x509"
-	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -52,9 +51,6 @@ func (j *Judge) Authenticate(certs []*x509.Certificate, now time.Time) (Grant, e
 		return Grant{}, err
 	}
 	paths, unverified := j.paths(certs, now)
-	if errors.Is(unverified, trust.ErrRevocationUnknown) {
-		return Grant{}, revoked(InvalidCertificate, "the certificate", unverified)
-	}
 	var vouchers []voucher
 	for _, path := range paths {
 		if err := j.bundle.Revoked(path.Chain); err != nil { // rule 5

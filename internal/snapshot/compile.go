@@ -48,6 +48,7 @@ func (c *compiler) compile(resources Resources, options Options) *Snapshot {
 	slices.SortFunc(s.all, func(a, b *compiledIdentity) int { return strings.Compare(a.Name, b.Name) })
 	c.contents.forgetUnused()
 	s.bundle = c.bundleOf(s.all)
+	s.warnOfChosenFields(options.Guarded)
 
 	var enabled []*principal.Identity
 	for _, identity := range s.all {

@@ -16,6 +16,7 @@ type compiledIdentity struct {
 	principal.Identity
 	result   IdentityResult
 	spec     *v1alpha1.IdentityTLSSpec
+	status   *v1alpha1.IdentityTLSStatus
 	deleting bool
 	// issuers has the keys of the issuers that it refers to. One that cannot be read has none.
 	issuers      map[Ref][]trust.KeyHash
@@ -41,7 +42,7 @@ func (c *compiler) identity(resource *v1alpha1.IdentityTLS, objects map[Ref]Obje
 	spec, inForce := &resource.Spec, options.Env.Or(c.stored)
 	i := &compiledIdentity{
 		Identity: principal.Identity{Name: resource.Name, Allowed: principal.Allow(spec.AllowedPolicies...), SkipVerify: inForce.SkipVerify.Apply(spec.SkipVerify)},
-		spec:     spec, deleting: resource.DeletionTimestamp != nil, issuers: map[Ref][]trust.KeyHash{}, trustEntries: len(spec.Trust),
+		spec:     spec, status: &resource.Status, deleting: resource.DeletionTimestamp != nil, issuers: map[Ref][]trust.KeyHash{}, trustEntries: len(spec.Trust),
 	}
 	i.result.Source, i.result.Enabled, i.result.SkipVerify = VersionOf(resource), inForce.Enable.Apply(spec.Enabled) && !i.deleting, i.SkipVerify
 	if i.SkipVerify {
@@ -81,15 +82,9 @@ func (i *compiledIdentity) denyKeys(hashes []string) (invalid error) {
 }
 
 func (i *compiledIdentity) warnOfIssuer(s source, options Options) {
-	guarded := slices.Contains(options.Guarded, s.ref)
-	chosenByRequesters := len(i.spec.Tags) > 0 || slices.ContainsFunc(i.spec.Mappings, func(m v1alpha1.Mapping) bool { return m.CommonName != "" })
-	switch {
-	case s.ref.Kind == KindClusterIssuer && !guarded && !options.GuardUnknown:
+	if s.ref.Kind == KindClusterIssuer && !slices.Contains(options.Guarded, s.ref) && !options.GuardUnknown {
 		i.warnf("%s: ClusterIssuer %q is not guarded, so whoever can create a Certificate in any namespace can claim every allowed policy; "+
 			"add it to the chart's guard.issuers", s.place, s.ref.Name)
-	case guarded && chosenByRequesters:
-		i.warnf("%s: whoever asks %s for a certificate chooses its common name and its other fields, and the guard does not check those; "+
-			"take tags and commonName mappings from a CA that does", s.place, s.ref)
 	}
 }
 

@@ -26,12 +26,14 @@ type IdentityResult struct {
 	EarliestExpiry time.Time
 	// NextCRLUpdate is the earliest that any of its CRLs names.
 	NextCRLUpdate time.Time
+	// CRLIssuers is what the next replica to start must know, if a CRL is missing then.
+	CRLIssuers []string
 }
 
 // Equal reports whether both say the same of the same resource.
 func (r *IdentityResult) Equal(other *IdentityResult) bool {
 	return other != nil && r.Outcome.Equal(other.Outcome) && r.Enabled == other.Enabled && r.SkipVerify == other.SkipVerify &&
-		r.CAs == other.CAs && r.EarliestExpiry.Equal(other.EarliestExpiry)
+		r.CAs == other.CAs && r.EarliestExpiry.Equal(other.EarliestExpiry) && slices.Equal(r.CRLIssuers, other.CRLIssuers)
 }
 
 func (i *compiledIdentity) warnf(format string, args ...any) {
@@ -47,6 +49,11 @@ func (i *compiledIdentity) conclude(bundle *trust.Bundle, enable switches.Switch
 		i.Closed = errors.New(summarize(i.crlProblems))
 	}
 	r := &i.result
+	if len(i.spec.CRLs) > 0 {
+		for _, key := range union(i.speaksFor, nil) {
+			r.CRLIssuers = append(r.CRLIssuers, key.String())
+		}
+	}
 	switch doubt := i.doubtedBy(bundle); {
 	case i.deleting:
 		r.Reason, r.Message = v1alpha1.ReasonDeleting, "it is being deleted, and accepts nobody; what it revokes still counts"

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/certsts/certsts/api/v1alpha1"
 	"github.com/certsts/certsts/internal/apierr"
 	"github.com/certsts/certsts/internal/principal"
 	"github.com/certsts/certsts/internal/trust"
@@ -20,14 +21,32 @@ func (s *Snapshot) AllIdentities() []*principal.Identity {
 
 // TrustingIssuer returns the identities that refer to an issuer, and those that have its CA in another way.
 func (s *Snapshot) TrustingIssuer(issuer Ref) []*principal.Identity {
+	return s.identitiesWhere(s.trusts(issuer))
+}
+
+func (s *Snapshot) trusts(issuer Ref) func(*compiledIdentity) bool {
 	var keys []trust.KeyHash
 	for _, c := range s.all {
 		keys = append(keys, c.issuers[issuer]...)
 	}
-	return s.identitiesWhere(func(c *compiledIdentity) bool {
+	return func(c *compiledIdentity) bool {
 		_, refers := c.issuers[issuer]
 		return refers || slices.ContainsFunc(c.Anchors, func(a trust.Anchor) bool { return slices.Contains(keys, a.Key) })
-	})
+	}
+}
+
+// warnOfChosenFields finds the identities that take from a guarded issuer what its requesters choose.
+func (s *Snapshot) warnOfChosenFields(guarded []Ref) {
+	for _, issuer := range guarded {
+		trusts := s.trusts(issuer)
+		for _, i := range s.all {
+			chosen := len(i.spec.Tags) > 0 || slices.ContainsFunc(i.spec.Mappings, func(m v1alpha1.Mapping) bool { return m.CommonName != "" })
+			if chosen && trusts(i) {
+				i.warnf("spec.trust: whoever asks %s for a certificate chooses its common name and its other fields, and the guard does not check those; "+
+					"take tags and commonName mappings from a CA that does", issuer)
+			}
+		}
+	}
 }
 
 // TrustingChain returns the identities that have an anchor which signed one of the certificates.

@@ -55,16 +55,18 @@ type Object struct {
 	Data map[string][]byte
 	// Err says why there are none, as the rest of a sentence that starts with the Ref.
 	Err error
+	// Deleting is set while a finalizer holds it. Its CAs are then not trusted, and its CRLs still count.
+	Deleting bool
 }
 
 // FromSecret returns a Secret's entries.
 func FromSecret(secret *corev1.Secret) Object {
-	return Object{Data: merge(secret.Data, secret.StringData)}
+	return Object{Data: merge(secret.Data, secret.StringData), Deleting: secret.DeletionTimestamp != nil}
 }
 
 // FromConfigMap returns a ConfigMap's entries.
 func FromConfigMap(configMap *corev1.ConfigMap) Object {
-	return Object{Data: merge(configMap.BinaryData, configMap.Data)}
+	return Object{Data: merge(configMap.BinaryData, configMap.Data), Deleting: configMap.DeletionTimestamp != nil}
 }
 
 func merge(binary map[string][]byte, text map[string]string) map[string][]byte {
@@ -142,6 +144,8 @@ func (s source) read(objects map[Ref]Object) ([]byte, error) {
 		return nil, fmt.Errorf("%s: %s does not exist", s.place, s.ref)
 	case object.Err != nil:
 		return nil, fmt.Errorf("%s: %s %w", s.place, s.ref, object.Err)
+	case object.Deleting && !s.isCRL:
+		return nil, fmt.Errorf("%s: %s is being deleted", s.place, s.ref)
 	case !hasKey:
 		return nil, fmt.Errorf("%s: %s has no key %q", s.place, s.ref, s.key)
 	}

@@ -22,7 +22,7 @@ func (c *compiler) bundleOf(identities []*compiledIdentity) *trust.Bundle {
 			cas = trust.CAsOf(anchors)
 		}
 		i.attribute(cas)
-		revoked.Doubts = append(revoked.Doubts, i.doubts(c.last[i.Name])...)
+		revoked.Doubts = append(revoked.Doubts, i.doubts(c.last[i.Name], c.last == nil)...)
 		revoked.Listings, revoked.DeniedKeys = append(revoked.Listings, i.listings...), append(revoked.DeniedKeys, i.denied...)
 		byName[i.Name] = i
 	}
@@ -55,30 +55,46 @@ func (i *compiledIdentity) attribute(cas trust.CAs) {
 			i.warnf("no trusted CA signed the CRL of %q; it counts only if an intermediate that clients send did", crl.Issuer)
 		case i.trustEntries > 0 && !slices.ContainsFunc(signers, func(key trust.KeyHash) bool { return slices.Contains(own, key) }):
 			i.warnf("the CRL of %q is of a CA that only another IdentityTLS trusts; list it there too, "+
-				"or a replica that starts while it is missing will not know whom to refuse", crl.Issuer)
+				"or a replica that starts with neither it nor this status will not know whom to refuse", crl.Issuer)
 		}
 	}
 }
 
 // doubts returns the CAs from which no identity may accept anybody, because this one lacks a CRL.
 // Which CA's that was cannot be seen, so it is all that the identity has, or had when it was last whole.
-func (i *compiledIdentity) doubts(last *compiledIdentity) (doubts []trust.Doubt) {
+func (i *compiledIdentity) doubts(last *compiledIdentity, starting bool) (doubts []trust.Doubt) {
 	if len(i.crlProblems) == 0 {
 		return nil
 	}
-	if last != nil {
-		i.listings = union(i.listings, last.listings)
-		i.speaksFor = union(i.speaksFor, last.speaksFor)
+	if last == nil {
+		last = i.asRecorded(starting)
 	}
-	why := fmt.Sprintf("IdentityTLS %q: %s", i.Name, summarize(i.crlProblems))
+	i.listings, i.speaksFor = union(i.listings, last.listings), union(i.speaksFor, last.speaksFor)
 	if i.trustEntries == 0 {
 		// It exists only to revoke, so its list could be any CA's.
-		return []trust.Doubt{{Why: why}}
+		i.speaksFor = union(i.speaksFor, []trust.KeyHash{trust.AnyCA})
+	} else if len(i.trustProblems) == 0 {
+		i.speaksFor = slices.DeleteFunc(i.speaksFor, func(key trust.KeyHash) bool { return key == trust.AnyCA })
 	}
+	why := fmt.Sprintf("IdentityTLS %q: %s", i.Name, summarize(i.crlProblems))
 	for _, key := range i.speaksFor {
 		doubts = append(doubts, trust.Doubt{CA: key, Why: why})
 	}
 	return doubts
+}
+
+// asRecorded is the identity's past for a replica that has not seen it. One that is new while the replica runs has none,
+// so a mistyped name shuts nobody else out. One that was there at the start with no status, as in a folder, may have had any.
+func (i *compiledIdentity) asRecorded(starting bool) *compiledIdentity {
+	if starting && len(i.status.Conditions) == 0 {
+		return &compiledIdentity{speaksFor: []trust.KeyHash{trust.AnyCA}}
+	}
+	past := &compiledIdentity{}
+	for _, text := range i.status.CRLIssuers {
+		key, _ := trust.ParseKeyHash(text) // what is damaged stands for any
+		past.speaksFor = append(past.speaksFor, key)
+	}
+	return past
 }
 
 func union[T comparable](first, second []T) (all []T) {

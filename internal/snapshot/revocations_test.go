@@ -10,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
 	"github.com/certsts/certsts/api/v1alpha1"
 	"github.com/certsts/certsts/internal/pki"
 	"github.com/certsts/certsts/internal/switches"
@@ -40,12 +42,14 @@ func TestNoFlippedBitLetsARevokedCertificateIn(t *testing.T) {
 	middle := fixture.CA(t, "middle", root)
 	for _, chain := range [][]*pki.Cert{{fixture.Client(t, "readonly", root), root}, {fixture.Client(t, "readonly", middle), middle}} {
 		der := fixture.CRL(t, chain[1], time.Hour, chain[0].Certificate)
-		expect.NoError(t, login(Compile(withLists(root), switches.Pair{}, options), chain...))
+		grant, err := Compile(withLists(root), switches.Pair{}, options).Authenticate([]*x509.Certificate{chain[0].Certificate, chain[1].Certificate}, time.Now())
+		expect.NoError(t, err)
 		for i := range der {
 			damaged := slices.Clone(der)
 			damaged[i] ^= 1 << (i % 8)
-			if login(Compile(withLists(root, damaged), switches.Pair{}, options), chain...) == nil {
-				t.Errorf("with byte %d of the CRL of %s damaged, it logs in", i, chain[1].Subject)
+			s := Compile(withLists(root, damaged), switches.Pair{}, options)
+			if _, err := s.Honour(grant.Grounds, time.Now()); err == nil || login(s, chain...) == nil {
+				t.Errorf("with byte %d of the CRL of %s damaged, it logs in or its credentials work", i, chain[1].Subject)
 			}
 		}
 	}
@@ -108,4 +112,34 @@ func TestAMissingCRLOpensNoOtherIdentity(t *testing.T) {
 	s := Compile(resources, switches.Pair{}, options)
 	expect.Fails(t, login(s, leaf), "missing or damaged")
 	expect.NoError(t, login(s, fixture.Client(t, "readonly", otherCA)))
+}
+
+func TestACRLThatGoesMissingWithItsCA(t *testing.T) {
+	ca, otherCA := fixture.CA(t, "CA", nil), fixture.CA(t, "other", nil)
+	leaf, unrelated := fixture.Client(t, "readonly", ca), fixture.Client(t, "readonly", otherCA)
+	both, source := fixture.Identity("both", nil, "*"), v1alpha1.Source{ConfigMapRef: &v1alpha1.KeyRef{Name: "corp"}}
+	both.Spec.Trust, both.Spec.CRLs = []v1alpha1.TrustSource{{Source: source}}, []v1alpha1.CRLSource{{Source: source}}
+	others := []*v1alpha1.IdentityTLS{fixture.Identity("second", ca, "*"), fixture.Identity("unrelated", otherCA, "*")}
+	missing := Resources{Identities: append([]*v1alpha1.IdentityTLS{both}, others...)}
+	want := func(what string, s *Snapshot, leafPasses, unrelatedPasses bool) {
+		t.Helper()
+		expect.Equal(t, what, []bool{login(s, leaf) == nil, login(s, unrelated) == nil}, []bool{leafPasses, unrelatedPasses})
+	}
+	record := func(s *Snapshot) {
+		both.Status.Conditions, both.Status.CRLIssuers = []metav1.Condition{{}}, s.Identities["both"].CRLIssuers
+	}
+
+	var running compiler
+	running.compile(Resources{Identities: others}, options)
+	want("a new resource with a wrong name", running.compile(missing, options), true, true)
+
+	unknown := Compile(missing, switches.Pair{}, options)
+	want("a start with no status", unknown, false, false)
+	record(unknown)
+	want("the start after that", Compile(missing, switches.Pair{}, options), false, false)
+
+	whole := missing
+	whole.Objects = map[Ref]Object{{KindConfigMap, "corp"}: {Data: map[string][]byte{"ca.crt": []byte(ca.PEM()), "ca.crl": fixture.CRL(t, ca, time.Hour)}}}
+	record(Compile(whole, switches.Pair{}, options))
+	want("a start with the status of when it was whole", Compile(missing, switches.Pair{}, options), false, true)
 }

@@ -21,6 +21,8 @@ func TestIdentityStatus(t *testing.T) {
 	holding := func(key, text string) Object { return Object{Data: map[string][]byte{key: []byte(text)}} }
 	objects := map[Ref]Object{
 		{KindSecret, "mixed"}: holding("ca.crt", expired.PEM()+ca.PEM()+ca.PEM()), {KindConfigMap, "old"}: holding("ca.crt", expired.PEM()),
+		{KindConfigMap, "going"}:       {Data: map[string][]byte{"ca.crt": []byte(ca.PEM()), "ca.crl": fixture.CRL(t, ca, time.Hour)}, Deleting: true},
+		{KindConfigMap, "signer"}:      holding("ca.crt", signer.PEM()),
 		{KindConfigMap, "stale"}:       holding("ca.crl", string(fixture.CRL(t, ca, -time.Hour))),
 		{KindClusterIssuer, "guarded"}: holding("tls.crt", signer.PEM()+ca.PEM()), {KindClusterIssuer, "open"}: holding("tls.crt", ca.PEM()),
 	}
@@ -35,6 +37,9 @@ func TestIdentityStatus(t *testing.T) {
 		{"a missing key", "trust: [{secretRef: {name: mixed, key: tls.crt}}]", "TrustUnavailable", `no key "tls.crt"`, 0},
 		{"an issuer stands for its signer alone", "trust: [{issuerRef: {kind: ClusterIssuer, name: guarded}}]", "Ready", "in force", 1},
 		{"an unguarded ClusterIssuer", "trust: [{issuerRef: {kind: ClusterIssuer, name: open}}]", "Ready", "not guarded", 1},
+		{"an object that is being deleted", "trust: [{configMapRef: {name: going}}]", "TrustUnavailable", "is being deleted", 0},
+		{"a CRL in one", mixed + "crls: [{configMapRef: {name: going}}]", "Ready", "in force", 1},
+		{"tags from a guarded issuer's CA", "trust: [{configMapRef: {name: signer}}]\ntags: [x509Subject/O]", "Ready", "the guard does not check those", 1},
 		{"two choices", "trust: [{pem: x, secretRef: {name: mixed}}]", "Invalid", "exactly one", 0},
 		{"a bad key hash", mixed + "deniedKeys: [abc]", "Invalid", "spec.deniedKeys[0]", 1},
 		{"a bad duration", mixed + "maxDuration: 1d", "Invalid", "spec.maxDuration", 1},
@@ -46,7 +51,9 @@ func TestIdentityStatus(t *testing.T) {
 		t.Run(c.name, func(t *testing.T) {
 			identity := fixture.Identity("i", nil, "*")
 			expect.NoError(t, yaml.UnmarshalStrict([]byte(c.spec), &identity.Spec))
-			result := Compile(Resources{Identities: []*v1alpha1.IdentityTLS{identity}, Objects: objects}, switches.Pair{}, options).Identities["i"]
+			other := fixture.Identity("other", nil, "*")
+			other.Spec.Trust = []v1alpha1.TrustSource{{IssuerRef: &v1alpha1.IssuerRef{Kind: "ClusterIssuer", Name: "guarded"}}}
+			result := Compile(Resources{Identities: []*v1alpha1.IdentityTLS{identity, other}, Objects: objects}, switches.Pair{}, options).Identities["i"]
 			expect.Equal(t, "the reason", result.Reason, c.reason)
 			expect.Equal(t, "the CAs", result.CAs, c.cas)
 			expect.Contains(t, result.Message+strings.Join(result.Warnings, ""), c.says)

@@ -35,6 +35,9 @@ type wireLink struct {
 	Key       []byte `json:"key"`
 	Serial    string `json:"serial"`
 	PublicKey []byte `json:"spki,omitempty"`
+	// A release that predates these two passes over them.
+	Name  []byte `json:"name,omitempty"`
+	KeyID []byte `json:"keyId,omitempty"`
 }
 
 func encodeClaims(accessKey string, c Claims) *wireClaims {
@@ -48,7 +51,7 @@ func encodeClaims(accessKey string, c Claims) *wireClaims {
 	}
 	for i := range c.Chain {
 		link := &c.Chain[i]
-		wire.Chain[i] = wireLink{link.Key[:], link.Serial, link.PublicKey}
+		wire.Chain[i] = wireLink{link.Key[:], link.Serial, link.PublicKey, link.Name, link.KeyID}
 	}
 	return wire
 }
@@ -68,7 +71,7 @@ func (w *wireClaims) decode() (*Token, error) {
 		if len(link.Key) != len(trust.KeyHash{}) {
 			return nil, ErrInvalid
 		}
-		t.Chain = append(t.Chain, trust.Link{Key: trust.KeyHash(link.Key), Serial: link.Serial, PublicKey: link.PublicKey})
+		t.Chain = append(t.Chain, trust.Link{Key: trust.KeyHash(link.Key), Serial: link.Serial, PublicKey: link.PublicKey, Name: link.Name, KeyID: link.KeyID})
 	}
 	if w.Narrowing != "" {
 		var err error

@@ -5,6 +5,7 @@ import (
 	"crypto"
 	"fmt"
 	"strings"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -36,6 +37,12 @@ func withSubject(c Claims) Claims {
 	return c
 }
 
+func withCANames(c Claims) Claims {
+	c.Chain = slices.Clone(c.Chain)
+	c.Chain[1].Name, c.Chain[1].KeyID = []byte{5}, []byte{6}
+	return c
+}
+
 // An unwatchedDir reports no changes, as if each report were late.
 type unwatchedDir struct {
 	state.Dir
@@ -60,8 +67,8 @@ func open(t testing.TB, dir string) (*Keyring, *unwatchedDir) {
 // The files are never rewritten: every later release must read them.
 func TestStoredFormats(t *testing.T) {
 	k, _ := open(t, "testdata/v1")
-	for version, want := range map[string]Claims{"v1": claims, "v2": withSubject(claims)} {
-		c := fixture.JSON[Credentials](t, "testdata/"+version+"/credentials.json")
+	for version, want := range map[string]Claims{"v1/credentials": claims, "v1/with-ca-names": withCANames(claims), "v2/credentials": withSubject(claims)} {
+		c := fixture.JSON[Credentials](t, "testdata/"+version+".json")
 		opened, err := k.Open(t.Context(), c.SessionToken)
 		expect.NoError(t, err)
 		expect.Equal(t, "the claims of "+version, opened.Claims, want)

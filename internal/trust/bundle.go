@@ -26,6 +26,7 @@ type Bundle struct {
 
 	verified *memo.Table[[sha256.Size]byte, verification]
 	signers  *memo.Table[signing, bool]
+	damaged  *memo.Table[intermediate, *CRL]
 }
 
 // CAs are the anchors that are CAs, by their keys. One key may have several renewals.
@@ -53,6 +54,7 @@ func NewBundle(anchors []Anchor, revoked Revocations) *Bundle {
 		cas: CAsOf(anchors), roots: x509.NewCertPool(),
 		verified: memo.New[[sha256.Size]byte, verification](rememberedChains),
 		signers:  memo.New[signing, bool](rememberedSigners),
+		damaged:  memo.New[intermediate, *CRL](rememberedSigners),
 	}
 	for _, a := range anchors {
 		if a.IsCA {
@@ -83,9 +85,6 @@ func (b *Bundle) Verify(certs []*x509.Certificate, now time.Time) ([]Path, error
 	}
 	result := verification{from: now, until: now.Add(rememberFor)}
 	for _, chain := range chains {
-		if err := b.checkIntermediates(chain); err != nil {
-			return nil, err
-		}
 		path := PathOf(chain...)
 		result.paths = append(result.paths, path)
 		if path.NotAfter.Before(result.until) {

@@ -35,11 +35,20 @@ type Link struct {
 	// PublicKey is the SubjectPublicKeyInfo of an intermediate CA. The bundle need not
 	// know that CA, and still has to tell whether it signed a CRL.
 	PublicKey []byte
+	// Name and KeyID are that CA's subject and key identifier, by which a damaged CRL is
+	// known to be its own. Credentials from a release that kept neither have none.
+	Name, KeyID []byte
 }
 
 // LinkOf returns the link for a leaf or an anchor.
 func LinkOf(cert *x509.Certificate) Link {
 	return Link{Key: KeyOf(cert), Serial: cert.SerialNumber.Text(16)}
+}
+
+func wholeLinkOf(ca *x509.Certificate) Link {
+	link := LinkOf(ca)
+	link.PublicKey, link.Name, link.KeyID = ca.RawSubjectPublicKeyInfo, ca.RawSubject, ca.SubjectKeyId
+	return link
 }
 
 // A Chain starts with the leaf, and each link was signed by the next. A leaf alone
@@ -58,7 +67,7 @@ func PathOf(certs ...*x509.Certificate) Path {
 	for i, cert := range certs {
 		path.Chain[i] = LinkOf(cert)
 		if i > 0 && i < len(certs)-1 {
-			path.Chain[i].PublicKey = cert.RawSubjectPublicKeyInfo
+			path.Chain[i] = wholeLinkOf(cert)
 		}
 		if cert.NotAfter.Before(path.NotAfter) {
 			path.NotAfter = cert.NotAfter

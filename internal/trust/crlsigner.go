@@ -21,7 +21,7 @@ func (c *CRL) signedWith(publicKey []byte) bool {
 func (cas CAs) SignersOf(crl *CRL) (signers, claimed []KeyHash) {
 	for key, renewals := range cas {
 		switch {
-		case !slices.ContainsFunc(renewals, func(a Anchor) bool { return crl.claimsToBeFrom(a.Certificate) }):
+		case !slices.ContainsFunc(renewals, func(a Anchor) bool { return crl.claimsToBeFrom(a.whole()) }):
 		case crl.signedBy(renewals[0]):
 			signers = append(signers, key)
 		default:
@@ -33,6 +33,10 @@ func (cas CAs) SignersOf(crl *CRL) (signers, claimed []KeyHash) {
 		return slices.SortedFunc(slices.Values(signers), inOrder), nil
 	}
 	return nil, slices.SortedFunc(slices.Values(claimed), inOrder)
+}
+
+func (a Anchor) whole() Link {
+	return Link{Key: a.Key, PublicKey: a.RawSubjectPublicKeyInfo, Name: a.RawSubject, KeyID: a.SubjectKeyId}
 }
 
 // signedBy remembers the signer, since every compilation asks again and a list can be long.
@@ -48,16 +52,16 @@ func (c *CRL) signedBy(ca Anchor) bool {
 }
 
 // claimsToBeFrom reports whether a list, whose signature does not verify, was meant to be a CA's.
-func (c *CRL) claimsToBeFrom(ca *x509.Certificate) bool {
-	if bytes.Equal(c.rawIssuer, ca.RawSubject) || c.keyID != nil && bytes.Equal(c.keyID, ca.SubjectKeyId) {
+func (c *CRL) claimsToBeFrom(ca Link) bool {
+	if bytes.Equal(c.rawIssuer, ca.Name) || c.keyID != nil && bytes.Equal(c.keyID, ca.KeyID) {
 		return true
 	}
 	// A version 1 list has only the name to go by, and the damage may be in that.
-	if c.keyID != nil || !differSlightly(c.rawIssuer, ca.RawSubject) {
+	if c.keyID != nil || !differSlightly(c.rawIssuer, ca.Name) {
 		return false
 	}
-	repaired := CRL{algorithm: c.algorithm, signed: bytes.Replace(c.signed, c.rawIssuer, ca.RawSubject, 1), signature: c.signature}
-	return repaired.signedWith(ca.RawSubjectPublicKeyInfo)
+	repaired := CRL{algorithm: c.algorithm, signed: bytes.Replace(c.signed, c.rawIssuer, ca.Name, 1), signature: c.signature}
+	return repaired.signedWith(ca.PublicKey)
 }
 
 func differSlightly(a, b []byte) bool {

@@ -43,9 +43,12 @@ func DecodePEM(data []byte) (blocks []Block) {
 	markers := pemMarker.FindAllSubmatchIndex(data, -1)
 	label := func(i int) string { return strings.ToUpper(string(data[markers[i][4]:markers[i][5]])) }
 	begins := func(i int) bool { return data[markers[i][2]] == 'B' }
-	line, counted := 1, 0
+	line, counted, last := 1, 0, 0
 	for i := 0; i < len(markers); i++ {
 		start, end := markers[i][0], markers[i][1]
+		if begins(i) {
+			blocks = append(blocks, strayIn(data, last, start)...)
+		}
 		line, counted = line+bytes.Count(data[counted:start], []byte("\n")), start
 		block := Block{Place: fmt.Sprintf("the %s block at line %d", label(i), line)}
 		block.Type = label(i)
@@ -62,8 +65,25 @@ func DecodePEM(data []byte) (blocks []Block) {
 		if !commentedOut(data[:start]) {
 			blocks = append(blocks, block)
 		}
+		if last = markers[i][1]; i == len(markers)-1 && !begins(i) {
+			blocks = append(blocks, strayIn(data, last, len(data))...)
+		}
 	}
 	return blocks
+}
+
+// stray finds the tag of an object identifier, which all DER has and no text, and a line that starts base64 of DER or of PEM.
+var stray = regexp.MustCompile(`\x06|(?m:^)[ \t]*(?:MI|LS0tLS)[A-Za-z0-9+/]{58}`)
+
+// strayIn returns a damaged block if the text between two blocks is more than a comment.
+func strayIn(data []byte, from, to int) []Block {
+	found := stray.FindIndex(data[from:to])
+	if found == nil {
+		return nil
+	}
+	block := Block{Place: fmt.Sprintf("the data at line %d", 1+bytes.Count(data[:from+found[0]], []byte("\n")))}
+	block.Err = block.errorf("is DER or base64 among PEM blocks; convert it to PEM")
+	return []Block{block}
 }
 
 func (b *Block) decode(body []byte) {

@@ -2,7 +2,6 @@ package trust
 
 import (
 	"bytes"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"slices"
@@ -20,10 +19,12 @@ type Revocations struct {
 
 // A Doubt is a CA whose CRL cannot be used, so that nothing below it is accepted.
 type Doubt struct {
-	// CA is zero if it could be any.
 	CA  KeyHash
 	Why string
 }
+
+// AnyCA stands in a Doubt for a CA that is not known.
+var AnyCA KeyHash
 
 // Equal reports whether both hold the same parsed lists, keys and doubts.
 func (r Revocations) Equal(other Revocations) bool {
@@ -130,15 +131,13 @@ func (b *Bundle) doubt(ca Link) error {
 	if len(b.doubted)+len(b.unattributed) == 0 {
 		return nil
 	}
-	for _, key := range [...]KeyHash{ca.Key, {}} {
+	for _, key := range [...]KeyHash{ca.Key, AnyCA} {
 		if why, doubted := b.doubted[key]; doubted {
 			return fmt.Errorf("%w: %s", ErrRevocationUnknown, why)
 		}
 	}
-	for _, crl := range b.unattributed {
-		if ca.PublicKey != nil && !b.signed(crl, ca) && crl.namesKey(ca.PublicKey) {
-			return errDamaged(crl)
-		}
+	if crl := b.damagedList(ca); crl != nil {
+		return fmt.Errorf("%w: the signature of the CRL of %q does not verify", ErrRevocationUnknown, crl.Issuer)
 	}
 	return nil
 }
@@ -152,24 +151,31 @@ func (b *Bundle) Doubts(a Anchor) error {
 	return b.doubt(link)
 }
 
-// checkIntermediates finds the damaged list of a CA that only clients send.
-func (b *Bundle) checkIntermediates(chain []*x509.Certificate) error {
-	for _, ca := range chain[1:] {
-		link := Link{Key: KeyOf(ca), PublicKey: ca.RawSubjectPublicKeyInfo}
-		hasOwn := slices.ContainsFunc(b.unattributed, func(crl *CRL) bool { return b.signed(crl, link) })
-		for _, crl := range b.unattributed {
-			// A CA that has changed its key, and kept its name, has a list under each.
-			ofAnotherKey := hasOwn && crl.keyID != nil && !bytes.Equal(crl.keyID, ca.SubjectKeyId)
-			if !b.signed(crl, link) && !ofAnotherKey && crl.claimsToBeFrom(ca) {
-				return errDamaged(crl)
-			}
-		}
-	}
-	return nil
+// An intermediate is all that damagedList goes by.
+type intermediate struct {
+	key         KeyHash
+	name, keyID string
 }
 
-func errDamaged(crl *CRL) error {
-	return fmt.Errorf("%w: the signature of the CRL of %q does not verify", ErrRevocationUnknown, crl.Issuer)
+// damagedList returns a list that was meant to be that of a CA which only clients send, and that it did not sign; or nil.
+func (b *Bundle) damagedList(ca Link) (damaged *CRL) {
+	if ca.PublicKey == nil || b.unattributed == nil {
+		return nil
+	}
+	id := intermediate{ca.Key, string(ca.Name), string(ca.KeyID)}
+	if known, ok := b.damaged.Get(id); ok {
+		return known
+	}
+	hasOwn := slices.ContainsFunc(b.unattributed, func(crl *CRL) bool { return b.signed(crl, ca) })
+	for _, crl := range b.unattributed {
+		// A CA that has changed its key, and kept its name, has a list under each.
+		ofAnotherKey := hasOwn && crl.keyID != nil && !bytes.Equal(crl.keyID, ca.KeyID)
+		if !b.signed(crl, ca) && (crl.namesKey(ca.PublicKey) || !ofAnotherKey && crl.claimsToBeFrom(ca)) {
+			damaged = crl
+		}
+	}
+	b.damaged.Put(id, damaged)
+	return damaged
 }
 
 func (b *Bundle) signed(crl *CRL, issuer Link) bool {

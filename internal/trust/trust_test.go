@@ -2,6 +2,7 @@ package trust_test
 
 import (
 	"crypto/x509"
+	"encoding/base64"
 	"encoding/pem"
 	"errors"
 	"maps"
@@ -62,7 +63,11 @@ func TestCRLForms(t *testing.T) {
 		expect.Equal(t, way, crls[0].Serials, []string{leaf.SerialNumber.Text(16)})
 	}
 	// Each could hide a revocation.
-	for _, text := range []string{"", ways["DER"] + ways["DER"][:100], ways["clean"] + ways["clean"][:100], ca.PEM()} {
+	clean, encoded := ways["clean"], base64.StdEncoding.EncodeToString
+	for _, text := range []string{
+		clean + ways["DER"], "# ours\n" + ways["DER"] + clean, clean + encoded(der), clean + encoded([]byte(clean)) + "\n" + clean,
+		"", ways["DER"] + ways["DER"][:100], ways["clean"] + ways["clean"][:100], ca.PEM(),
+	} {
 		_, _, err := trust.ParseCRLs([]byte(text))
 		expect.Fails(t, err)
 	}

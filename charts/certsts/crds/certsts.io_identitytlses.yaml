@@ -360,6 +360,14 @@ spec:
                 x-kubernetes-list-map-keys:
                 - type
                 x-kubernetes-list-type: map
+              crlIssuers:
+                description: |-
+                  CRLIssuers has the key hashes of the CAs whose CRLs it may hold, or all zeros for any CA.
+                  A replica that starts while a CRL is missing refuses their certificates.
+                items:
+                  type: string
+                type: array
+                x-kubernetes-list-type: atomic
               earliestExpiry:
                 description: EarliestExpiry is when the first of those anchors expires.
                 format: date-time
