@@ -2,7 +2,7 @@ apiVersion: v2
 name: certsts
 description: Temporary S3 credentials for cert-manager certificates, and a gateway that honours them
 type: application
-version: 0.1.0
-appVersion: 0.1.0
+version: 0.2.0
+appVersion: 0.2.0
 # The CN guard is scoped by matchConditions.
 kubeVersion: ">=1.30.0-0"

@@ -29,6 +29,8 @@ injector:
   enabled: true
   # The agent's image, which pods in every namespace must be able to pull. By default the one above.
   image: ""
+  # The name by which pods call the server, at the Service's ports. By default the Service's own, which a public certificate cannot have.
+  host: ""
   resources:
     requests: {cpu: 10m, memory: 32Mi}
     limits: {memory: 256Mi}
@@ -57,7 +59,7 @@ upstream:
   keys: path
   # The calls whose preconditions the store itself honours: put, complete, copy, copy-source, delete.
   conditions: []
-  # What it takes and ignores: encryption, customer-keys, storage-class, redirect.
+  # What it takes and ignores: encryption, kms, customer-keys, copy-encryption, storage-class, redirect.
   ignores: []
 
 # The issuer of the workloads' certificates, and of the serving certificate.

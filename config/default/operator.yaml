@@ -8,7 +8,7 @@ metadata:
   labels:
     app.kubernetes.io/name: certsts
     app.kubernetes.io/instance: "certsts"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   maxUnavailable: 1
   selector:
@@ -24,7 +24,7 @@ metadata:
   labels:
     app.kubernetes.io/name: certsts
     app.kubernetes.io/instance: "certsts"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
@@ -33,7 +33,7 @@ metadata:
   labels:
     app.kubernetes.io/name: certsts
     app.kubernetes.io/instance: "certsts"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 rules:
 - apiGroups:
   - cert-manager.io
@@ -50,7 +50,7 @@ metadata:
   labels:
     app.kubernetes.io/name: certsts
     app.kubernetes.io/instance: "certsts"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 roleRef:
   apiGroup: rbac.authorization.k8s.io
   kind: ClusterRole
@@ -68,7 +68,7 @@ metadata:
   labels:
     app.kubernetes.io/name: certsts
     app.kubernetes.io/instance: "certsts"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 rules:
 - apiGroups:
   - ""
@@ -138,7 +138,7 @@ metadata:
   labels:
     app.kubernetes.io/name: certsts
     app.kubernetes.io/instance: "certsts"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 rules:
 - apiGroups:
   - ""
@@ -158,7 +158,7 @@ metadata:
   labels:
     app.kubernetes.io/name: certsts
     app.kubernetes.io/instance: "certsts"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 roleRef:
   apiGroup: rbac.authorization.k8s.io
   kind: Role
@@ -176,7 +176,7 @@ metadata:
   labels:
     app.kubernetes.io/name: certsts
     app.kubernetes.io/instance: "certsts"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 roleRef:
   apiGroup: rbac.authorization.k8s.io
   kind: Role
@@ -194,7 +194,7 @@ metadata:
   labels:
     app.kubernetes.io/name: certsts
     app.kubernetes.io/instance: "certsts"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   type: ClusterIP
   selector:
@@ -214,7 +214,7 @@ metadata:
   labels:
     app.kubernetes.io/name: certsts
     app.kubernetes.io/instance: "certsts"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   selector:
     app.kubernetes.io/name: certsts
@@ -231,7 +231,7 @@ metadata:
   labels:
     app.kubernetes.io/name: certsts
     app.kubernetes.io/instance: "certsts"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   replicas: 2
   strategy:
@@ -245,7 +245,7 @@ spec:
       labels:
         app.kubernetes.io/name: certsts
         app.kubernetes.io/instance: "certsts"
-        app.kubernetes.io/version: "0.1.0"
+        app.kubernetes.io/version: "0.2.0"
     spec:
       serviceAccountName: certsts
       enableServiceLinks: false
@@ -275,7 +275,7 @@ spec:
             app.kubernetes.io/instance: "certsts"
       containers:
       - name: certsts
-        image: certsts:0.1.0
+        image: certsts:0.2.0
         imagePullPolicy: IfNotPresent
         args:
         - --namespace=$(POD_NAMESPACE)
@@ -307,7 +307,7 @@ spec:
           valueFrom:
             fieldRef: {fieldPath: metadata.namespace}
         - name: AGENT_IMAGE
-          value: certsts:0.1.0
+          value: certsts:0.2.0
         - name: CERTSTS_MEMORY_LIMIT
           valueFrom:
             resourceFieldRef: {resource: limits.memory}
@@ -346,7 +346,7 @@ metadata:
   labels:
     app.kubernetes.io/name: certsts
     app.kubernetes.io/instance: "certsts"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
   annotations:
     cert-manager.io/inject-ca-from: certsts/certsts-webhook
 # They fail closed, so that no pod starts without its agent; and a selector cannot say "or", so there is one for each label.
@@ -393,7 +393,7 @@ metadata:
   labels:
     app.kubernetes.io/name: certsts
     app.kubernetes.io/instance: "certsts"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
   annotations:
     # An uninstall would remove the guard before the issuer, and leaves the issuer's key. So the
     # guard stays, and refuses. To lift it, upgrade with guard.enabled=false, or delete it.
@@ -452,7 +452,7 @@ metadata:
   labels:
     app.kubernetes.io/name: certsts
     app.kubernetes.io/instance: "certsts"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   secretName: certsts-serving
   usages: [server auth, digital signature]
@@ -474,7 +474,7 @@ metadata:
   labels:
     app.kubernetes.io/name: certsts
     app.kubernetes.io/instance: "certsts"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   isCA: true
   commonName: certsts CA
@@ -496,7 +496,7 @@ metadata:
   labels:
     app.kubernetes.io/name: certsts
     app.kubernetes.io/instance: "certsts"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   # It is its own CA, so that no issuer which tenants use can make one that passes for
   # the guard. It keeps its key, so that the old and the renewed one verify each other.
@@ -516,7 +516,7 @@ metadata:
   labels:
     app.kubernetes.io/name: certsts
     app.kubernetes.io/instance: "certsts"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   ca:
     secretName: certsts-ca
@@ -529,7 +529,7 @@ metadata:
   labels:
     app.kubernetes.io/name: certsts
     app.kubernetes.io/instance: "certsts"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   selfSigned: {}
 ---
@@ -541,6 +541,6 @@ metadata:
   labels:
     app.kubernetes.io/name: certsts
     app.kubernetes.io/instance: "certsts"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   selfSigned: {}

@@ -15,6 +15,8 @@ spec:
       - name: app
         image: amazon/aws-cli:2.27.0
         args: [s3, ls, "s3://reports"]
+        # An application with settings of its own can say $(AWS_ENDPOINT_URL_S3), $(AWS_ACCESS_KEY_ID)
+        # and $(AWS_SECRET_ACCESS_KEY), in args or env.
         securityContext:
           runAsUser: 1000
           runAsNonRoot: true

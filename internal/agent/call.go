@@ -54,6 +54,10 @@ func (e *S3Endpoint) admit(r *http.Request) (*call, error) {
 	if err := e.key.verify(signature, c.service); err != nil {
 		return nil, err
 	}
+	if host, _, _ := strings.Cut(strings.ToLower(r.Host), ":"); strings.HasSuffix(host, ".localhost") {
+		// Only the path goes on, and its first segment would be taken for the bucket.
+		return nil, apierr.InvalidRequest.New("the agent takes no bucket in the host name; use path style, or 127.0.0.1 in place of localhost")
+	}
 	c.query = slices.DeleteFunc(query, func(p sigv4.Param) bool { return sigv4.IsSigningName(p.Name) })
 	c.header = onwardHeaders(r.Header, c.query, signature)
 	if c.content == nil {

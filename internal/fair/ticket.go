@@ -9,9 +9,9 @@ import (
 )
 
 var (
-	errConnections = apierr.SlowDown.New("the server is near its limit of connections, and this caller holds the most; try again")
-	errRequests    = apierr.SlowDown.New("the server is near its limit of requests under way, and this caller has the most; try again")
-	errMemory      = apierr.SlowDown.New("the server is near its limit of memory for bodies, and this caller holds the most; try again")
+	errConnections = apierr.SlowDown.New("the server is near its limit of connections, and this caller has its share; try again")
+	errRequests    = apierr.SlowDown.New("the server is near its limit of requests under way, and this caller has its share; try again")
+	errMemory      = apierr.SlowDown.New("the server is near its limit of memory for bodies, and this caller has its share; try again")
 )
 
 // A Ticket is what one request holds. It is that request's context too, so that whoever authenticates the request finds it.

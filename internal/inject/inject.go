@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 
 	corev1 "k8s.io/api/core/v1"
 )
@@ -54,6 +55,12 @@ func Pod(pod *corev1.Pod, config Config) (Result, error) {
 	if !injected {
 		prepend(&i.Result, "/spec/initContainers", len(pod.Spec.InitContainers), sidecar)
 		prepend(&i.Result, "/spec/volumes", len(pod.Spec.Volumes), i.volumes()...)
+		if i.carriesServerCAs() {
+			annotate(&i.Result, annotationServerCAs, config.ServerCAs)
+		}
+	}
+	if i.lacksClusterDNS() {
+		i.warnf("the pod does not use the cluster's DNS, so the agent will not find %s; set dnsPolicy to ClusterFirstWithHostNet", config.STSEndpoint)
 	}
 	if isTrue(pod.Spec.ShareProcessNamespace) || pod.Spec.HostPID {
 		i.warnf("the containers share their processes, so one with the agent's user can read its private key")
@@ -102,6 +109,12 @@ func (i *injection) check() error {
 		return i.config.CheckPolicy(i.policy)
 	}
 	return nil
+}
+
+func (i *injection) lacksClusterDNS() bool {
+	spec := &i.pod.Spec
+	nodes := spec.DNSPolicy == corev1.DNSDefault || spec.HostNetwork && (spec.DNSPolicy == "" || spec.DNSPolicy == corev1.DNSClusterFirst)
+	return nodes && strings.Contains(i.config.STSEndpoint, ".svc")
 }
 
 func (i *injection) address() string { return "127.0.0.1:" + strconv.Itoa(i.port) }

@@ -17,7 +17,7 @@ import (
 
 const byCertificate = "labels: {certsts.io/certificate: tls}"
 
-var config = inject.Config{Image: "agent", Region: "eu-1", Signer: "certsts.io/s", CheckPolicy: func(name string) error {
+var config = inject.Config{Image: "agent", Region: "eu-1", Signer: "certsts.io/s", STSEndpoint: "https://s.n.svc:1", ServerCAs: "the CAs", CheckPolicy: func(name string) error {
 	if name != "lake" {
 		return errors.New("not issuable")
 	}
@@ -87,6 +87,12 @@ func TestWhatAPodGets(t *testing.T) {
 	}
 }
 
+func TestADirectApplicationGetsTheServersCAs(t *testing.T) {
+	text, _, err := admit(t, podOf(t, byCertificate+", annotations: {certsts.io/mode: direct}", "containers: [{name: app}]"))
+	expect.NoError(t, err)
+	expect.Contains(t, string(text), `"injected.certsts.io/server-cas":"the CAs"`, `"fieldPath":"metadata.annotations['injected.certsts.io/server-cas']"`)
+}
+
 func TestEachPodHasAKeyOfItsOwn(t *testing.T) {
 	pod := podOf(t, byCertificate, "containers: [{name: app}]")
 	first, _, _ := admit(t, pod)
@@ -107,7 +113,9 @@ func TestWhatIsRefusedOrWarnedOf(t *testing.T) {
 		{annotated("certsts.io/port: '80'"), app, "error: the annotation certsts.io/port must be a port"},
 		{annotated("certsts.io/skip-containers: ap"), app, "which is no container"},
 		{byCertificate, "hostNetwork: true, " + app, "error: with hostNetwork"},
-		{annotated("certsts.io/local-key: mine"), "hostNetwork: true, " + app, "error: <nil>, warnings: []"},
+		{annotated("certsts.io/local-key: mine"), "hostNetwork: true, dnsPolicy: ClusterFirstWithHostNet, " + app, "error: <nil>, warnings: []"},
+		{annotated("certsts.io/local-key: mine"), "hostNetwork: true, dnsPolicy: ClusterFirst, " + app, "set dnsPolicy to ClusterFirstWithHostNet"},
+		{byCertificate, "dnsPolicy: Default, " + app, "does not use the cluster's DNS"},
 		{byCertificate, "containers: [{name: app, ports: [{containerPort: 9912}]}]", "choose another"},
 		{byCertificate, "containers: [{name: certsts-agent}]", "rename that container"},
 		{byCertificate, "containers: [{name: app, env: [{name: AWS_ACCESS_KEY_ID, value: x}]}]", "warnings: [certsts: the container \"app\" sets AWS_ACCESS_KEY_ID itself"},

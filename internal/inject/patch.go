@@ -3,6 +3,7 @@ package inject
 import (
 	"encoding/json"
 	"fmt"
+	"strings"
 
 	corev1 "k8s.io/api/core/v1"
 )
@@ -12,6 +13,12 @@ type Addition struct {
 	Op    string          `json:"op"`
 	Path  string          `json:"path"`
 	Value json.RawMessage `json:"value"`
+}
+
+// annotate is for a pod that has annotations.
+func annotate(r *Result, key, text string) {
+	value, _ := json.Marshal(text)
+	r.Patch = append(r.Patch, Addition{Op: "add", Path: "/metadata/annotations/" + strings.ReplaceAll(key, "/", "~1"), Value: value})
 }
 
 // prepend puts items at the start of a list of some length. One that is empty may not exist, and is added whole.

@@ -92,6 +92,12 @@ func (i *injection) keyVariables(keyID, secret string) []corev1.EnvVar {
 	return []corev1.EnvVar{variable(agent.EnvAccessKey, keyID, envAccessKey), variable(agent.EnvSecretKey, secret, envSecretKey)}
 }
 
+// carriesServerCAs reports whether the application's CA file comes from an annotation. The Secret has only the CA of
+// its own certificate, which need not be the server's, and the operator writes nothing into a tenant's namespace.
+func (i *injection) carriesServerCAs() bool {
+	return i.direct && i.policy == "" && i.config.ServerCAs != ""
+}
+
 func (i *injection) volumes() []corev1.Volume {
 	key, ca := corev1.Volume{Name: keyVolume}, corev1.Volume{Name: caVolume}
 	if i.policy == "" {
@@ -109,6 +115,10 @@ func (i *injection) volumes() []corev1.Volume {
 		}}
 		key.Projected = &corev1.ProjectedVolumeSource{Sources: []corev1.VolumeProjection{certificate, bundle}}
 		ca.Projected = &corev1.ProjectedVolumeSource{Sources: []corev1.VolumeProjection{bundle}}
+	}
+	if i.carriesServerCAs() {
+		field := &corev1.ObjectFieldSelector{FieldPath: "metadata.annotations['" + annotationServerCAs + "']"}
+		ca.VolumeSource = corev1.VolumeSource{DownwardAPI: &corev1.DownwardAPIVolumeSource{Items: []corev1.DownwardAPIVolumeFile{{Path: caFile, FieldRef: field}}}}
 	}
 	if i.direct {
 		return []corev1.Volume{key, ca}

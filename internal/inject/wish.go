@@ -22,6 +22,8 @@ const (
 	annotationLocalKey = prefix + "local-key"
 	annotationSkip     = prefix + "skip-containers"
 	annotationPort     = prefix + "port"
+	// annotationServerCAs is the injector's own, and so not under the prefix that users write.
+	annotationServerCAs = "injected." + prefix + "server-cas"
 )
 
 const (

@@ -15,7 +15,7 @@ const (
 	longestPrelude = 256 << 10
 )
 
-var errLongPrelude = errors.New("the server is near its limit of memory for long handshakes and headers, and this address holds the most")
+var errLongPrelude = errors.New("the server is near its limit of memory for long handshakes and headers, and this address has its share")
 
 // A prelude is what a connection has sent since it last had a request under way. TLS and net/http
 // keep that in memory until it is whole, so a long one counts against its address.

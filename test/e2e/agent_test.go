@@ -46,6 +46,9 @@ func TestAgentPassesOnOnlyWhatItsKeySigned(t *testing.T) {
 	for _, route := range []string{"GET /data/key", "POST /?" + rig.AssumeQuery, "GET /credentials", "OPTIONS /data/key"} {
 		rig.Send(t, st.HTTP, st.Request(t, route, "")).Want(t, 403, "AccessDenied", "not signed")
 	}
+	hosted := st.Request(t, "GET /2026/q1.csv", "")
+	hosted.Host = "data.localhost:9912"
+	rig.Send(t, st.HTTP, rig.Sign(t, hosted, st.all, time.Now())).Want(t, 400, "InvalidRequest", "path style")
 	st.spy.WantNothing(t)
 
 	refused := st.Call(t, st.all, "PUT /data/key", strings.Repeat("x", 4<<20), "User-Agent: app/1").Want(t, 403, "AccessDenied", "s3:PutObject")

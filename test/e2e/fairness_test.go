@@ -79,7 +79,7 @@ func TestCallersAtOneAddressAreToldApart(t *testing.T) {
 	st := stubbed(t, endless, "--max-requests=16")
 	noisy, refused := st.as(t, "consoleAdmin"), 0
 	for range 32 {
-		if st.dial(t, st.head(t, noisy, "PUT /data/key", 1, "Expect: 100-continue")).answer(t).Is(503, "SlowDown", "this caller has the most") == nil {
+		if st.dial(t, st.head(t, noisy, "PUT /data/key", 1, "Expect: 100-continue")).answer(t).Is(503, "SlowDown", "this caller has its share") == nil {
 			refused++
 		}
 	}

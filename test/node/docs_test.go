@@ -81,6 +81,11 @@ func TestRestoreIntoAnEmptyCluster(t *testing.T) {
 			wider.Name = "a-wider"
 			c.Put(t, wider)
 			c.AwaitReason(t, "stspolicy/a-wider", "NameTaken")
+			held, others := fixture.Policy("held", fixture.Allow("s3:*", "*")), fixture.Policy("others", fixture.Allow("s3:*", "*"))
+			held.Finalizers = []string{"example.com/hold"}
+			others.Labels, others.Annotations = map[string]string{"app.kubernetes.io/managed-by": "Helm"}, map[string]string{"meta.helm.sh/release-name": "other"}
+			c.Put(t, held, others)
+			c.run(t, "kubectl -n certsts delete stspolicy held --wait=false")
 			server, cert := c.service(t, namespace), c.certificate(t, "team-a", "reports-writer-tls")
 			before := issued{Kept: server.Login(t, cert, ""), Revoked: server.Login(t, cert, "&TokenRevokeType=leak")}
 			server.Revoke(t, before.Revoked, "").Want(t, 204, "")
@@ -97,6 +102,7 @@ func TestRestoreIntoAnEmptyCluster(t *testing.T) {
 			expect.NoError(t, server.Honours(t, before.Kept))
 			expect.NoError(t, server.Revoked(t, before.Revoked))
 			server.Call(t, before.Kept, "GET /payroll/key", "").Want(t, 403, "AccessDenied")
+			expect.Equal(t, "the policies", c.run(t, "kubectl -n certsts get stspolicies -o jsonpath='{.items[*].metadata.name}'"), "others reports-writer")
 			expect.Contains(t, c.run(t, "certsts deny --list"), rig.Hash("a key"))
 		})
 	})

@@ -110,6 +110,8 @@ func testRights(t *testing.T, c *cluster) {
 func TestKustomizeOverlay(t *testing.T) {
 	t.Parallel()
 	onNode(t, func(c *cluster) {
+		c.claimEarly(t, "before-install")
+		c.await(t, "echo requests=$(kubectl -n before-install get certificaterequests -o name | wc -l)", "requests=2")
 		c.run(t, "rm config && cp -r "+rig.Path("config")+" .", section(t, "install", "Without Helm")[0], "kubectl -n storage rollout status deployment/certsts --timeout=3m")
 		c.run(t, "sed 's/namespace: certsts/namespace: storage/' config/samples/stspolicy.yaml | kubectl apply -f - -f config/samples/certificate.yaml")
 		server, cert := c.service(t, "storage"), c.certificate(t, "team-a", "reports-writer-tls")
@@ -119,5 +121,9 @@ func TestKustomizeOverlay(t *testing.T) {
 		pod := newPod("team-a/app", labelled, "nothing")
 		c.create(t, pod)
 		c.awaitSuccess(t, pod)
+		c.home = "storage"
+		c.wantRefused(t, "before-install")
+		c.run(t, section(t, "install", "Without Helm")[1])
+		expect.Lacks(t, c.run(t, "kubectl get clusterissuers,validatingwebhookconfigurations,namespaces -o name"), "certsts", "storage")
 	})
 }

@@ -38,6 +38,8 @@ func TestOneLabel(t *testing.T) {
 		t.Run("the sample applies as it is", func(t *testing.T) {
 			c.store.Put(t, "reports", "q1.csv", nil)
 			expect.Contains(t, c.run(t, section(t, "install", "A first workload")[1]), "q1.csv")
+			c.Apply(t, rig.Blocks(t, "docs/clients.md", "yaml")[0])
+			expect.Contains(t, c.awaitSuccess(t, newPod("team-a/own-settings", "")), "q1.csv")
 		})
 
 		t.Run("the SDK for Go, in an init container and under two users", func(t *testing.T) {

@@ -3,6 +3,7 @@
 package node
 
 import (
+	"cmp"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
@@ -105,7 +106,7 @@ func poolOf(text []byte) *x509.CertPool {
 // operatorLogs has the log and the audit lines of all replicas.
 func (c *cluster) operatorLogs(t *testing.T) string {
 	t.Helper()
-	logs := c.run(t, "kubectl logs -n certsts -l app.kubernetes.io/name=certsts --tail=-1")
+	logs := c.run(t, "kubectl logs -n "+cmp.Or(c.home, namespace)+" -l app.kubernetes.io/name=certsts --tail=-1")
 	rig.CheckNoSecrets(t, "the pods' logs", logs)
 	return logs
 }

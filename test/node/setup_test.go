@@ -77,6 +77,8 @@ type cluster struct {
 	// dir is where the docs' commands are typed, and variables what they are given.
 	dir       string
 	variables []string
+	// home is the operator's namespace, where that is not the usual one.
+	home string
 }
 
 func start(t *testing.T, flags []string) *cluster {

@@ -76,8 +76,9 @@ spec:
         - --max-staleness={{ . }}
         {{- end }}
         {{- if (.Values.injector).enabled }}
-        - --injector-sts-endpoint=https://{{ $name }}.$(POD_NAMESPACE).svc:{{ .Values.service.stsPort }}
-        - --injector-s3-endpoint=https://{{ $name }}.$(POD_NAMESPACE).svc:{{ .Values.service.s3Port }}
+        {{- $host := .Values.injector.host | default (printf "%s.$(POD_NAMESPACE).svc" $name) }}
+        - --injector-sts-endpoint=https://{{ $host }}:{{ .Values.service.stsPort }}
+        - --injector-s3-endpoint=https://{{ $host }}:{{ .Values.service.s3Port }}
         - --injector-image=$(AGENT_IMAGE)
         - --injector-pull-policy={{ .Values.image.pullPolicy }}
         - {{ printf "--injector-resources=%s" (toJson .Values.injector.resources) | squote }}
