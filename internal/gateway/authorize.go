@@ -3,6 +3,7 @@ package gateway
 import (
 	"errors"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/certsts/certsts/internal/policy"
@@ -36,10 +37,12 @@ func (c *call) authorize() error {
 // keepFromFolder is twinOf the other way round: such a store takes "a" for "a/" if only that exists. Many
 // a policy names "a" alone, so the call is not refused; but it goes on only if its own object is there.
 func (c *call) keepFromFolder() error {
-	folder := c.target
-	if folder.key += "/"; !c.mayMeetTwin() || c.op.Selectors[0] == "uploads" || c.op.Selectors[0] == "uploadId" || strings.HasSuffix(c.key, "/") || c.Store == nil {
+	// An upload's object need not exist, and a call on an ACL looks at it anyway.
+	if !c.mayMeetTwin() || slices.Contains([]string{"uploads", "uploadId", "acl"}, c.op.Selectors[0]) || strings.HasSuffix(c.key, "/") || c.Store == nil {
 		return nil
 	}
+	folder := c.target
+	folder.key += "/"
 	quietly := func(r policy.Request) error {
 		if c.caller.Decide(r).Effect != policy.Allow {
 			return errNotAllowed
@@ -49,10 +52,12 @@ func (c *call) keepFromFolder() error {
 	if c.askAll(folder, c.precondition, quietly) == nil {
 		return nil
 	}
-	if _, err := c.Store.Headers(c.r.Context(), c.target.request(http.MethodHead, "", c.headersIn(commonHeaders))); upstream.StatusOf(err) == http.StatusNotFound {
-		return c.errAbsent(c.target)
-	} else if upstream.StatusOf(err) == 0 {
+	_, err := c.Store.Headers(c.r.Context(), c.target.request(http.MethodHead, "", c.headersIn(commonHeaders)))
+	switch upstream.StatusOf(err) {
+	case 0:
 		return err
+	case http.StatusNotFound:
+		return c.errAbsent(c.target)
 	}
 	return nil // it has a key of the client's, say, and the call's own answer will tell
 }

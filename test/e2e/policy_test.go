@@ -93,10 +93,17 @@ func TestEachRowNeedsItsActionsAndNoOthers(t *testing.T) {
 				answer := st.callRow(t, st.limitedTo(t, enough...), op, versioned)
 				events := st.Audit(t, answer.RequestID())
 				expect.Equal(t, "the operation", events[len(events)-1].Operation, op.Name)
-				expect.Equal(t, "the requests that the store got for "+answer.Body, len(st.spy.Take()), map[bool]int{false: 1, true: 2}[op.Copies()])
+				expect.Equal(t, "the requests that the store got for "+answer.Body, len(st.spy.Take()), map[bool]int{false: 1, true: 2}[looksFirst(op)])
 			})
 		}
 	}
+}
+
+// looksFirst reports whether the gateway makes sure of an object before the call: a copy's source, or a key whose folder the caller has no right to.
+func looksFirst(op *gateway.Operation) bool {
+	return op.Copies() || op.Scope == gateway.OnObject && slices.ContainsFunc(op.Selectors, func(name string) bool {
+		return slices.Contains([]string{"attributes", "tagging", "retention", "legal-hold", "restore"}, name)
+	})
 }
 
 func resourceOf(op *gateway.Operation) gateway.Scope {
