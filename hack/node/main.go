@@ -28,7 +28,7 @@ func main() {
 		}
 		expect.NoError(t, box.Check())
 		// Only here is the id of a process in the box one that nsenter can take.
-		cmd := box.Command(t, fmt.Sprintf("$(pgrep -P $(pgrep -x unshare -P %d))", os.Getpid()))
+		cmd := box.Command(t, fmt.Sprintf("$(pgrep -P $(pgrep -x unshare -P %d) -f 'box --inside')", os.Getpid()))
 		cmd.Stdout = os.Stdout
 		node := rig.Start(t, cmd)
 		go func() { <-t.Context().Done(); node.Kill() }()

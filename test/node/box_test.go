@@ -4,10 +4,14 @@ package node
 
 import (
 	"fmt"
+	"os"
+	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
+	"github.com/certsts/certsts/test/box"
 	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/rig"
 )
@@ -32,4 +36,22 @@ func TestTheBoxHasNoWayOutAndLeavesNothing(t *testing.T) {
 		}
 		return nil
 	})
+}
+
+func TestMakeNodeSaysHowToEnterIt(t *testing.T) {
+	t.Parallel()
+	needBox(t)
+	program := filepath.Join(t.TempDir(), "node")
+	build := exec.Command("go", "build", "-o", program, "./hack/node")
+	build.Dir = rig.Path()
+	rig.Run(t, build)
+	box.Command(t) // the tools take longer to build than a test waits
+	cmd := rig.Command(program)
+	cmd.Env = os.Environ()
+	node := rig.Start(t, cmd)
+	node.Await(t, "it runs", func() error { return expect.Says(node.Stdout.String(), "Ctrl-C") })
+	enter := regexp.MustCompile(`nsenter .*`).FindString(node.Stdout.String())
+	expect.Contains(t, rig.Run(t, exec.Command("bash", "-c", enter+" -c 'kubectl get nodes'")), " Ready ")
+	node.Terminate()
+	node.Wait()
 }
