@@ -27,12 +27,14 @@ func deleteObjects(c *call) error {
 	if err != nil {
 		return err
 	}
-	total := len(slices.Collect(root.All("Object")))
+	objects := slices.Collect(root.All("Object"))
+	total := len(objects)
 	if total == 0 || total > maxDeletes {
 		return malformedXML.Newf("a batch delete has from 1 to %d objects, not %d", maxDeletes, total)
 	}
 	failed := make(map[*xmltree.Element]*xmltree.Element, total)
-	for _, object := range slices.SortedStableFunc(root.All("Object"), byLock) {
+	slices.SortStableFunc(objects, byLock)
+	for _, object := range objects {
 		failed[object] = c.admitDeletion(object)
 	}
 	var failures []*xmltree.Element

@@ -45,10 +45,10 @@ func LinkOf(cert *x509.Certificate) Link {
 	return Link{Key: KeyOf(cert), Serial: cert.SerialNumber.Text(16)}
 }
 
-func wholeLinkOf(ca *x509.Certificate) Link {
-	link := LinkOf(ca)
-	link.PublicKey, link.Name, link.KeyID = ca.RawSubjectPublicKeyInfo, ca.RawSubject, ca.SubjectKeyId
-	return link
+// asIssuer adds what a CRL is matched with.
+func (l Link) asIssuer(ca *x509.Certificate) Link {
+	l.PublicKey, l.Name, l.KeyID = ca.RawSubjectPublicKeyInfo, ca.RawSubject, ca.SubjectKeyId
+	return l
 }
 
 // A Chain starts with the leaf, and each link was signed by the next. A leaf alone
@@ -67,7 +67,7 @@ func PathOf(certs ...*x509.Certificate) Path {
 	for i, cert := range certs {
 		path.Chain[i] = LinkOf(cert)
 		if i > 0 && i < len(certs)-1 {
-			path.Chain[i] = wholeLinkOf(cert)
+			path.Chain[i] = path.Chain[i].asIssuer(cert)
 		}
 		if cert.NotAfter.Before(path.NotAfter) {
 			path.NotAfter = cert.NotAfter

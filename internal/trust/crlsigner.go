@@ -21,7 +21,7 @@ func (c *CRL) signedWith(publicKey []byte) bool {
 func (cas CAs) SignersOf(crl *CRL) (signers, claimed []KeyHash) {
 	for key, renewals := range cas {
 		switch {
-		case !slices.ContainsFunc(renewals, func(a Anchor) bool { return crl.claimsToBeFrom(a.whole()) }):
+		case !slices.ContainsFunc(renewals, func(a Anchor) bool { return crl.claimsToBeFrom(Link{}.asIssuer(a.Certificate)) }):
 		case crl.signedBy(renewals[0]):
 			signers = append(signers, key)
 		default:
@@ -33,10 +33,6 @@ func (cas CAs) SignersOf(crl *CRL) (signers, claimed []KeyHash) {
 		return slices.SortedFunc(slices.Values(signers), inOrder), nil
 	}
 	return nil, slices.SortedFunc(slices.Values(claimed), inOrder)
-}
-
-func (a Anchor) whole() Link {
-	return Link{Key: a.Key, PublicKey: a.RawSubjectPublicKeyInfo, Name: a.RawSubject, KeyID: a.SubjectKeyId}
 }
 
 // signedBy remembers the signer, since every compilation asks again and a list can be long.

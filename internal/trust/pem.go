@@ -43,14 +43,13 @@ func DecodePEM(data []byte) (blocks []Block) {
 	markers := pemMarker.FindAllSubmatchIndex(data, -1)
 	label := func(i int) string { return strings.ToUpper(string(data[markers[i][4]:markers[i][5]])) }
 	begins := func(i int) bool { return data[markers[i][2]] == 'B' }
-	line, counted, last := 1, 0, 0
+	lines, last := lineCounter{data: data}, 0
 	for i := 0; i < len(markers); i++ {
 		start, end := markers[i][0], markers[i][1]
 		if begins(i) {
-			blocks = append(blocks, strayIn(data, last, start)...)
+			blocks = append(blocks, strayIn(&lines, last, start)...)
 		}
-		line, counted = line+bytes.Count(data[counted:start], []byte("\n")), start
-		block := Block{Place: fmt.Sprintf("the %s block at line %d", label(i), line)}
+		block := Block{Place: fmt.Sprintf("the %s block at line %d", label(i), lines.at(start))}
 		block.Type = label(i)
 		closed := begins(i) && i+1 < len(markers) && !begins(i+1) && label(i+1) == block.Type
 		switch {
@@ -66,22 +65,33 @@ func DecodePEM(data []byte) (blocks []Block) {
 			blocks = append(blocks, block)
 		}
 		if last = markers[i][1]; i == len(markers)-1 && !begins(i) {
-			blocks = append(blocks, strayIn(data, last, len(data))...)
+			blocks = append(blocks, strayIn(&lines, last, len(data))...)
 		}
 	}
 	return blocks
+}
+
+// A lineCounter numbers the lines of offsets that only rise, and so reads its data once.
+type lineCounter struct {
+	data            []byte
+	counted, breaks int
+}
+
+func (c *lineCounter) at(offset int) int {
+	c.breaks, c.counted = c.breaks+bytes.Count(c.data[c.counted:offset], []byte("\n")), offset
+	return c.breaks + 1
 }
 
 // stray finds the tag of an object identifier, which all DER has and no text, and a line that starts base64 of DER or of PEM.
 var stray = regexp.MustCompile(`\x06|(?m:^)[ \t]*(?:MI|LS0tLS)[A-Za-z0-9+/]{58}`)
 
 // strayIn returns a damaged block if the text between two blocks is more than a comment.
-func strayIn(data []byte, from, to int) []Block {
-	found := stray.FindIndex(data[from:to])
+func strayIn(lines *lineCounter, from, to int) []Block {
+	found := stray.FindIndex(lines.data[from:to])
 	if found == nil {
 		return nil
 	}
-	block := Block{Place: fmt.Sprintf("the data at line %d", 1+bytes.Count(data[:from+found[0]], []byte("\n")))}
+	block := Block{Place: fmt.Sprintf("the data at line %d", lines.at(from+found[0]))}
 	block.Err = block.errorf("is DER or base64 among PEM blocks; convert it to PEM")
 	return []Block{block}
 }

@@ -43,6 +43,7 @@ func TestUnusableBundlesSayWhy(t *testing.T) {
 	expect.NoError(t, err)
 	for text, says := range map[string]string{
 		"": "no PEM certificate", "\n" + ca.PEM()[:200]: "at line 2 has no END line", fixture.PEM("CERTIFICATE", []byte("x")): "cannot be parsed",
+		"# ours\n\n\x30\x03\x06\x01\x2a" + fixture.PEM("CERTIFICATE", nil): "the data at line 3 is DER",
 		key: "treat the key as leaked", fixture.Client(t, "leaf", ca).PEM(): "neither a CA nor self-signed", strings.Repeat(" ", trust.MaxPEMSize+1): "the limit",
 	} {
 		_, _, err := trust.ParseAnchors([]byte(text))
