@@ -27,6 +27,8 @@ func TestChartValues(t *testing.T) {
 	expect.Contains(t, render("metrics.serviceMonitor.enabled=true", "metrics.prometheusRule.enabled=true"), "kind: ServiceMonitor", "kind: PrometheusRule", `namespace="storage"`)
 	expect.Contains(t, render("guard.issuers[0].kind=ClusterIssuer", "guard.issuers[0].name=corp"), "ClusterIssuer/corp", "--guard-issuer=ClusterIssuer/s3")
 	expect.Contains(t, render("identityTLS.deniedKeys={"+strings.Repeat("ab", 32)+"}"), "enabled: false", strings.Repeat("ab", 32))
+	expect.Contains(t, render("identityTLS.trustDomain=prod"), "enabled: false", `trustDomain: "prod"`)
+	expect.Contains(t, render("injector.host=s3.example.com"), "--injector-sts-endpoint=https://s3.example.com:8443", "--injector-s3-endpoint=https://s3.example.com:9000")
 	digest := "sha256:" + strings.Repeat("0", 64)
 	expect.Contains(t, render("image.digest="+digest, "fullnameOverride=sts", "enabled=true", "global.a=b", "maxStaleness=5m"),
 		"image: certsts@"+digest, "value: certsts@"+digest, "name: sts-internal", "--max-staleness=5m")
