@@ -108,15 +108,17 @@ func (c *Contact) Stale() bool { return c.stale.Load() }
 
 // Run keeps Stale current until ctx ends. It reports whether contact is lost, and logs when that changes.
 func (c *Contact) Run(ctx context.Context, log *slog.Logger, report func(lost bool)) {
-	var staleSince time.Time
+	// Either state ends only when every watch has been heard from since it began, not only the one that was furthest behind.
+	var lostSince, staleSince time.Time
 	for wasLost := false; ctx.Err() == nil; time.Sleep(checkInterval) {
 		lag := c.lag()
 		age := time.Since(lag.since)
 		tooOld := c.MaxStaleness > 0 && age > c.MaxStaleness
-		lost := lag.refused || age > lostAfter || tooOld
+		lost := lag.refused || age > lostAfter || tooOld || wasLost && !lag.since.After(lostSince)
 		switch {
 		case lost == wasLost:
 		case lost:
+			lostSince = time.Now()
 			log.Warn("the API server is unreachable, or refuses this replica; edits and revocations do not reach it",
 				"lastContact", lag.since, "error", lag.cause)
 		default:
@@ -127,7 +129,6 @@ func (c *Contact) Run(ctx context.Context, log *slog.Logger, report func(lost bo
 		if tooOld && !c.Stale() {
 			staleSince = time.Now()
 		}
-		// Every watch must have been heard from since, not only the one that was furthest behind.
 		switch stale := tooOld || c.Stale() && !c.CurrentAsOf(staleSince); {
 		case c.stale.Swap(stale) == stale:
 		case stale:

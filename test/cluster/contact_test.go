@@ -106,6 +106,7 @@ func TestAReplicaThatIsCutOffSaysSo(t *testing.T) {
 	lenient, strict := c.startOperator(t), c.startOperator(t, "--max-staleness=6s")
 	credentials := lenient.Login(t, c.site.Client(t, "reader"), "")
 	role := rig.ReadFile(t, rig.Path("config", "rbac", "role.yaml"))
+	const warning = "edits and revocations do not reach it"
 
 	for name, cut := range map[string]func(){
 		"behind a stalled balancer": func() { b.set(stalled) },
@@ -114,10 +115,10 @@ func TestAReplicaThatIsCutOffSaysSo(t *testing.T) {
 		"with no right to ledgers":  func() { c.Apply(t, strings.Replace(role, "- configmaps", "- nothing", 1)) },
 	} {
 		t.Run(name, func(t *testing.T) {
-			warnings := strings.Count(lenient.Stderr.String(), "edits and revocations do not reach it")
+			logged := len(lenient.Stderr.String())
 			cut()
 			awaitLost(t, lenient, 1)
-			expect.Equal(t, "the new warnings", strings.Count(lenient.Stderr.String(), "edits and revocations do not reach it")-warnings, 1)
+			lenient.Await(t, "it warns", func() error { return expect.Says(lenient.Stderr.String()[logged:], warning) })
 			rig.Eventually(t, "the strict one stops", func() error { return strict.Whoami(t, credentials).Is(503, "ServiceUnavailable") })
 			rig.Probe(t, "http://"+strict.Health+"/readyz").Want(t, 503, "")
 			expect.NoError(t, errors.Join(lenient.Honours(t, credentials), rig.Probe(t, "http://"+lenient.Health+"/readyz").Is(200, "")))
@@ -133,6 +134,7 @@ func TestAReplicaThatIsCutOffSaysSo(t *testing.T) {
 			awaitLost(t, lenient, 0)
 			c.Put(t, policy)
 			awaitAll(t, []*rig.Server{lenient, strict}, "the policy is back", func(s *rig.Server) error { return s.Honours(t, credentials) })
+			expect.Equal(t, "the warnings of one outage", strings.Count(lenient.Stderr.String()[logged:], warning), 1)
 		})
 	}
 }
