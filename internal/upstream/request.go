@@ -183,7 +183,7 @@ func (s *Store) roundTrip(call *timedCall, r Request) (*http.Response, error) {
 	signer.Sign(out, r.Query, attach(out, r, call), time.Now())
 
 	call.arm()
-	response, err := s.transport.RoundTrip(out)
+	response, err := s.transmit(out)
 	call.answered()
 	if err != nil {
 		defer call.end()
