@@ -77,12 +77,13 @@ func Start(t T, cmd *exec.Cmd) *Process {
 		close(p.done)
 	}()
 	t.Cleanup(func() {
-		running := !p.Exited()
 		p.Kill()
+		// That is a server, whether it ran until now or crashed. A command's output is its caller's to show.
+		signalled := p.cmd.ProcessState.ExitCode() < 0
 		if log := p.Stderr.String(); strings.Contains(log, "DATA RACE") || strings.Contains(log, "panic serving") {
 			t.Errorf("%s had a race or a panic:\n%s", p, log)
-		} else if t.Failed() && running && log != "" {
-			t.Logf("the log of %s ends:\n%s", p, log[max(0, len(log)-1200):])
+		} else if t.Failed() && signalled && log != "" {
+			t.Logf("the log of %s (%s) ends:\n%s", p, p.cmd.ProcessState, log[max(0, len(log)-1200):])
 		}
 	})
 	return p
