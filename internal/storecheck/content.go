@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/certsts/certsts/internal/checksum"
+	"github.com/certsts/certsts/internal/sigv4"
 	"github.com/certsts/certsts/internal/upstream"
 	"github.com/certsts/certsts/internal/xmltree"
 )
@@ -84,6 +85,23 @@ func cutOffUpload(w *workspace) (Outcome, error) {
 	time.Sleep(time.Second)
 	content, err := w.content("cut-off")
 	return honouredIf(content == "", Misread, err)
+}
+
+// refusedUpload looks for a store that leaves the rest of a refused upload on the connection, where it spoils the next request.
+// Stores read some way ahead, and drop a connection on which much is left, so each size is a little above a likely buffer's.
+func refusedUpload(w *workspace) (Outcome, error) {
+	for _, buffered := range []int{0, 4 << 10, 8 << 10, 16 << 10, 32 << 10} {
+		r := w.request(http.MethodPut, "refused", nil)
+		r.Query = sigv4.Query{{Name: "partNumber", Value: "0"}, {Name: "uploadId", Value: "none"}}
+		r.SetData(bytes.Repeat([]byte("x"), buffered+100))
+		if _, err := w.send(r); upstream.StatusOf(err) == 0 {
+			return Failed, cmp.Or(err, errors.New("the store took a part of an upload that does not exist"))
+		}
+		if content, _ := w.content("first"); content != "x" {
+			return Misread, nil
+		}
+	}
+	return Honoured, nil
 }
 
 var someTag = http.Header{"X-Amz-Tagging": {"check=1"}, "X-Amz-Tagging-Directive": {"REPLACE"}}

@@ -59,6 +59,10 @@ var trials = []trial{
 		name: "an upload that is cut off", run: cutOffUpload, vital: true,
 		otherwise: "A body that fails its checks can become an object. Remove any TCP proxy before the store.",
 	},
+	{
+		name: "the content of a refused upload", run: refusedUpload, vital: true,
+		otherwise: "The store takes it for requests, which no policy has seen, and callers can get each other's answers. Turn off the store's keep-alive, or upgrade it.",
+	},
 	{name: "tags on a copy", run: tagsOnCopy, otherwise: "The gateway sets them just after the copy, and retention and legal holds too."},
 	{name: "tags on a multipart upload", run: tagsOnUpload, otherwise: "The gateway refuses such an upload, with 501."},
 	{name: "object lock on a multipart upload", run: lockOnUpload, otherwise: "The gateway refuses such an upload, with 501."},

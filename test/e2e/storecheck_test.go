@@ -2,6 +2,8 @@ package e2e
 
 import (
 	"encoding/json"
+	"io"
+	"net/http"
 	"regexp"
 	"slices"
 	"strings"
@@ -41,6 +43,33 @@ func TestStoreCheckFindsWhatTheDocsSay(t *testing.T) {
 
 	expect.Contains(t, checkStore(t, st.store.Upstream, "--bucket", "other").String(), "exit 0", "The flags for this store", "The gateway refuses such a copy")
 	expect.Lacks(t, st.store.Call(t, "GET /other?versions", "").OK(t).Body, "certsts-check")
+}
+
+// The imitation is of versitygw 1.7 with --keep-alive, which reads 8 KiB of a part that it refuses, and then the next request.
+func TestStoreCheckFindsAStoreThatTakesContentForRequests(t *testing.T) {
+	t.Parallel()
+	store := rig.StartStore(t, "data")
+	careless := rig.StartStub(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		const readAhead = 8 << 10
+		if r.URL.Query().Get("uploadId") != "none" || r.ContentLength < readAhead {
+			store.Proxy(t).ServeHTTP(w, r)
+			return
+		}
+		conn, in, err := http.NewResponseController(w).Hijack()
+		if err != nil {
+			t.Error(err)
+			return
+		}
+		defer conn.Close()
+		const refusal = "HTTP/1.1 400 Bad Request\r\nContent-Length: 0\r\n\r\n"
+		_, _ = in.Discard(readAhead)
+		_, _ = io.WriteString(conn, refusal)
+		if next, err := http.ReadRequest(in.Reader); err == nil && next.Method != http.MethodGet {
+			_, _ = io.WriteString(conn, strings.Replace(refusal, "\r\n", "\r\nConnection: close\r\n", 1))
+		}
+	}))
+	careless.Key = store.Key
+	expect.Contains(t, checkStore(t, careless.Upstream, "--bucket", "data").String(), "exit 1", "UNSAFE: The store takes it for requests")
 }
 
 func TestStoreCheckNamesWhatStopsIt(t *testing.T) {

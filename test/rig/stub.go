@@ -41,8 +41,8 @@ func StartStub(t T, handler http.Handler) *Stub {
 	return s
 }
 
-// Spy returns a stub that hands every request on to the store, unchanged.
-func (s *Store) Spy(t T) *Stub {
+// Proxy hands every request on to the store, unchanged.
+func (s *Store) Proxy(t T) http.Handler {
 	t.Helper()
 	address, err := url.Parse(s.URL)
 	expect.NoError(t, err)
@@ -51,7 +51,13 @@ func (s *Store) Spy(t T) *Stub {
 	transport := wire.NewTransport(func() (*x509.CertPool, error) { return nil, nil })
 	transport.DisableKeepAlives = true
 	proxy.Transport, proxy.ErrorLog = transport, log.New(io.Discard, "", 0)
-	spy := StartStub(t, proxy)
+	return proxy
+}
+
+// Spy returns a stub that is the store's Proxy.
+func (s *Store) Spy(t T) *Stub {
+	t.Helper()
+	spy := StartStub(t, s.Proxy(t))
 	spy.Key = s.Key
 	return spy
 }
