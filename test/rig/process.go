@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -61,6 +62,8 @@ type Process struct {
 
 	cmd  *exec.Cmd
 	done chan struct{}
+	// hasResult is set where the caller gets the output, and shows it if need be.
+	hasResult bool
 }
 
 // Start starts a command. If the run fails, the end of its log is shown.
@@ -78,15 +81,24 @@ func Start(t T, cmd *exec.Cmd) *Process {
 	}()
 	t.Cleanup(func() {
 		p.Kill()
-		// That is a server, whether it ran until now or crashed. A command's output is its caller's to show.
-		signalled := p.cmd.ProcessState.ExitCode() < 0
 		if log := p.Stderr.String(); strings.Contains(log, "DATA RACE") || strings.Contains(log, "panic serving") {
 			t.Errorf("%s had a race or a panic:\n%s", p, log)
-		} else if t.Failed() && signalled && log != "" {
-			t.Logf("the log of %s (%s) ends:\n%s", p, p.cmd.ProcessState, log[max(0, len(log)-1200):])
+		} else if t.Failed() && !p.hasResult && log != "" {
+			t.Logf("the log of %s (%s) ends:\n%s", p, p.cmd.ProcessState, endOf(log))
 		}
 	})
 	return p
+}
+
+var crash = regexp.MustCompile(`(?m)^(panic|fatal error): `)
+
+// endOf returns the last lines of a log, or the first of a crash.
+func endOf(log string) string {
+	const size = 1200
+	if at := crash.FindStringIndex(log); at != nil {
+		return log[at[0]:min(len(log), at[0]+size)]
+	}
+	return log[max(0, len(log)-size):]
 }
 
 func (p *Process) String() string { return filepath.Base(p.cmd.Path) }
@@ -162,6 +174,7 @@ func (r Result) String() string { return fmt.Sprintf("exit %d\n%s%s", r.Status, 
 func Try(t T, cmd *exec.Cmd) Result {
 	t.Helper()
 	p := Start(t, cmd)
+	p.hasResult = true
 	status := p.Wait()
 	return Result{p.Stdout.String(), p.Stderr.String(), status}
 }
