@@ -104,6 +104,7 @@ func TestControllers(t *testing.T) {
 		identity.Finalizers, held.Finalizers = []string{"example.com/hold"}, []string{"example.com/hold"}
 		c.Put(t, identity, held)
 		c.AwaitReason(t, "stspolicy/dataheld", "Ready")
+		c.AwaitReason(t, "identitytls/held", "Ready")
 		credentials := server.Login(t, other, "")
 		server.Login(t, new(fixture.Client(t, "dataHeld", ca).TLS()), "")
 		c.Kubectl(t, "-n", namespace, "delete", "--wait=false", "identitytls/held")

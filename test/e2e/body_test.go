@@ -204,7 +204,9 @@ func TestHTTP2UploadThatWaitsStarvesNoOther(t *testing.T) {
 	reached, release := make(chan struct{}), make(chan struct{})
 	st := stubbed(t, func(w http.ResponseWriter, r *http.Request) {
 		if r.URL.Path == "/data/slow" {
-			_, _ = r.Body.Read(make([]byte, 1))
+			if _, err := r.Body.Read(make([]byte, 1)); err != nil {
+				return // the gateway tired of waiting, and will ask again
+			}
 			close(reached)
 			<-release
 		}

@@ -30,7 +30,7 @@ func s3Error(status int, code, message string) http.HandlerFunc {
 
 func TestStoreThatMisbehaves(t *testing.T) {
 	t.Parallel()
-	st := stubbed(t, succeed, "--upstream-timeout", "1s")
+	st := stubbed(t, succeed, "--upstream-timeout", "3s")
 	address, key := strings.TrimPrefix(st.spy.URL, "http://"), st.spy.Key.AccessKeyID
 	for _, c := range []struct {
 		name         string
