@@ -25,11 +25,7 @@ func TestContentIsNeverTakenForARequest(t *testing.T) {
 				s3Error(404, "NoSuchBucket", "")(w, r)
 				return
 			}
-			conn, in, err := http.NewResponseController(w).Hijack()
-			if err != nil {
-				t.Error(err)
-				return
-			}
+			conn, in := takeOver(w)
 			defer conn.Close()
 			time.Sleep(pause)
 			_, _ = io.WriteString(conn, keptAlive) // the gateway may have left
@@ -45,11 +41,7 @@ func TestAStoreThatInvitesNoContentGetsItAllTheSame(t *testing.T) {
 	t.Parallel()
 	stored := make(chan string, 1)
 	st := stubbed(t, func(w http.ResponseWriter, r *http.Request) {
-		conn, in, err := http.NewResponseController(w).Hijack()
-		if err != nil {
-			t.Error(err)
-			return
-		}
+		conn, in := takeOver(w)
 		defer conn.Close()
 		content := make([]byte, r.ContentLength)
 		if _, err := io.ReadFull(in, content); err == nil {

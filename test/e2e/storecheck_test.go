@@ -49,22 +49,19 @@ func TestStoreCheckFindsWhatTheDocsSay(t *testing.T) {
 func TestStoreCheckFindsAStoreThatTakesContentForRequests(t *testing.T) {
 	t.Parallel()
 	store := rig.StartStore(t, "data")
+	proxy := store.Proxy(t)
 	careless := rig.StartStub(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		const readAhead = 8 << 10
 		if r.URL.Query().Get("uploadId") != "none" || r.ContentLength < readAhead {
-			store.Proxy(t).ServeHTTP(w, r)
+			proxy.ServeHTTP(w, r)
 			return
 		}
-		conn, in, err := http.NewResponseController(w).Hijack()
-		if err != nil {
-			t.Error(err)
-			return
-		}
+		conn, in := takeOver(w)
 		defer conn.Close()
 		const refusal = "HTTP/1.1 400 Bad Request\r\nContent-Length: 0\r\n\r\n"
 		_, _ = in.Discard(readAhead)
 		_, _ = io.WriteString(conn, refusal)
-		if next, err := http.ReadRequest(in.Reader); err == nil && next.Method != http.MethodGet {
+		if next, err := http.ReadRequest(in); err == nil && next.Method != http.MethodGet {
 			_, _ = io.WriteString(conn, strings.Replace(refusal, "\r\n", "\r\nConnection: close\r\n", 1))
 		}
 	}))

@@ -1,8 +1,10 @@
 package e2e
 
 import (
+	"bufio"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"strings"
 	"testing"
@@ -11,13 +13,21 @@ import (
 	"github.com/certsts/certsts/test/fixture"
 )
 
+// takeOver returns a stub's connection, for the caller to close, and what is still to be read from it.
+func takeOver(w http.ResponseWriter) (net.Conn, *bufio.Reader) {
+	conn, buffered, err := http.NewResponseController(w).Hijack()
+	if err != nil {
+		panic(err) // a stub speaks HTTP/1.1, which always allows it
+	}
+	return conn, buffered.Reader
+}
+
 // raw answers with bytes of the test's own, and closes the connection.
 func raw(text string) http.HandlerFunc {
 	return func(w http.ResponseWriter, _ *http.Request) {
-		if conn, _, err := http.NewResponseController(w).Hijack(); err == nil {
-			_, _ = io.WriteString(conn, text)
-			_ = conn.Close()
-		}
+		conn, _ := takeOver(w)
+		defer conn.Close()
+		_, _ = io.WriteString(conn, text)
 	}
 }
 
