@@ -61,7 +61,8 @@ func (w *Webhooks) checkPolicy(ctx context.Context, resource *v1alpha1.StsPolicy
 		rival = holder.Name
 	}
 	if rival != "" {
-		warnings = append(warnings, fmt.Sprintf("StsPolicy %q has the policy name %q too, and only the older of the two counts", rival, name))
+		warnings = append(warnings, fmt.Sprintf(
+			"StsPolicy %q has the policy name %q too, and only the older counts; of two from the same second, the first by name", rival, name))
 	}
 	return warnings, nil
 }

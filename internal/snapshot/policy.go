@@ -105,8 +105,18 @@ func (p *PolicyResult) compiledFrom(resource *v1alpha1.StsPolicy) bool {
 	return p.Source != Version{} || reflect.DeepEqual(&p.spec, &resource.Spec)
 }
 
+// outranks goes by age, and then by name: the API server keeps whole seconds, and a folder no time at all.
 func (p *PolicyResult) outranks(other *PolicyResult) bool {
 	return cmp.Or(p.created.Compare(other.created), cmp.Compare(p.Name, other.Name)) < 0
+}
+
+// lostTo says why another holds the policy name.
+func (p *PolicyResult) lostTo(holder *PolicyResult) string {
+	why := "came first"
+	if p.created.Equal(holder.created) {
+		why = "is as old, and comes first by name"
+	}
+	return fmt.Sprintf("the policy name %q belongs to StsPolicy %q, which %s; rename or delete one of them", p.CN, holder.Name, why)
 }
 
 // withWarning leaves the result itself alone, since the next compilation reuses it.
@@ -142,8 +152,7 @@ func (c *compiler) policies(s *Snapshot, resources []*v1alpha1.StsPolicy) {
 	c.compiled = compiled
 	for name, p := range compiled {
 		if holder := s.byCN[p.CN]; holder != p && s.Policies[name].Ready() {
-			s.Policies[name] = p.withReason(v1alpha1.ReasonNameTaken,
-				fmt.Sprintf("the policy name %q belongs to StsPolicy %q, which came first; rename or delete one of them", p.CN, holder.Name))
+			s.Policies[name] = p.withReason(v1alpha1.ReasonNameTaken, p.lostTo(holder))
 			s.Policies[holder.Name] = holder.withWarning("another StsPolicy claims this policy name, and takes it over if this one is deleted or restored later")
 		}
 	}

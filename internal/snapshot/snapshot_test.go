@@ -70,12 +70,18 @@ func named(name, cn string, age time.Duration) *v1alpha1.StsPolicy {
 func TestOneNameHasOneHolder(t *testing.T) {
 	broken := named("z", "cn", time.Hour)
 	broken.Spec.Document = nil
-	for holder, policies := range map[string][]*v1alpha1.StsPolicy{
-		"b": {named("a", "cn", 0), named("b", "cn", time.Hour)}, "c": {named("d", "cn", 0), named("c", "cn", 0)}, "z": {named("a", "cn", 0), broken},
+	for _, c := range []struct {
+		holder, other *v1alpha1.StsPolicy
+		says          string
+	}{
+		{holder: named("b", "cn", time.Second), other: named("a", "cn", 0), says: `"b", which came first`},
+		{holder: named("c", "cn", 0), other: named("d", "cn", 0), says: `"c", which is as old, and comes first by name`},
+		{holder: broken, other: named("a", "cn", 0), says: `"z", which came first`},
 	} {
-		s := Compile(Resources{Policies: policies}, switches.Pair{}, options)
-		expect.Equal(t, "the holder", s.PolicyFor("cn").Name, holder)
-		expect.Equal(t, "the other's reason", s.Policies[policies[0].Name].Reason, v1alpha1.ReasonNameTaken)
+		s := Compile(Resources{Policies: []*v1alpha1.StsPolicy{c.other, c.holder}}, switches.Pair{}, options)
+		expect.Equal(t, "the holder", s.PolicyFor("cn").Name, c.holder.Name)
+		expect.Equal(t, "the other's reason", s.Policies[c.other.Name].Reason, v1alpha1.ReasonNameTaken)
+		expect.Contains(t, s.Policies[c.other.Name].Message, c.says)
 	}
 }
 
