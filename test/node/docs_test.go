@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"testing"
+	"time"
 
 	"github.com/certsts/certsts/test/box"
 	"github.com/certsts/certsts/test/expect"
@@ -73,12 +74,14 @@ func TestDocsAsTyped(t *testing.T) {
 func TestRestoreIntoAnEmptyCluster(t *testing.T) {
 	t.Parallel()
 	type issued struct{ Kept, Revoked rig.Credentials }
-	t.Run("backup", func(t *testing.T) {
+	backedUp := t.Run("backup", func(t *testing.T) {
 		onNode(t, func(c *cluster) {
 			c.install(t, "--set replicaCount=1")
 			c.applySamples(t)
 			wider := fixture.Policy("reportsWriter", fixture.Allow("s3:*", "*"))
+			// It comes first by name, so it loses only by its age, which the API server keeps in whole seconds.
 			wider.Name = "a-wider"
+			time.Sleep(time.Until(time.Now().Truncate(time.Second).Add(time.Second)))
 			c.Put(t, wider)
 			c.AwaitReason(t, "stspolicy/a-wider", "NameTaken")
 			held, others := fixture.Policy("held", fixture.Allow("s3:*", "*")), fixture.Policy("others", fixture.Allow("s3:*", "*"))
@@ -95,6 +98,9 @@ func TestRestoreIntoAnEmptyCluster(t *testing.T) {
 			c.run(t, "certsts deny "+rig.Hash("a key"), section(t, "install", "Backup")[0], "cp *.json "+shared)
 		})
 	})
+	if !backedUp {
+		return
+	}
 	t.Run("restore", func(t *testing.T) {
 		onNode(t, func(c *cluster) {
 			c.run(t, "cp "+shared+"/*.json .", section(t, "install", "Restore")[0])

@@ -4,9 +4,11 @@
 package node
 
 import (
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"runtime"
 	"strings"
 	"sync"
@@ -26,7 +28,14 @@ const (
 	released = "ce8ab5f"
 )
 
-func TestMain(m *testing.M) { os.Exit(rig.RunTests(m)) }
+// failures has the start of each failed box's output. The logs of its servers bury that, so the run ends with it.
+var failures rig.Output
+
+func TestMain(m *testing.M) {
+	status := rig.RunTests(m)
+	fmt.Print(failures.String())
+	os.Exit(status)
+}
 
 // shared is a folder that the boxes of a run have in common. It starts with what is built for them.
 var shared = os.Getenv("NODE_TEST_FOLDER")
@@ -56,6 +65,8 @@ func needBox(t *testing.T) {
 	}
 }
 
+var progressLines = regexp.MustCompile(`(?m)^=== .*\n`)
+
 // onNode has this very test run again in a box, and there calls test. The flags go to the API server and the kubelet.
 func onNode(t *testing.T, test func(*cluster), flags ...string) {
 	t.Helper()
@@ -66,7 +77,9 @@ func onNode(t *testing.T, test func(*cluster), flags ...string) {
 	needBox(t)
 	prepared.Do(func() { prepare(t) })
 	result := rig.Try(t, rig.With(box.Command(t, "-test.v", "-test.timeout=12m", "-test.run=^"+strings.ReplaceAll(t.Name(), "/", "$/^")+"$"), "NODE_TEST_FOLDER="+shared))
-	if t.Log("\n" + result.Stdout + result.Stderr); result.Status != 0 || !strings.Contains(result.Stdout, "--- PASS: "+t.Name()) {
+	output := result.Stdout + result.Stderr
+	if t.Log("\n" + output); result.Status != 0 || !strings.Contains(result.Stdout, "--- PASS: "+t.Name()) {
+		fmt.Fprintf(&failures, "%s failed, and began with:\n%.2500s\n", t.Name(), progressLines.ReplaceAllString(output, ""))
 		t.Fail()
 	}
 }
