@@ -21,6 +21,9 @@ const (
 	maxTries = 4
 	// maxErrorSize is how much of a refusal is searched for its code.
 	maxErrorSize = 2 << 10
+	// invitationTimeout is how long streamed content waits for the gateway's 100 Continue. The gateway always
+	// answers, and content that has begun cannot be sent again, so this outlasts a gateway that is only busy.
+	invitationTimeout = 30 * time.Second
 )
 
 // An S3Endpoint serves S3 to callers that sign with a local key, and sends their calls on
@@ -34,7 +37,9 @@ type S3Endpoint struct {
 
 // NewS3Endpoint returns one that calls the server that the credentials are from. It shows that no certificate, so no caller can log in through it.
 func NewS3Endpoint(credentials *Credentials, key LocalKey, log *slog.Logger) *S3Endpoint {
-	return &S3Endpoint{credentials: credentials, key: key, transport: wire.NewTransport(credentials.client.Roots), log: log}
+	transport := wire.NewTransport(credentials.client.Roots)
+	transport.ExpectContinueTimeout = invitationTimeout
+	return &S3Endpoint{credentials: credentials, key: key, transport: transport, log: log}
 }
 
 func (e *S3Endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {

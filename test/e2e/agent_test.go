@@ -79,6 +79,12 @@ func TestAgentRecoversWhenItsCredentialsEnd(t *testing.T) {
 	}
 	expect.Equal(t, "the object", st.store.Get(t, "data", "key"), []byte(large))
 
+	// A gateway that is slow to refuse is sent no content meanwhile, so the upload can still be repeated.
+	direct.Revoke(t, direct.as(t, "app"), "&fullRevoke=true").Want(t, 204, "")
+	direct.Freeze(t, 2*time.Second)
+	st.Call(t, st.all, "PUT /data/late", large).OK(t)
+	expect.Equal(t, "the late object", st.store.Get(t, "data", "late"), []byte(large))
+
 	expect.Contains(t, certsts(t, "deny", "--manifests", st.site.Path("manifests"), st.site.Path("agent", "tls.crt")).String(), "exit 0", "denied: ")
 	rig.Eventually(t, "the application hears why", func() error {
 		return st.Call(t, st.all, "GET /data", "").Is(400, "InvalidClientCertificate", "the agent's certificate gets no credentials", "revoked")

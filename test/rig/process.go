@@ -125,6 +125,13 @@ func (p *Process) Wait() int {
 // Terminate sends SIGTERM, and does not wait.
 func (p *Process) Terminate() { _ = p.cmd.Process.Signal(syscall.SIGTERM) }
 
+// Freeze stops the process for a while, as a starved machine would, and does not wait.
+func (p *Process) Freeze(t T, length time.Duration) {
+	t.Helper()
+	expect.NoError(t, p.cmd.Process.Signal(syscall.SIGSTOP))
+	time.AfterFunc(length, func() { _ = p.cmd.Process.Signal(syscall.SIGCONT) }) // it may have been killed
+}
+
 // Kill is kill -9.
 func (p *Process) Kill() {
 	_ = p.cmd.Process.Kill() // it may have ended by itself
