@@ -1,7 +1,7 @@
 // Package linger keeps a process from ending while its last bytes are still on their way.
 //
 // A write returns once the kernel has the bytes, and the kernel goes on sending them after the
-// socket is closed. But a pod's network goes with its process, and takes megabytes with it.
+// socket is closed. But a pod's network goes with its process, and takes them with it.
 package linger
 
 import (
@@ -10,6 +10,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/certsts/certsts/internal/wire"
 )
 
 const (
@@ -36,6 +38,7 @@ func (l *Listener) Accept() (net.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
+	wire.LimitUnsent(accepted.(*net.TCPConn))
 	l.open.Add(1)
 	return &conn{Conn: accepted, listener: l}, nil
 }

@@ -66,9 +66,11 @@ func (dialer) dialTCP(ctx context.Context, network, address string) (net.Conn, e
 	if err != nil {
 		return nil, err
 	}
-	if err := conn.(*net.TCPConn).SetLinger(0); err != nil {
+	tcp := conn.(*net.TCPConn)
+	if err := tcp.SetLinger(0); err != nil {
 		return nil, errors.Join(err, conn.Close())
 	}
+	LimitUnsent(tcp)
 	return &lateFailingConn{Conn: conn, closed: make(chan struct{})}, nil
 }
 
