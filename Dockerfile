@@ -9,7 +9,7 @@ COPY controllers controllers
 COPY internal internal
 ARG TARGETARCH VERSION=dev
 RUN CGO_ENABLED=0 GOARCH=$TARGETARCH go build -trimpath \
-    -ldflags "-s -w -X github.com/certsts/certsts/internal/version.release=$VERSION" -o /out/ ./cmd/...
+    -ldflags "-s -w -X github.com/certsts/certsts/internal/lib/version.release=$VERSION" -o /out/ ./cmd/...
 
 FROM scratch
 COPY --from=build /out/ /usr/bin/

@@ -8,7 +8,7 @@ FUZZTIME ?= 1m
 
 # The race detector needs a C compiler; without one the tests run all the same.
 RACE := $(if $(filter 1,$(shell go env CGO_ENABLED)),-race)
-STAMP := -X github.com/certsts/certsts/internal/version.release=$(VERSION)
+STAMP := -X github.com/certsts/certsts/internal/lib/version.release=$(VERSION)
 RELEASE := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w $(STAMP)'
 # Tests that need more than Go are behind build tags.
 TAGS := cluster,clients,node,release

@@ -20,10 +20,10 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/source"
 
 	"github.com/certsts/certsts/api/v1alpha1"
-	"github.com/certsts/certsts/internal/audit"
+	"github.com/certsts/certsts/internal/auth/revocation"
 	"github.com/certsts/certsts/internal/kube"
-	"github.com/certsts/certsts/internal/ledger"
 	"github.com/certsts/certsts/internal/snapshot"
+	"github.com/certsts/certsts/internal/telemetry/audit"
 )
 
 // +kubebuilder:rbac:namespace=certsts,groups=certsts.io,resources=stspolicies;identitytlses;tokenrevocations,verbs=get;list;watch
@@ -45,7 +45,7 @@ type Controllers struct {
 	ClusterResourceNamespace string
 	LeaderElect              bool
 	Snapshots                *snapshot.Publisher
-	Ledgers                  *ledger.Ledgers
+	Ledgers                  *revocation.Ledgers
 	Audit                    *audit.Log
 	Log                      *slog.Logger
 	// APIServerLost, if given, is set while edits do not reach this replica.

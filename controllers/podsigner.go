@@ -14,9 +14,9 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
 
-	"github.com/certsts/certsts/internal/audit"
 	"github.com/certsts/certsts/internal/kube"
-	"github.com/certsts/certsts/internal/podcert"
+	"github.com/certsts/certsts/internal/kube/podcert"
+	"github.com/certsts/certsts/internal/telemetry/audit"
 )
 
 // signerWorkers mostly wait for the API server.

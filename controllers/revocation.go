@@ -12,10 +12,10 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
 
 	"github.com/certsts/certsts/api/v1alpha1"
-	"github.com/certsts/certsts/internal/access"
-	"github.com/certsts/certsts/internal/audit"
-	"github.com/certsts/certsts/internal/ledger"
+	"github.com/certsts/certsts/internal/auth"
+	"github.com/certsts/certsts/internal/auth/revocation"
 	"github.com/certsts/certsts/internal/snapshot"
+	"github.com/certsts/certsts/internal/telemetry/audit"
 )
 
 const revocationRetry, firstSnapshotWait = 2 * time.Second, 100 * time.Millisecond
@@ -48,7 +48,7 @@ func (r *revoker) Reconcile(ctx context.Context, resource *v1alpha1.TokenRevocat
 	outcome := snapshot.Outcome{Source: snapshot.VersionOf(resource)}
 	var revokedAt *metav1.Time
 	switch done, err := r.revokeOnce(ctx, resource); {
-	case errors.Is(err, ledger.ErrBadType):
+	case errors.Is(err, revocation.ErrBadType):
 		outcome.Reason, outcome.Message = v1alpha1.ReasonInvalid, "spec.tokenRevokeType: "+err.Error()
 	case err != nil:
 		outcome.Reason, outcome.Message, result.RequeueAfter = v1alpha1.ReasonRetrying, err.Error(), revocationRetry
@@ -74,18 +74,18 @@ func (r *revoker) revokeOnce(ctx context.Context, resource *v1alpha1.TokenRevoca
 	if done := r.unreported[resource.UID]; done != nil {
 		return done, nil
 	}
-	if err := ledger.CheckType(resource.Spec.TokenRevokeType); err != nil {
+	if err := revocation.CheckType(resource.Spec.TokenRevokeType); err != nil {
 		return nil, err
 	}
-	revocation, warnings := access.RevocationOf(resource.Spec, r.Snapshots.Current(), r.Ledgers)
+	request, warnings := auth.RevocationOf(resource.Spec, r.Snapshots.Current(), r.Ledgers)
 	event := audit.NewEvent(audit.Controller, time.Now())
-	event.Operation, event.Source, event.Resource = "RevokeTokens", "TokenRevocation/"+resource.Name, access.UserPrefix+revocation.User
+	event.Operation, event.Source, event.Resource = "RevokeTokens", "TokenRevocation/"+resource.Name, auth.UserPrefix+request.User
 	defer r.Audit.Record(event)
-	if err := r.Ledgers.Revoke(ctx, revocation); err != nil {
-		event.Conclude(access.LedgerError(err))
+	if err := r.Ledgers.Revoke(ctx, request); err != nil {
+		event.Conclude(auth.LedgerError(err))
 		return nil, err
 	}
-	event.Result, event.Reason = audit.Allowed, "revoked "+revocation.String()
+	event.Result, event.Reason = audit.Allowed, "revoked "+request.String()
 	r.unreported[resource.UID] = &carriedOut{at: metav1.Now(), message: event.Reason, warnings: warnings}
 	return r.unreported[resource.UID], nil
 }

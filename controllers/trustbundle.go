@@ -10,7 +10,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
 
 	"github.com/certsts/certsts/internal/kube"
-	"github.com/certsts/certsts/internal/podcert"
+	"github.com/certsts/certsts/internal/kube/podcert"
 )
 
 // bundleInterval is how often the file of the server's CAs is read.

@@ -12,12 +12,12 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/certsts/certsts/internal/admission"
+	"github.com/certsts/certsts/internal/auth/policy"
 	"github.com/certsts/certsts/internal/kube"
-	"github.com/certsts/certsts/internal/policy"
+	"github.com/certsts/certsts/internal/kube/webhook"
+	"github.com/certsts/certsts/internal/s3/backend"
 	"github.com/certsts/certsts/internal/server"
-	"github.com/certsts/certsts/internal/switches"
-	"github.com/certsts/certsts/internal/upstream"
+	"github.com/certsts/certsts/internal/snapshot/switches"
 )
 
 type config struct {
@@ -29,12 +29,12 @@ type config struct {
 	stsAddr, s3Addr, healthAddr, metricsAddr, webhookAddr string
 	certFile, keyFile, webhookCertFile, webhookKeyFile    string
 
-	upstream                     upstream.Config
+	upstream                     backend.Config
 	upstreamCAFile, upstreamKeys string
-	profile                      upstream.Profile
+	profile                      backend.Profile
 	domains, origins             []string
 	trustedProxies               []netip.Prefix
-	guarded                      []admission.Issuer
+	guarded                      []webhook.Issuer
 	guardMaxDuration             time.Duration
 	pods                         podFlags
 
@@ -70,20 +70,20 @@ func (c *config) flags() *pflag.FlagSet {
 	f.StringVar(&c.webhookCertFile, "webhook-cert-file", "", "the `file` of the webhooks' certificate; by default the serving certificate")
 	f.StringVar(&c.webhookKeyFile, "webhook-key-file", "", "the `file` of its key")
 	f.Func("guard-issuer", "an `issuer` that the CN guard is registered for, as ClusterIssuer/NAME, Issuer/NAMESPACE/NAME or KIND.GROUP/[NAMESPACE/]NAME; repeatable",
-		each(&c.guarded, admission.ParseIssuer))
+		each(&c.guarded, webhook.ParseIssuer))
 	f.DurationVar(&c.guardMaxDuration, "guard-max-duration", 0, "the longest life of a certificate that the CN guard admits; 0 for any")
 	c.pods.add(f)
 
 	f.StringVar(&c.upstream.Endpoint, "upstream-endpoint", "", "the S3 store's `URL`; its key comes from the AWS default chain")
 	f.StringVar(&c.upstream.Region, "upstream-region", "us-east-1", "the store's `region`")
 	f.StringVar(&c.upstreamCAFile, "upstream-ca-file", "", "a `file` of the CAs to verify the store by; by default the system's")
-	f.StringVar((*string)(&c.upstream.Checksums), "upstream-checksums", string(upstream.ChecksumsAuto),
+	f.StringVar((*string)(&c.upstream.Checksums), "upstream-checksums", string(backend.ChecksumsAuto),
 		"`mode`: forward, strip for a store that predates x-amz-checksum headers, or auto to find out")
 	f.StringVar(&c.upstreamKeys, "upstream-keys", "path", "`kind`: path, or opaque for a store that keeps no key in a path and so can hold \\ and //")
-	f.Func("upstream-conditions", "the `calls` whose preconditions the store itself honours: "+upstream.Join(upstream.ConditionalCalls, ", "),
-		each(&c.profile.Conditions, oneOf(upstream.ConditionalCalls)))
-	f.Func("upstream-ignores", "the `settings` that the store takes and ignores, which then satisfy no policy: "+upstream.Join(upstream.Settings, ", "),
-		each(&c.profile.Ignored, oneOf(upstream.Settings)))
+	f.Func("upstream-conditions", "the `calls` whose preconditions the store itself honours: "+backend.Join(backend.ConditionalCalls, ", "),
+		each(&c.profile.Conditions, oneOf(backend.ConditionalCalls)))
+	f.Func("upstream-ignores", "the `settings` that the store takes and ignores, which then satisfy no policy: "+backend.Join(backend.Settings, ", "),
+		each(&c.profile.Ignored, oneOf(backend.Settings)))
 	f.DurationVar(&c.upstream.Timeout, "upstream-timeout", 2*time.Minute, "how long the store may go without taking or giving a byte")
 	f.Func("s3-domain", "`domains` under which a host names a bucket", each(&c.domains, parseDomain))
 	f.Func("cors-allowed-origins", "`origins`, or globs of them, whose pages may call the S3 API", each(&c.origins, parseOrigin))
@@ -121,10 +121,10 @@ func each[T any](items *[]T, parse func(string) (T, error)) func(string) error {
 	}
 }
 
-func oneOf[T upstream.ConditionalCall | upstream.Setting](words []T) func(string) (T, error) {
+func oneOf[T backend.ConditionalCall | backend.Setting](words []T) func(string) (T, error) {
 	return func(text string) (T, error) {
 		if !slices.Contains(words, T(text)) {
-			return "", fmt.Errorf("%q is none of %s", text, upstream.Join(words, ", "))
+			return "", fmt.Errorf("%q is none of %s", text, backend.Join(words, ", "))
 		}
 		return T(text), nil
 	}
@@ -181,7 +181,7 @@ func (c *config) check() error {
 		return fmt.Errorf("--max-staleness needs a cluster, and must be at least %s", kube.LeastStaleness)
 	case c.guardMaxDuration < 0:
 		return errors.New("--guard-max-duration must not be negative")
-	case !slices.Contains(upstream.ChecksumModes, c.upstream.Checksums):
+	case !slices.Contains(backend.ChecksumModes, c.upstream.Checksums):
 		return fmt.Errorf("--upstream-checksums must be auto, forward or strip, not %q", c.upstream.Checksums)
 	case c.upstreamKeys != "path" && c.upstreamKeys != "opaque":
 		return fmt.Errorf("--upstream-keys must be path or opaque, not %q", c.upstreamKeys)

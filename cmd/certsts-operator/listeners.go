@@ -9,16 +9,16 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 	ctrlmetrics "sigs.k8s.io/controller-runtime/pkg/metrics"
 
-	"github.com/certsts/certsts/internal/admin"
-	"github.com/certsts/certsts/internal/admission"
-	"github.com/certsts/certsts/internal/audit"
-	"github.com/certsts/certsts/internal/gateway"
-	"github.com/certsts/certsts/internal/glob"
-	"github.com/certsts/certsts/internal/keypair"
-	"github.com/certsts/certsts/internal/metrics"
+	"github.com/certsts/certsts/internal/kube/webhook"
+	"github.com/certsts/certsts/internal/lib/glob"
+	"github.com/certsts/certsts/internal/pki/keypair"
+	"github.com/certsts/certsts/internal/s3/backend"
+	"github.com/certsts/certsts/internal/s3/gateway"
 	"github.com/certsts/certsts/internal/server"
-	"github.com/certsts/certsts/internal/sts"
-	"github.com/certsts/certsts/internal/upstream"
+	"github.com/certsts/certsts/internal/server/admin"
+	"github.com/certsts/certsts/internal/server/sts"
+	"github.com/certsts/certsts/internal/telemetry/audit"
+	"github.com/certsts/certsts/internal/telemetry/metrics"
 )
 
 // registry already has the metrics of the Go runtime and of the controllers.
@@ -77,7 +77,7 @@ func (o *operator) startAPIs(ctx context.Context, certificate *keypair.Reloading
 	return errors.Join(listen("sts", o.stsAddr, true), listen("s3", o.s3Addr, false))
 }
 
-func (o *operator) openUpstream(ctx context.Context, m *metrics.Requests) (_ *upstream.Store, err error) {
+func (o *operator) openUpstream(ctx context.Context, m *metrics.Requests) (_ *backend.Store, err error) {
 	if o.upstream.Endpoint == "" {
 		o.log.Warn("there is no --upstream-endpoint: the STS works, and S3 calls fail")
 		return nil, nil
@@ -85,7 +85,7 @@ func (o *operator) openUpstream(ctx context.Context, m *metrics.Requests) (_ *up
 	if o.upstream.Roots, err = keypair.Pool(o.upstreamCAFile); err != nil {
 		return nil, fmt.Errorf("--upstream-ca-file: %w", err)
 	}
-	return upstream.New(ctx, o.upstream, m, o.log)
+	return backend.New(ctx, o.upstream, m, o.log)
 }
 
 func (o *operator) startWebhooks(ctx context.Context) error {
@@ -96,7 +96,7 @@ func (o *operator) startWebhooks(ctx context.Context) error {
 	if err != nil {
 		return fmt.Errorf("loading the webhooks' certificate: %w", err)
 	}
-	webhooks := &admission.Webhooks{
+	webhooks := &webhook.Webhooks{
 		Snapshots: o.gate.Snapshots, Ledgers: o.gate.Ledgers, Namespace: o.namespace, MaxDuration: o.guardMaxDuration, Injector: o.injector(), Log: o.log,
 	}
 	return o.apis.Start(server.Listener{Name: "webhook", Address: o.webhookAddr, Handler: o.health.UnlessStale(webhooks.Handler()), Certificate: certificate})

@@ -25,12 +25,12 @@ import (
 	ctrl "sigs.k8s.io/controller-runtime"
 
 	"github.com/certsts/certsts/controllers"
-	"github.com/certsts/certsts/internal/access"
-	"github.com/certsts/certsts/internal/audit"
+	"github.com/certsts/certsts/internal/auth"
 	"github.com/certsts/certsts/internal/kube"
+	"github.com/certsts/certsts/internal/lib/version"
 	"github.com/certsts/certsts/internal/server"
-	"github.com/certsts/certsts/internal/switches"
-	"github.com/certsts/certsts/internal/version"
+	"github.com/certsts/certsts/internal/snapshot/switches"
+	"github.com/certsts/certsts/internal/telemetry/audit"
 )
 
 const (
@@ -60,7 +60,7 @@ type operator struct {
 	*config
 	log           *slog.Logger
 	audit         *audit.Log
-	gate          access.Gate
+	gate          auth.Gate
 	switches      *switches.Stored
 	health        server.Health
 	contact       kube.Contact

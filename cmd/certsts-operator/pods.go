@@ -15,11 +15,11 @@ import (
 	"sigs.k8s.io/yaml"
 
 	"github.com/certsts/certsts/controllers"
-	"github.com/certsts/certsts/internal/admission"
-	"github.com/certsts/certsts/internal/client"
-	"github.com/certsts/certsts/internal/inject"
-	"github.com/certsts/certsts/internal/keypair"
-	"github.com/certsts/certsts/internal/podcert"
+	"github.com/certsts/certsts/internal/agent/stsclient"
+	"github.com/certsts/certsts/internal/kube/inject"
+	"github.com/certsts/certsts/internal/kube/podcert"
+	"github.com/certsts/certsts/internal/kube/webhook"
+	"github.com/certsts/certsts/internal/pki/keypair"
 	"github.com/certsts/certsts/internal/server"
 	"github.com/certsts/certsts/internal/snapshot"
 )
@@ -46,8 +46,8 @@ func (p *podFlags) add(f *pflag.FlagSet) {
 }
 
 func (p *podFlags) check(c *config) error {
-	_, stsErr := client.ParseEndpoint(p.inject.STSEndpoint)
-	_, s3Err := client.ParseEndpoint(p.inject.S3Endpoint)
+	_, stsErr := stsclient.ParseEndpoint(p.inject.STSEndpoint)
+	_, s3Err := stsclient.ParseEndpoint(p.inject.S3Endpoint)
 	switch {
 	case p.inject.Image != "" && (c.webhookAddr == server.Off || stsErr != nil || s3Err != nil):
 		return errors.New("--injector-image needs --webhook-addr, and https:// URLs in --injector-sts-endpoint and --injector-s3-endpoint")
@@ -93,11 +93,11 @@ func (o *operator) loadPodSigner(ctx context.Context) error {
 }
 
 // injector returns nil if there is to be none.
-func (o *operator) injector() *admission.Injector {
+func (o *operator) injector() *webhook.Injector {
 	if o.pods.inject.Image == "" {
 		return nil
 	}
-	injector := &admission.Injector{Config: o.pods.inject, ReadServerCAs: o.pods.serverCAs}
+	injector := &webhook.Injector{Config: o.pods.inject, ReadServerCAs: o.pods.serverCAs}
 	if injector.Region = o.upstream.Region; o.podSigner != nil {
 		injector.PodCertificates = o.podSigner.Available
 	}

@@ -8,13 +8,13 @@ import (
 	"time"
 
 	"github.com/certsts/certsts/controllers"
+	"github.com/certsts/certsts/internal/auth/revocation"
+	"github.com/certsts/certsts/internal/auth/token"
 	"github.com/certsts/certsts/internal/kube"
-	"github.com/certsts/certsts/internal/ledger"
-	"github.com/certsts/certsts/internal/manifests"
 	"github.com/certsts/certsts/internal/snapshot"
+	"github.com/certsts/certsts/internal/snapshot/manifests"
+	"github.com/certsts/certsts/internal/snapshot/switches"
 	"github.com/certsts/certsts/internal/state"
-	"github.com/certsts/certsts/internal/switches"
-	"github.com/certsts/certsts/internal/token"
 )
 
 // startSource returns once the state is loaded and there is a snapshot.
@@ -73,7 +73,7 @@ func (o *operator) openState(ctx context.Context, store state.Store) (err error)
 	if o.gate.Keys, err = token.OpenKeyring(ctx, store, o.log); err != nil {
 		return fmt.Errorf("loading the token keys: %w", err)
 	}
-	if o.gate.Ledgers, err = ledger.Open(ctx, store, time.Now, o.log); err != nil {
+	if o.gate.Ledgers, err = revocation.Open(ctx, store, time.Now, o.log); err != nil {
 		return fmt.Errorf("loading the ledgers: %w", err)
 	}
 	if o.switches, err = switches.Follow(ctx, store, o.log, o.gate.Snapshots.SetStoredSwitches); err != nil {

@@ -10,13 +10,13 @@ import (
 	"path/filepath"
 	"sync/atomic"
 
-	"github.com/certsts/certsts/internal/pki"
+	"github.com/certsts/certsts/internal/pki/devcert"
 	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"
 )
 
-func (b *bench) certificates(count int, issue func(i int) *pki.Cert) []tls.Certificate {
+func (b *bench) certificates(count int, issue func(i int) *devcert.Cert) []tls.Certificate {
 	certs := make([]tls.Certificate, count)
 	for i := range certs {
 		certs[i] = issue(i).TLS()
@@ -51,7 +51,7 @@ func (b *bench) assume(address string, certs []tls.Certificate, keepAlive bool) 
 
 func (b *bench) credentials() {
 	// MinIO has this policy too.
-	certs := b.certificates(10_000, func(int) *pki.Cert { return fixture.Client(b, "readwrite", b.site.CA) })
+	certs := b.certificates(10_000, func(int) *devcert.Cert { return fixture.Client(b, "readwrite", b.site.CA) })
 	server := b.start(b.site)
 	defer server.Kill()
 	bare, bareAddress := b.startRole("bare", server.Assume(b, &certs[0], "").OK(b).Body)

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/certsts/certsts/api/v1alpha1"
-	"github.com/certsts/certsts/internal/pki"
+	"github.com/certsts/certsts/internal/pki/devcert"
 	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"
 )
@@ -24,7 +24,7 @@ type fleet struct {
 
 func (b *bench) withPolicies(count int) *fleet {
 	f := &fleet{site: (&rig.Site{Dir: b.TempDir(), CA: b.site.CA}).Before(b.store)}
-	f.site.WriteSecret(b, "server", fixture.Issue(b, pki.Server("127.0.0.1"), b.site.CA))
+	f.site.WriteSecret(b, "server", fixture.Issue(b, devcert.Server("127.0.0.1"), b.site.CA))
 	for i := range count {
 		f.policies = append(f.policies, policyFor(fmt.Sprint(user, "-", i)))
 	}
@@ -39,7 +39,7 @@ func (b *bench) mappedFleet(policies, mappings int) *fleet {
 	for i := range mappings {
 		identity.Spec.Mappings = append(identity.Spec.Mappings, v1alpha1.Mapping{SPIFFEPath: fmt.Sprint("/ns/*/sa/app-", i), Policy: fmt.Sprint(user, "-", i)})
 	}
-	f.certs = b.certificates(10_000, func(i int) *pki.Cert {
+	f.certs = b.certificates(10_000, func(i int) *devcert.Cert {
 		id := &url.URL{Scheme: "spiffe", Host: "prod", Path: fmt.Sprint("/ns/team-", i, "/sa/app-", i%mappings)}
 		return fixture.Client(b, "", b.site.CA, func(c *x509.Certificate) { c.URIs = []*url.URL{id} })
 	})
@@ -49,7 +49,7 @@ func (b *bench) mappedFleet(policies, mappings int) *fleet {
 
 func (b *bench) fleet(policies, cas, revoked int) *fleet {
 	f := b.withPolicies(policies)
-	var issuers []*pki.Cert
+	var issuers []*devcert.Cert
 	var identities []fixture.Resource
 	for i := range cas {
 		issuers = append(issuers, fixture.CA(b, fmt.Sprint("CA ", i), nil))
@@ -60,7 +60,7 @@ func (b *bench) fleet(policies, cas, revoked int) *fleet {
 		listed[i] = &x509.Certificate{SerialNumber: new(big.Int).Lsh(big.NewInt(int64(i+1)), 100)}
 	}
 	identities[0] = fixture.WithCRL(fixture.Identity("tenant-0", issuers[0], user+"-*"), fixture.CRL(b, issuers[0], time.Hour, listed...))
-	f.certs = b.certificates(10_000, func(i int) *pki.Cert { return fixture.Client(b, fmt.Sprint(user, "-", i%policies), issuers[i%cas]) })
+	f.certs = b.certificates(10_000, func(i int) *devcert.Cert { return fixture.Client(b, fmt.Sprint(user, "-", i%policies), issuers[i%cas]) })
 	f.site.Apply(b, "identities", identities...)
 	return f
 }

@@ -12,7 +12,7 @@ import (
 
 	"github.com/minio/minio-go/v7"
 
-	"github.com/certsts/certsts/internal/keypair"
+	"github.com/certsts/certsts/internal/pki/keypair"
 	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/rig"
 )

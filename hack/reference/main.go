@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/certsts/certsts/internal/gateway"
-	"github.com/certsts/certsts/internal/policy"
+	"github.com/certsts/certsts/internal/auth/policy"
+	"github.com/certsts/certsts/internal/s3/gateway"
 	"github.com/certsts/certsts/test/rig"
 )
 

@@ -11,9 +11,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/certsts/certsts/internal/apierr"
-	"github.com/certsts/certsts/internal/sigv4"
-	"github.com/certsts/certsts/internal/wire"
+	"github.com/certsts/certsts/internal/lib/apierr"
+	"github.com/certsts/certsts/internal/lib/wire"
+	"github.com/certsts/certsts/internal/s3/sigv4"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/certsts/certsts/internal/sigv4"
+	"github.com/certsts/certsts/internal/s3/sigv4"
 )
 
 const checkTimeout = 5 * time.Second

@@ -8,8 +8,8 @@ import (
 	"net/http"
 	"sync"
 
-	"github.com/certsts/certsts/internal/apierr"
-	"github.com/certsts/certsts/internal/sigv4"
+	"github.com/certsts/certsts/internal/lib/apierr"
+	"github.com/certsts/certsts/internal/s3/sigv4"
 )
 
 // bufferedSize is the largest content that is read whole, and so can always be sent again. The gateway

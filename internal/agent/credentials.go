@@ -10,8 +10,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/certsts/certsts/internal/client"
-	"github.com/certsts/certsts/internal/sigv4"
+	"github.com/certsts/certsts/internal/agent/stsclient"
+	"github.com/certsts/certsts/internal/s3/sigv4"
 )
 
 const (
@@ -24,8 +24,8 @@ const (
 
 // Credentials are those of one certificate, kept fresh. They are safe for concurrent use.
 type Credentials struct {
-	client *client.Client
-	login  client.Login
+	client *stsclient.Client
+	login  stsclient.Login
 	log    *slog.Logger
 
 	latest atomic.Pointer[attempt]
@@ -35,7 +35,7 @@ type Credentials struct {
 
 // An attempt is the last credentials, and why there are no newer ones.
 type attempt struct {
-	client.Credentials
+	stsclient.Credentials
 	// secret is nil until a login has succeeded.
 	secret *sigv4.Secret
 	err    error
@@ -48,7 +48,7 @@ type attempt struct {
 func (a *attempt) valid() bool { return time.Now().Before(a.Expiration) }
 
 // Keep returns credentials that are refreshed until ctx ends.
-func Keep(ctx context.Context, c *client.Client, login client.Login, log *slog.Logger) *Credentials {
+func Keep(ctx context.Context, c *stsclient.Client, login stsclient.Login, log *slog.Logger) *Credentials {
 	k := &Credentials{client: c, login: login, log: log, demand: make(chan struct{}, 1)}
 	k.latest.Store(&attempt{superseded: make(chan struct{})})
 	go k.run(ctx)

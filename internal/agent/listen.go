@@ -12,7 +12,7 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/certsts/certsts/internal/textfile"
+	"github.com/certsts/certsts/internal/lib/textfile"
 )
 
 const maxTokenSize = 4096

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/certsts/certsts/internal/apierr"
-	"github.com/certsts/certsts/internal/sigv4"
+	"github.com/certsts/certsts/internal/lib/apierr"
+	"github.com/certsts/certsts/internal/s3/sigv4"
 )
 
 // The variables that only the agent reads.

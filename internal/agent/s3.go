@@ -10,10 +10,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/certsts/certsts/internal/apierr"
-	"github.com/certsts/certsts/internal/client"
-	"github.com/certsts/certsts/internal/wire"
-	"github.com/certsts/certsts/internal/xmltree"
+	"github.com/certsts/certsts/internal/agent/stsclient"
+	"github.com/certsts/certsts/internal/lib/apierr"
+	"github.com/certsts/certsts/internal/lib/wire"
+	"github.com/certsts/certsts/internal/s3/xmltree"
 )
 
 const (
@@ -133,7 +133,7 @@ func hasEnded(response *http.Response) bool {
 
 // noCredentials passes on the STS's refusal of the certificate. Any other cause may pass, and gets an answer that SDKs retry.
 func noCredentials(cause error) error {
-	if refusal, ok := errors.AsType[*client.Refusal](cause); ok && refusal.Status < http.StatusInternalServerError && refusal.Code != "" {
+	if refusal, ok := errors.AsType[*stsclient.Refusal](cause); ok && refusal.Status < http.StatusInternalServerError && refusal.Code != "" {
 		return apierr.Kind{Status: refusal.Status, Code: refusal.Code}.New("the agent's certificate gets no credentials: " + refusal.Error())
 	}
 	return apierr.ServiceUnavailable.Newf("the agent has no credentials: %v", cause)

@@ -8,7 +8,7 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/certsts/certsts/internal/linger"
+	"github.com/certsts/certsts/internal/lib/linger"
 )
 
 const (

@@ -14,9 +14,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/certsts/certsts/internal/client"
-	"github.com/certsts/certsts/internal/policy"
-	"github.com/certsts/certsts/internal/textfile"
+	"github.com/certsts/certsts/internal/agent/stsclient"
+	"github.com/certsts/certsts/internal/auth/policy"
+	"github.com/certsts/certsts/internal/lib/textfile"
 )
 
 // A setting is a flag that falls back on a CERTSTS_ variable.
@@ -96,13 +96,13 @@ func (f *connectionFlags) add(cmd *cobra.Command) {
 	f.ca.add(cmd, "ca", "a `file` of the only CAs to verify the server by")
 }
 
-func (f *connectionFlags) client() (c *client.Client, err error) {
-	c = &client.Client{}
+func (f *connectionFlags) client() (c *stsclient.Client, err error) {
+	c = &stsclient.Client{}
 	endpoint := cmp.Or(f.endpoint.flag, f.endpoint.variable)
 	if endpoint == "" {
 		return nil, errors.New("give the STS's URL with --endpoint or CERTSTS_ENDPOINT")
 	}
-	if c.Endpoint, err = client.ParseEndpoint(endpoint); err != nil {
+	if c.Endpoint, err = stsclient.ParseEndpoint(endpoint); err != nil {
 		return nil, err
 	}
 	if c.Files.Cert, err = f.certFile(); err != nil {
@@ -131,7 +131,7 @@ func (f *loginFlags) add(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&f.policy, "policy", "", "an IAM policy that narrows the credentials: a `file`, or the JSON itself")
 }
 
-func (f *loginFlags) login(cmd *cobra.Command) (login client.Login, err error) {
+func (f *loginFlags) login(cmd *cobra.Command) (login stsclient.Login, err error) {
 	login.RevokeType = f.revokeType
 	if f.duration != "" {
 		text := f.duration

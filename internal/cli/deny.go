@@ -11,10 +11,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/certsts/certsts/internal/denylist"
-	"github.com/certsts/certsts/internal/keypair"
+	"github.com/certsts/certsts/internal/cli/denylist"
 	"github.com/certsts/certsts/internal/kube"
-	"github.com/certsts/certsts/internal/trust"
+	"github.com/certsts/certsts/internal/pki/keypair"
+	"github.com/certsts/certsts/internal/pki/trust"
 )
 
 type denyFlags struct {

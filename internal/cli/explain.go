@@ -10,14 +10,14 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/certsts/certsts/internal/keypair"
+	"github.com/certsts/certsts/internal/auth/principal"
 	"github.com/certsts/certsts/internal/kube"
-	"github.com/certsts/certsts/internal/manifests"
-	"github.com/certsts/certsts/internal/principal"
+	"github.com/certsts/certsts/internal/pki/keypair"
+	"github.com/certsts/certsts/internal/pki/trust"
 	"github.com/certsts/certsts/internal/snapshot"
+	"github.com/certsts/certsts/internal/snapshot/manifests"
+	"github.com/certsts/certsts/internal/snapshot/switches"
 	"github.com/certsts/certsts/internal/state"
-	"github.com/certsts/certsts/internal/switches"
-	"github.com/certsts/certsts/internal/trust"
 )
 
 type explainFlags struct {

@@ -11,9 +11,9 @@ import (
 	"time"
 
 	"github.com/certsts/certsts/api/v1alpha1"
-	"github.com/certsts/certsts/internal/access"
-	"github.com/certsts/certsts/internal/policy"
-	"github.com/certsts/certsts/internal/principal"
+	"github.com/certsts/certsts/internal/auth"
+	"github.com/certsts/certsts/internal/auth/policy"
+	"github.com/certsts/certsts/internal/auth/principal"
 	"github.com/certsts/certsts/internal/snapshot"
 )
 
@@ -154,7 +154,7 @@ type witness struct {
 
 func (w *witness) Values(key policy.Key) []string {
 	values := w.Context.Values(key)
-	if own := access.PrincipalValue(&w.who, key); values == nil && own != "" {
+	if own := auth.PrincipalValue(&w.who, key); values == nil && own != "" {
 		return []string{own}
 	}
 	if len(values) == 0 && !slices.Contains(w.absent, key) {

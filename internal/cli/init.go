@@ -12,7 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/certsts/certsts/internal/pki"
+	"github.com/certsts/certsts/internal/pki/devcert"
 )
 
 const trialCN = "trial"
@@ -80,12 +80,12 @@ func initCommand() *cobra.Command {
 }
 
 func trialFiles(hosts []string) (map[string]string, error) {
-	ca, err := pki.Issue(pki.CA("certsts trial CA"), nil, nil)
+	ca, err := devcert.Issue(devcert.CA("certsts trial CA"), nil, nil)
 	if err != nil {
 		return nil, err
 	}
-	server, serverErr := pki.Issue(pki.Server(hosts...), nil, ca)
-	client, clientErr := pki.Issue(pki.Client(trialCN), nil, ca)
+	server, serverErr := devcert.Issue(devcert.Server(hosts...), nil, ca)
+	client, clientErr := devcert.Issue(devcert.Client(trialCN), nil, ca)
 	if err := errors.Join(serverErr, clientErr); err != nil {
 		return nil, err
 	}
@@ -94,7 +94,7 @@ func trialFiles(hosts []string) (map[string]string, error) {
 		"manifests/policy.yaml":   trialPolicy,
 		"manifests/identity.yaml": trialIdentity + strings.ReplaceAll(strings.TrimSpace(ca.PEM()), "\n", "\n      ") + "\n",
 	}
-	for name, cert := range map[string]*pki.Cert{"ca": ca, "server/tls": server, "client/tls": client} {
+	for name, cert := range map[string]*devcert.Cert{"ca": ca, "server/tls": server, "client/tls": client} {
 		files[name+".crt"] = cert.PEM()
 		if files[name+".key"], err = cert.KeyPEM(); err != nil {
 			return nil, err

@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/certsts/certsts/internal/auth/token"
 	"github.com/certsts/certsts/internal/kube"
 	"github.com/certsts/certsts/internal/state"
-	"github.com/certsts/certsts/internal/token"
 )
 
 // stateFlags say where a server keeps its state.

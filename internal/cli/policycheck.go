@@ -10,10 +10,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/certsts/certsts/internal/manifests"
-	"github.com/certsts/certsts/internal/policy"
+	"github.com/certsts/certsts/internal/auth/policy"
+	"github.com/certsts/certsts/internal/lib/textfile"
 	"github.com/certsts/certsts/internal/snapshot"
-	"github.com/certsts/certsts/internal/textfile"
+	"github.com/certsts/certsts/internal/snapshot/manifests"
 )
 
 func policyCommand() *cobra.Command {

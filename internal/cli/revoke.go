@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/certsts/certsts/internal/client"
+	"github.com/certsts/certsts/internal/agent/stsclient"
 )
 
 type revoked struct {
@@ -62,7 +62,7 @@ func revokeCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		credentials, err := c.Login(cmd.Context(), client.Login{Duration: 15 * time.Minute})
+		credentials, err := c.Login(cmd.Context(), stsclient.Login{Duration: 15 * time.Minute})
 		if err != nil {
 			return err
 		}

@@ -16,7 +16,7 @@ import (
 	"github.com/spf13/cobra"
 	"k8s.io/klog/v2"
 
-	"github.com/certsts/certsts/internal/version"
+	"github.com/certsts/certsts/internal/lib/version"
 )
 
 // errReported is a failure that the command's output has explained.

@@ -12,14 +12,14 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/spf13/cobra"
 
-	"github.com/certsts/certsts/internal/keypair"
-	"github.com/certsts/certsts/internal/metrics"
-	"github.com/certsts/certsts/internal/storecheck"
-	"github.com/certsts/certsts/internal/upstream"
+	"github.com/certsts/certsts/internal/pki/keypair"
+	"github.com/certsts/certsts/internal/s3/backend"
+	"github.com/certsts/certsts/internal/s3/storecheck"
+	"github.com/certsts/certsts/internal/telemetry/metrics"
 )
 
 func storeCommand() *cobra.Command {
-	config := upstream.Config{Timeout: 30 * time.Second, Checksums: upstream.ChecksumsForward}
+	config := backend.Config{Timeout: 30 * time.Second, Checksums: backend.ChecksumsForward}
 	var bucket, caFile string
 	cmd := &cobra.Command{
 		Use:   "check",
@@ -44,7 +44,7 @@ func storeCommand() *cobra.Command {
 			return fmt.Errorf("--ca: %w", err)
 		}
 		log := slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelWarn}))
-		store, err := upstream.New(cmd.Context(), config, metrics.NewRequests(prometheus.NewRegistry()), log)
+		store, err := backend.New(cmd.Context(), config, metrics.NewRequests(prometheus.NewRegistry()), log)
 		if err != nil {
 			return err
 		}

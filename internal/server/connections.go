@@ -7,7 +7,7 @@ import (
 	"net/http"
 	"net/netip"
 
-	"github.com/certsts/certsts/internal/fair"
+	"github.com/certsts/certsts/internal/server/limits"
 )
 
 // A connection is what its requests need to know of it.
@@ -32,7 +32,7 @@ func (f *Front) countConnections(server *http.Server) {
 	socketOf := func(conn net.Conn) *socket { return conn.(*tls.Conn).NetConn().(*socket) }
 	server.ConnContext = func(ctx context.Context, conn net.Conn) context.Context {
 		c := &connection{socket: socketOf(conn), peer: conn.RemoteAddr().(*net.TCPAddr).AddrPort().Addr().Unmap().WithZone("")}
-		holder := fair.Address(c.peer)
+		holder := limits.Address(c.peer)
 		c.socket.prelude.memory, c.socket.prelude.holder = f.memory, holder
 		c.peerText, c.surplus = c.peer.String(), !f.connections.Take(&c.socket.slot, holder)
 		if c.surplus && !f.surplus.Take(&c.socket.slot, holder) {

@@ -9,8 +9,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/certsts/certsts/internal/fair"
-	"github.com/certsts/certsts/internal/wire"
+	"github.com/certsts/certsts/internal/lib/wire"
+	"github.com/certsts/certsts/internal/server/limits"
 )
 
 // drainedByServer is how much of a refused body net/http reads itself, to keep the connection.
@@ -21,7 +21,7 @@ const drainedByServer = 256 << 10
 type exchange struct {
 	http.ResponseWriter
 	request *http.Request
-	ticket  fair.Ticket
+	ticket  limits.Ticket
 	body    watchedBody
 	status  int
 	writing watchdog

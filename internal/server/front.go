@@ -7,11 +7,11 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/certsts/certsts/internal/access"
-	"github.com/certsts/certsts/internal/apierr"
-	"github.com/certsts/certsts/internal/audit"
-	"github.com/certsts/certsts/internal/fair"
-	"github.com/certsts/certsts/internal/metrics"
+	"github.com/certsts/certsts/internal/auth"
+	"github.com/certsts/certsts/internal/lib/apierr"
+	"github.com/certsts/certsts/internal/server/limits"
+	"github.com/certsts/certsts/internal/telemetry/audit"
+	"github.com/certsts/certsts/internal/telemetry/metrics"
 )
 
 // An API is one of the protocols that a listener speaks.
@@ -55,16 +55,16 @@ type FrontConfig struct {
 // A Front is what the listeners of the APIs share. Every request passes through serve.
 type Front struct {
 	FrontConfig
-	connections, surplus, requests, memory *fair.Pool
-	quotas                                 fair.Quotas
+	connections, surplus, requests, memory *limits.Pool
+	quotas                                 limits.Quotas
 }
 
 // NewFront returns a front that has no connections yet.
 func NewFront(config FrontConfig) *Front {
-	limits := config.Limits
+	bounds := config.Limits
 	return &Front{
-		FrontConfig: config, requests: fair.NewPool(limits.MaxRequests), memory: fair.NewPool(sharedMemory),
-		connections: fair.NewPool(limits.MaxConnections), surplus: fair.NewPool(max(limits.MaxConnections/8, leastSurplus)),
+		FrontConfig: config, requests: limits.NewPool(bounds.MaxRequests), memory: limits.NewPool(sharedMemory),
+		connections: limits.NewPool(bounds.MaxConnections), surplus: limits.NewPool(max(bounds.MaxConnections/8, leastSurplus)),
 	}
 }
 
@@ -84,7 +84,7 @@ func (f *Front) serve(w http.ResponseWriter, r *http.Request, name audit.API, ap
 	}
 	x := newExchange(w, r, conn, f.Limits.StallTimeout)
 	defer x.finish()
-	x.ticket = fair.Ticket{Context: r.Context(), Connection: &conn.socket.slot, Quotas: &f.quotas, Memory: f.memory}
+	x.ticket = limits.Ticket{Context: r.Context(), Connection: &conn.socket.slot, Quotas: &f.quotas, Memory: f.memory}
 	defer x.ticket.Release()
 	w.Header()["X-Amz-Request-Id"] = []string{event.RequestID}
 	// Clients move to another replica between two requests, and none meets a connection that is closing.
@@ -125,12 +125,12 @@ func (f *Front) admit(x *exchange, conn *connection, source netip.Addr, backlogg
 		return errStale
 	case backlogged:
 		return apierr.SlowDown.New("the audit log cannot keep up, and nothing is done unrecorded; try again")
-	case !f.requests.Take(&x.ticket.Request, fair.Address(source)):
+	case !f.requests.Take(&x.ticket.Request, limits.Address(source)):
 		return apierr.SlowDown.Newf("the server has its limit of %d requests under way, or this address its share of them; try again", f.Limits.MaxRequests)
 	case r.ProtoMajor == 2 && r.ContentLength < 0:
-		return x.ticket.ReserveWindow(fair.Address(source), streamWindow)
+		return x.ticket.ReserveWindow(limits.Address(source), streamWindow)
 	case r.ProtoMajor == 2 && r.ContentLength > 0:
-		return x.ticket.ReserveWindow(fair.Address(source), int(min(r.ContentLength, streamWindow)))
+		return x.ticket.ReserveWindow(limits.Address(source), int(min(r.ContentLength, streamWindow)))
 	}
 	return nil
 }
@@ -140,7 +140,7 @@ func refuse(x *exchange, r *http.Request, api API, event *audit.Event, err error
 	if refusal.Kind == apierr.SlowDown || refusal == errStale {
 		x.Header().Set("Retry-After", "1")
 	}
-	if access.Ended(err) {
+	if auth.Ended(err) {
 		x.Header().Set(apierr.HeaderEnded, "true")
 	}
 	x.closing = x.closing || x.ticket.LostConnection || refusal == errStale

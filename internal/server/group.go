@@ -13,8 +13,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/certsts/certsts/internal/keypair"
-	"github.com/certsts/certsts/internal/linger"
+	"github.com/certsts/certsts/internal/lib/linger"
+	"github.com/certsts/certsts/internal/pki/keypair"
 )
 
 // MaxHeaderBytes bounds a request's line and headers.

@@ -5,7 +5,7 @@ import (
 	"net/http"
 	"sync/atomic"
 
-	"github.com/certsts/certsts/internal/apierr"
+	"github.com/certsts/certsts/internal/lib/apierr"
 )
 
 var errStale = apierr.ServiceUnavailable.New("this replica has been out of contact with the API server for longer than --max-staleness; try again")

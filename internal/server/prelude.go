@@ -5,7 +5,7 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/certsts/certsts/internal/fair"
+	"github.com/certsts/certsts/internal/server/limits"
 )
 
 const (
@@ -20,15 +20,15 @@ var errLongPrelude = errors.New("the server is near its limit of memory for long
 // A prelude is what a connection has sent since it last had a request under way. TLS and net/http
 // keep that in memory until it is whole, so a long one counts against its address.
 type prelude struct {
-	memory *fair.Pool
-	holder fair.Holder
+	memory *limits.Pool
+	holder limits.Holder
 
 	// length is below zero while a request is under way.
 	length  atomic.Int64
 	charged atomic.Bool
 	// mu guards slot. Under HTTP/2 one goroutine reads, and another begins the requests.
 	mu   sync.Mutex
-	slot fair.Slot
+	slot limits.Slot
 }
 
 // begin is called when the connection falls idle.

@@ -4,14 +4,14 @@ import (
 	"net/netip"
 	"testing"
 
-	"github.com/certsts/certsts/internal/fair"
+	"github.com/certsts/certsts/internal/server/limits"
 	"github.com/certsts/certsts/test/expect"
 )
 
 func TestLongPreludesCountAgainstTheirAddress(t *testing.T) {
-	memory := fair.NewPool(4 << 20)
+	memory := limits.NewPool(4 << 20)
 	open := func(address string, sent int) *prelude {
-		p := &prelude{memory: memory, holder: fair.Address(netip.MustParseAddr(address))}
+		p := &prelude{memory: memory, holder: limits.Address(netip.MustParseAddr(address))}
 		p.add(sent)
 		return p
 	}

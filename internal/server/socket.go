@@ -4,8 +4,8 @@ import (
 	"net"
 	"sync/atomic"
 
-	"github.com/certsts/certsts/internal/fair"
-	"github.com/certsts/certsts/internal/wire"
+	"github.com/certsts/certsts/internal/lib/wire"
+	"github.com/certsts/certsts/internal/server/limits"
 )
 
 // bufferedSize is the longest write that net/http sends in one piece with the headers.
@@ -15,7 +15,7 @@ const bufferedSize = 2 << 10
 type socket struct {
 	wire.GatheringConn
 	// slot is its place among the server's connections.
-	slot    fair.Slot
+	slot    limits.Slot
 	prelude prelude
 
 	// readsAhead is set while a long body is read. Reads never overlap, so ahead, the unread part of buffer, needs no lock.

@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"github.com/certsts/certsts/api/v1alpha1"
-	"github.com/certsts/certsts/internal/principal"
-	"github.com/certsts/certsts/internal/switches"
-	"github.com/certsts/certsts/internal/trust"
+	"github.com/certsts/certsts/internal/auth/principal"
+	"github.com/certsts/certsts/internal/pki/trust"
+	"github.com/certsts/certsts/internal/snapshot/switches"
 )
 
 // Options is what a snapshot depends on, beside the resources and the stored switches.

@@ -4,7 +4,7 @@ import (
 	"crypto/sha256"
 	"fmt"
 
-	"github.com/certsts/certsts/internal/trust"
+	"github.com/certsts/certsts/internal/pki/trust"
 )
 
 // content is what one source holds.

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/certsts/certsts/api/v1alpha1"
-	"github.com/certsts/certsts/internal/principal"
-	"github.com/certsts/certsts/internal/trust"
+	"github.com/certsts/certsts/internal/auth/principal"
+	"github.com/certsts/certsts/internal/pki/trust"
 )
 
 // A compiledIdentity is an IdentityTLS with its sources read.

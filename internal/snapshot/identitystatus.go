@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/certsts/certsts/api/v1alpha1"
-	"github.com/certsts/certsts/internal/switches"
-	"github.com/certsts/certsts/internal/trust"
+	"github.com/certsts/certsts/internal/pki/trust"
+	"github.com/certsts/certsts/internal/snapshot/switches"
 )
 
 const (

@@ -6,9 +6,9 @@ import (
 	"slices"
 
 	"github.com/certsts/certsts/api/v1alpha1"
-	"github.com/certsts/certsts/internal/apierr"
-	"github.com/certsts/certsts/internal/principal"
-	"github.com/certsts/certsts/internal/trust"
+	"github.com/certsts/certsts/internal/auth/principal"
+	"github.com/certsts/certsts/internal/lib/apierr"
+	"github.com/certsts/certsts/internal/pki/trust"
 )
 
 // These are the questions that come before a certificate exists. Identities that are not

@@ -3,7 +3,7 @@ package snapshot
 import (
 	"slices"
 
-	"github.com/certsts/certsts/internal/principal"
+	"github.com/certsts/certsts/internal/auth/principal"
 )
 
 const unreachable = "no enabled IdentityTLS leads to this policy, so nobody can get it; add its name to allowedPolicies, and to any mappings"

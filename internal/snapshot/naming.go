@@ -8,8 +8,8 @@ import (
 	"slices"
 
 	"github.com/certsts/certsts/api/v1alpha1"
-	"github.com/certsts/certsts/internal/glob"
-	"github.com/certsts/certsts/internal/principal"
+	"github.com/certsts/certsts/internal/auth/principal"
+	"github.com/certsts/certsts/internal/lib/glob"
 )
 
 const maxMappings = 4096

@@ -11,9 +11,9 @@ import (
 	"time"
 
 	"github.com/certsts/certsts/api/v1alpha1"
-	"github.com/certsts/certsts/internal/glob"
-	"github.com/certsts/certsts/internal/policy"
-	"github.com/certsts/certsts/internal/principal"
+	"github.com/certsts/certsts/internal/auth/policy"
+	"github.com/certsts/certsts/internal/auth/principal"
+	"github.com/certsts/certsts/internal/lib/glob"
 )
 
 // maxCNLength is the longest CN that X.509 allows, and that cert-manager issues.

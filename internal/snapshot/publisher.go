@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/certsts/certsts/api/v1alpha1"
-	"github.com/certsts/certsts/internal/principal"
-	"github.com/certsts/certsts/internal/switches"
+	"github.com/certsts/certsts/internal/auth/principal"
+	"github.com/certsts/certsts/internal/snapshot/switches"
 )
 
 // refreshInterval is how often statuses catch up with the clock. Requests never

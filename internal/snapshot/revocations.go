@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/certsts/certsts/internal/trust"
+	"github.com/certsts/certsts/internal/pki/trust"
 )
 
 // bundleOf takes from every identity, enabled or not: a listing in any outranks

@@ -13,13 +13,13 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/certsts/certsts/api/v1alpha1"
-	"github.com/certsts/certsts/internal/pki"
-	"github.com/certsts/certsts/internal/switches"
+	"github.com/certsts/certsts/internal/pki/devcert"
+	"github.com/certsts/certsts/internal/snapshot/switches"
 	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 )
 
-func login(s *Snapshot, certs ...*pki.Cert) error {
+func login(s *Snapshot, certs ...*devcert.Cert) error {
 	var chain []*x509.Certificate
 	for _, cert := range certs {
 		chain = append(chain, cert.Certificate)
@@ -29,7 +29,7 @@ func login(s *Snapshot, certs ...*pki.Cert) error {
 }
 
 // withLists returns two identities for one CA, of which the first has the lists.
-func withLists(ca *pki.Cert, lists ...[]byte) Resources {
+func withLists(ca *devcert.Cert, lists ...[]byte) Resources {
 	first := fixture.Identity("first", ca, "*")
 	for _, der := range lists {
 		fixture.WithCRL(first, der)
@@ -40,7 +40,7 @@ func withLists(ca *pki.Cert, lists ...[]byte) Resources {
 func TestNoFlippedBitLetsARevokedCertificateIn(t *testing.T) {
 	root := fixture.CA(t, "root", nil)
 	middle := fixture.CA(t, "middle", root)
-	for _, chain := range [][]*pki.Cert{{fixture.Client(t, "readonly", root), root}, {fixture.Client(t, "readonly", middle), middle}} {
+	for _, chain := range [][]*devcert.Cert{{fixture.Client(t, "readonly", root), root}, {fixture.Client(t, "readonly", middle), middle}} {
 		der := fixture.CRL(t, chain[1], time.Hour, chain[0].Certificate)
 		grant, err := Compile(withLists(root), switches.Pair{}, options).Authenticate([]*x509.Certificate{chain[0].Certificate, chain[1].Certificate}, time.Now())
 		expect.NoError(t, err)

@@ -7,10 +7,10 @@ import (
 	"time"
 
 	"github.com/certsts/certsts/api/v1alpha1"
-	"github.com/certsts/certsts/internal/policy"
-	"github.com/certsts/certsts/internal/principal"
-	"github.com/certsts/certsts/internal/switches"
-	"github.com/certsts/certsts/internal/trust"
+	"github.com/certsts/certsts/internal/auth/policy"
+	"github.com/certsts/certsts/internal/auth/principal"
+	"github.com/certsts/certsts/internal/pki/trust"
+	"github.com/certsts/certsts/internal/snapshot/switches"
 )
 
 // A Snapshot is the policy cache and the trust bundle at one moment.

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/certsts/certsts/api/v1alpha1"
-	"github.com/certsts/certsts/internal/principal"
+	"github.com/certsts/certsts/internal/auth/principal"
 )
 
 // The CRDs enforce these limits in a cluster, and the functions here in a folder too.

@@ -19,8 +19,8 @@ import (
 	"github.com/minio/minio-go/v7"
 	"github.com/minio/minio-go/v7/pkg/credentials"
 
-	"github.com/certsts/certsts/internal/keypair"
-	"github.com/certsts/certsts/internal/trust"
+	"github.com/certsts/certsts/internal/pki/keypair"
+	"github.com/certsts/certsts/internal/pki/trust"
 	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/rig"
 )

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/certsts/certsts/internal/trust"
+	"github.com/certsts/certsts/internal/pki/trust"
 	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/certsts/certsts/internal/ledger"
+	"github.com/certsts/certsts/internal/auth/revocation"
 	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"
@@ -74,7 +74,7 @@ func TestRevocation(t *testing.T) {
 	})
 
 	t.Run("a damaged or deleted ledger brings no token back", func(t *testing.T) {
-		revoked, name := first.Login(t, cert, ""), "configmap/certsts-"+ledger.RecordName("readwrite")
+		revoked, name := first.Login(t, cert, ""), "configmap/certsts-"+revocation.RecordName("readwrite")
 		first.Revoke(t, revoked, "&fullRevoke=true").Want(t, 204, "")
 		c.Kubectl(t, "-n", namespace, "delete", "--wait=false", name)
 		c.Kubectl(t, "-n", namespace, "wait", "--for=create", name)
@@ -86,7 +86,7 @@ func TestRevocation(t *testing.T) {
 	})
 
 	t.Run("writing state keeps the labels and annotations of others", func(t *testing.T) {
-		name := "configmap/certsts-" + ledger.RecordName("readwrite")
+		name := "configmap/certsts-" + revocation.RecordName("readwrite")
 		c.Kubectl(t, "-n", namespace, "label", name, "argocd.argoproj.io/instance=storage")
 		c.Kubectl(t, "-n", namespace, "annotate", name, "example.com/note=kept")
 		first.Revoke(t, admin, "&user=readwrite&fullRevoke=true").Want(t, 204, "")

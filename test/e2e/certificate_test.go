@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/certsts/certsts/internal/pki"
+	"github.com/certsts/certsts/internal/pki/devcert"
 	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"
@@ -34,7 +34,7 @@ func TestCertificateRules(t *testing.T) {
 		fixture.Identity("tenant", tenant, "re*", "writeonly"), fixture.Identity("intermediate", listedIntermediate, "*"), fixture.Identity("leaf", listedLeaf, "*"), disabled,
 	).Start(t)
 
-	ladder := []*pki.Cert{fixture.CA(t, "step", root)}
+	ladder := []*devcert.Cert{fixture.CA(t, "step", root)}
 	for i := range 10 {
 		ladder = append(ladder, fixture.CA(t, "step"+strings.Repeat("+", i+1), ladder[i]))
 	}
@@ -42,7 +42,7 @@ func TestCertificateRules(t *testing.T) {
 	expect.NoError(t, err)
 	_, edKey, err := ed25519.GenerateKey(nil)
 	expect.NoError(t, err)
-	leaf := func(cn string, issuer *pki.Cert, edits ...func(*x509.Certificate)) tls.Certificate {
+	leaf := func(cn string, issuer *devcert.Cert, edits ...func(*x509.Certificate)) tls.Certificate {
 		return fixture.Client(t, cn, issuer, edits...).TLS()
 	}
 	usages := func(usages ...x509.ExtKeyUsage) func(*x509.Certificate) {
@@ -58,8 +58,8 @@ func TestCertificateRules(t *testing.T) {
 		code, says string
 	}{
 		{"ECDSA works", leaf("reports", root), "", ""},
-		{"RSA works", fixture.IssueWith(t, pki.Client("reports"), rsaKey, root).TLS(), "", ""},
-		{"Ed25519 works", fixture.IssueWith(t, pki.Client("reports"), edKey, root).TLS(), "", ""},
+		{"RSA works", fixture.IssueWith(t, devcert.Client("reports"), rsaKey, root).TLS(), "", ""},
+		{"Ed25519 works", fixture.IssueWith(t, devcert.Client("reports"), edKey, root).TLS(), "", ""},
 		{"the root may be sent along", fixture.Client(t, "reports", root).TLS(root), "", ""},
 		{"ten CAs may come in any order", fixture.Client(t, "reports", ladder[9]).TLS(shuffled...), "", ""},
 		{"an anchor may be an intermediate", leaf("reports", listedIntermediate), "", ""},
@@ -87,7 +87,7 @@ func TestCertificateRules(t *testing.T) {
 		{"a CA of the same name is another CA", leaf("reports", fixture.CA(t, root.Subject.CommonName, nil)), bad, "not trusted"},
 		{"system roots are never trusted", leaf("reports", systemRoot), bad, "not trusted"},
 		{"a listed leaf issues nothing", leaf("payroll", listedLeaf), bad, "not trusted"},
-		{"a listed leaf's key cannot rename itself", fixture.IssueWith(t, pki.Client("payroll"), listedLeaf.Key, nil).TLS(), bad, "not trusted"},
+		{"a listed leaf's key cannot rename itself", fixture.IssueWith(t, devcert.Client("payroll"), listedLeaf.Key, nil).TLS(), bad, "not trusted"},
 		{"strangers learn no names", leaf("nothing", nil), bad, "not trusted"},
 
 		{"the CN names a policy", leaf("nothing", root), denied, `"nothing"`},

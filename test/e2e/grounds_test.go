@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/certsts/certsts/api/v1alpha1"
-	"github.com/certsts/certsts/internal/pki"
-	"github.com/certsts/certsts/internal/trust"
+	"github.com/certsts/certsts/internal/pki/devcert"
+	"github.com/certsts/certsts/internal/pki/trust"
 	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"
@@ -48,7 +48,7 @@ func TestAccessLastsOnlyWhileItsGroundsDo(t *testing.T) {
 	const bad, denied = "InvalidClientCertificate", "AccessDenied"
 	status := map[string]int{"": 200, bad: 400, denied: 403}
 	type all = []fixture.Resource
-	policy, keyHash := reader("reports"), func(c *pki.Cert) string { return trust.KeyOf(c.Certificate).String() }
+	policy, keyHash := reader("reports"), func(c *devcert.Cert) string { return trust.KeyOf(c.Certificate).String() }
 	for _, c := range []struct {
 		name          string
 		after         all
@@ -106,7 +106,7 @@ func TestWhatLeavesCredentialsAlone(t *testing.T) {
 	st.applyAndAwait(t, "tenant", fixture.Identity("tenant", ca, "*"))
 	credentials := st.Login(t, new(leaf.TLS()), "")
 	for name, after := range map[string][]fixture.Resource{
-		"the CA is renewed with its key":   {fixture.Identity("tenant", fixture.IssueWith(t, pki.CA("tenant"), ca.Key, nil), "*")},
+		"the CA is renewed with its key":   {fixture.Identity("tenant", fixture.IssueWith(t, devcert.CA("tenant"), ca.Key, nil), "*")},
 		"the CA moves to another identity": {fixture.Identity("renamed", ca, "readonly")},
 		"a CRL lists another serial":       {fixture.WithCRL(fixture.Identity("tenant", ca, "*"), fixture.CRL(t, ca, time.Hour, other.Certificate))},
 		"another CA of the same name lists the serial": {
@@ -138,7 +138,7 @@ func TestServingCertificateIsReloaded(t *testing.T) {
 	t.Parallel()
 	st := bare(t)
 	served := func() *x509.Certificate { return st.dial(t, "").ConnectionState().PeerCertificates[0] }
-	first, renewed := served(), fixture.Issue(t, pki.Server("127.0.0.1"), st.site.CA)
+	first, renewed := served(), fixture.Issue(t, devcert.Server("127.0.0.1"), st.site.CA)
 	rig.WriteFile(t, st.site.Path("server", "tls.crt"), renewed.PEM())
 	st.AwaitLog(t, "does not match")
 	expect.Equal(t, "the serial during half a renewal", served().SerialNumber, first.SerialNumber)

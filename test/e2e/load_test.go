@@ -14,9 +14,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/certsts/certsts/internal/audit"
-	"github.com/certsts/certsts/internal/token"
-	"github.com/certsts/certsts/internal/xmltree"
+	"github.com/certsts/certsts/internal/auth/token"
+	"github.com/certsts/certsts/internal/s3/xmltree"
+	"github.com/certsts/certsts/internal/telemetry/audit"
 	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"

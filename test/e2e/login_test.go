@@ -14,7 +14,7 @@ import (
 
 	"github.com/aws/aws-sdk-go-v2/credentials/endpointcreds"
 
-	"github.com/certsts/certsts/internal/pki"
+	"github.com/certsts/certsts/internal/pki/devcert"
 	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"
@@ -73,7 +73,7 @@ func TestLoginTakesKeysAsPeopleHaveThem(t *testing.T) {
 	st := bare(t)
 	rsaKey, err := rsa.GenerateKey(rand.Reader, 2048)
 	expect.NoError(t, err)
-	ec, withRSA := fixture.Client(t, "readonly", st.site.CA), fixture.IssueWith(t, pki.Client("readonly"), rsaKey, st.site.CA)
+	ec, withRSA := fixture.Client(t, "readonly", st.site.CA), fixture.IssueWith(t, devcert.Client("readonly"), rsaKey, st.site.CA)
 	pkcs8, err := ec.KeyPEM()
 	expect.NoError(t, err)
 	sec1, err := x509.MarshalECPrivateKey(ec.Key.(*ecdsa.PrivateKey))

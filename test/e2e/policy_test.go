@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/certsts/certsts/internal/gateway"
-	"github.com/certsts/certsts/internal/policy"
+	"github.com/certsts/certsts/internal/auth/policy"
+	"github.com/certsts/certsts/internal/s3/gateway"
 	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/certsts/certsts/internal/ledger"
+	"github.com/certsts/certsts/internal/auth/revocation"
 	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"
@@ -93,7 +93,7 @@ func TestDamagedLedgerBringsNoTokenBack(t *testing.T) {
 	st := bare(t)
 	revoked, other := st.as(t, "readonly"), st.as(t, "consoleAdmin")
 	st.Revoke(t, revoked, full).Want(t, 204, "")
-	path := st.site.Path("state", ledger.RecordName("readonly")+".json")
+	path := st.site.Path("state", revocation.RecordName("readonly")+".json")
 	good := rig.ReadFile(t, path)
 
 	expect.NoError(t, os.Remove(path))

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/certsts/certsts/internal/storecheck"
+	"github.com/certsts/certsts/internal/s3/storecheck"
 	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/rig"
 )

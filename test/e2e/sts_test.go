@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/certsts/certsts/internal/pki"
+	"github.com/certsts/certsts/internal/pki/devcert"
 	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"
@@ -177,7 +177,7 @@ func TestReferenceExample(t *testing.T) {
 	t.Parallel()
 	_, key, err := ed25519.GenerateKey(nil)
 	expect.NoError(t, err)
-	cert := fixture.IssueWith(t, pki.Client("consoleAdmin"), key, nil)
+	cert := fixture.IssueWith(t, devcert.Client("consoleAdmin"), key, nil)
 	st := bare(t)
 	st.Assume(t, new(cert.TLS()), "").Want(t, 400, "InvalidClientCertificate", "not trusted")
 

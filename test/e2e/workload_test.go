@@ -10,14 +10,14 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/certsts/certsts/api/v1alpha1"
-	"github.com/certsts/certsts/internal/pki"
+	"github.com/certsts/certsts/internal/pki/devcert"
 	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"
 )
 
 // svid returns a certificate with both usages and a SPIFFE ID, as SPIRE and csi-driver-spiffe make them.
-func svid(t *testing.T, ca *pki.Cert, path string, subject pkix.Name) *pki.Cert {
+func svid(t *testing.T, ca *devcert.Cert, path string, subject pkix.Name) *devcert.Cert {
 	t.Helper()
 	return fixture.Client(t, "", ca, func(c *x509.Certificate) {
 		c.Subject, c.URIs = subject, []*url.URL{{Scheme: "spiffe", Host: "prod.example", Path: path}}

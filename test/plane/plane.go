@@ -17,7 +17,7 @@ import (
 	ctrllog "sigs.k8s.io/controller-runtime/pkg/log"
 
 	"github.com/certsts/certsts/internal/kube"
-	"github.com/certsts/certsts/internal/pki"
+	"github.com/certsts/certsts/internal/pki/devcert"
 	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"
@@ -64,7 +64,7 @@ func StartAt(t rig.T, options Options) *Plane {
 	t.Helper()
 	p := &Plane{Options: options, site: rig.NewSite(t), etcd: "http://" + rig.FreeAddress(t), token: rand.Text()}
 	p.Address, p.CAFile = strings.Replace(rig.FreeAddress(t), "127.0.0.1", p.Host, 1), p.site.Path("server", "ca.crt")
-	p.site.WriteSecret(t, "server", fixture.Issue(t, pki.Server(p.Host, p.FirstService), p.site.CA))
+	p.site.WriteSecret(t, "server", fixture.Issue(t, devcert.Server(p.Host, p.FirstService), p.site.CA))
 	peers := "http://" + rig.FreeAddress(t)
 	rig.Start(t, rig.Command(rig.Tool(t, "etcd"), "--data-dir", p.site.Path("etcd"), "--unsafe-no-fsync", "--log-level=error",
 		"--listen-client-urls", p.etcd, "--advertise-client-urls", p.etcd,

@@ -15,7 +15,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/certsts/certsts/internal/keypair"
+	"github.com/certsts/certsts/internal/pki/keypair"
 	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"

@@ -11,7 +11,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/certsts/certsts/internal/audit"
+	"github.com/certsts/certsts/internal/telemetry/audit"
 	"github.com/certsts/certsts/test/expect"
 )
 

@@ -6,7 +6,7 @@ import (
 	"os/exec"
 	"path/filepath"
 
-	"github.com/certsts/certsts/internal/pki"
+	"github.com/certsts/certsts/internal/pki/devcert"
 	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 )
@@ -15,7 +15,7 @@ import (
 type Site struct {
 	Dir string
 	// CA signed the serving certificate, and is the one that Open trusts.
-	CA *pki.Cert
+	CA *devcert.Cert
 	// Args and Env are added to those of each server.
 	Args, Env []string
 }
@@ -25,7 +25,7 @@ func NewSite(t T) *Site {
 	t.Helper()
 	s := &Site{Dir: t.TempDir(), CA: fixture.CA(t, "site CA", nil)}
 	WriteFile(t, s.Path("manifests", "empty.yaml"), "")
-	s.WriteSecret(t, "server", fixture.Issue(t, pki.Server("127.0.0.1", "localhost", "*.s3.localhost"), s.CA))
+	s.WriteSecret(t, "server", fixture.Issue(t, devcert.Server("127.0.0.1", "localhost", "*.s3.localhost"), s.CA))
 	return s
 }
 
@@ -35,7 +35,7 @@ func (s *Site) Path(elements ...string) string {
 }
 
 // WriteSecret writes a certificate as a mounted Secret holds it, and returns the folder.
-func (s *Site) WriteSecret(t T, name string, cert *pki.Cert) string {
+func (s *Site) WriteSecret(t T, name string, cert *devcert.Cert) string {
 	t.Helper()
 	key, err := cert.KeyPEM()
 	expect.NoError(t, err)

@@ -6,12 +6,12 @@ import (
 	"net/http"
 	"net/url"
 
-	"github.com/certsts/certsts/internal/client"
+	"github.com/certsts/certsts/internal/agent/stsclient"
 	"github.com/certsts/certsts/test/expect"
 )
 
 // Credentials are temporary credentials, or without a token the store's key.
-type Credentials = client.Credentials
+type Credentials = stsclient.Credentials
 
 // AssumeQuery is the least query of AssumeRoleWithCertificate.
 const AssumeQuery = "Action=AssumeRoleWithCertificate&Version=2011-06-15"

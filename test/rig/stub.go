@@ -10,7 +10,7 @@ import (
 	"net/url"
 	"sync"
 
-	"github.com/certsts/certsts/internal/wire"
+	"github.com/certsts/certsts/internal/lib/wire"
 	"github.com/certsts/certsts/test/expect"
 )
 

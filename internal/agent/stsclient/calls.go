@@ -1,0 +1,103 @@
+package stsclient
+
+import (
+	"context"
+	"encoding/base64"
+	"encoding/json"
+	"encoding/xml"
+	"errors"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/certsts/certsts/internal/s3/sigv4"
+)
+
+// Credentials are temporary S3 credentials.
+type Credentials struct {
+	AccessKeyID     string `xml:"AccessKeyId"`
+	SecretAccessKey string
+	SessionToken    string
+	Expiration      time.Time
+}
+
+// A Login says what credentials to ask for. All of it is optional.
+type Login struct {
+	Duration   time.Duration
+	RevokeType string
+	Policy     string
+}
+
+func (c *Client) request(ctx context.Context, path string, query sigv4.Query) (*http.Request, error) {
+	return http.NewRequestWithContext(ctx, http.MethodPost, c.Endpoint.String()+path+"?"+query.Encode(), nil)
+}
+
+// Login calls AssumeRoleWithCertificate.
+func (c *Client) Login(ctx context.Context, login Login) (Credentials, error) {
+	query := sigv4.Query{{Name: "Action", Value: "AssumeRoleWithCertificate"}, {Name: "Version", Value: "2011-06-15"}}
+	if login.Duration != 0 {
+		query = append(query, sigv4.Param{Name: "DurationSeconds", Value: strconv.FormatInt(int64(login.Duration/time.Second), 10)})
+	}
+	if login.RevokeType != "" {
+		query = append(query, sigv4.Param{Name: "TokenRevokeType", Value: login.RevokeType})
+	}
+	if login.Policy != "" {
+		query = append(query, sigv4.Param{Name: "Policy", Value: login.Policy})
+	}
+	request, err := c.request(ctx, "/", query)
+	if err != nil {
+		return Credentials{}, err
+	}
+	status, body, err := c.do(request)
+	if err != nil {
+		return Credentials{}, err
+	}
+	var answer struct {
+		Credentials Credentials `xml:"AssumeRoleWithCertificateResult>Credentials"`
+		Error       struct{ Code, Message string }
+		// A server that has no such action answers with an S3 error, whose fields are at the top.
+		Code, Message string
+		RequestID     string `xml:"RequestId"`
+	}
+	err = xml.Unmarshal(body, &answer)
+	got := answer.Credentials
+	if status != http.StatusOK || err != nil || got.AccessKeyID == "" || got.SecretAccessKey == "" || got.SessionToken == "" {
+		return Credentials{}, &Refusal{status, answer.Error.Code + answer.Code, answer.Error.Message + answer.Message, answer.RequestID}
+	}
+	if login.Policy != "" && !isNarrowed(got.SessionToken) {
+		return Credentials{}, errors.New("the server ignored the policy, and issued credentials with full rights; they were thrown away")
+	}
+	return got, nil
+}
+
+// isNarrowed looks for the policy in a token, since a server that does not know the parameter ignores it.
+func isNarrowed(sessionToken string) bool {
+	_, rest, _ := strings.Cut(sessionToken, ".")
+	encoded, _, _ := strings.Cut(rest, ".")
+	payload, err := base64.RawURLEncoding.DecodeString(encoded)
+	var claims struct{ Policy, SessionPolicy string }
+	return err == nil && json.Unmarshal(payload, &claims) == nil && (strings.HasPrefix(claims.Policy, "{") || claims.SessionPolicy != "")
+}
+
+// Revoke ends a user's tokens of one type, or with no type all of them. No user means the caller.
+func (c *Client) Revoke(ctx context.Context, as Credentials, user, revokeType string) error {
+	query := sigv4.Query{{Name: "user", Value: user}, {Name: "tokenRevokeType", Value: revokeType}}
+	if revokeType == "" {
+		query = append(query, sigv4.Param{Name: "fullRevoke", Value: "true"})
+	}
+	request, err := c.request(ctx, "/minio/admin/v3/revoke-tokens/builtin", query)
+	if err != nil {
+		return err
+	}
+	signer := sigv4.Signer{AccessKey: as.AccessKeyID, Secret: sigv4.NewSecret(as.SecretAccessKey), SessionToken: as.SessionToken}
+	signer.Sign(request, query, sigv4.EmptyPayload, time.Now())
+	status, body, err := c.do(request)
+	if err != nil || status == http.StatusNoContent {
+		return err
+	}
+	refusal := &Refusal{}
+	_ = json.Unmarshal(body, refusal) // without a code, the refusal says that the answer was not understood
+	refusal.Status = status
+	return refusal
+}

@@ -1,0 +1,133 @@
+package auth
+
+import (
+	"crypto/tls"
+	"errors"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/certsts/certsts/internal/auth/policy"
+	"github.com/certsts/certsts/internal/auth/principal"
+	"github.com/certsts/certsts/internal/auth/token"
+	"github.com/certsts/certsts/internal/lib/apierr"
+	"github.com/certsts/certsts/internal/s3/sigv4"
+	"github.com/certsts/certsts/internal/telemetry/audit"
+)
+
+// A Caller is an authenticated request. All its decisions come from one snapshot.
+type Caller struct {
+	principal.Principal
+	Token     *token.Token
+	Signature *sigv4.Signature
+
+	request *http.Request
+	event   *audit.Event
+}
+
+// Decide answers without a record. Narrowed credentials need both their documents to allow.
+func (c *Caller) Decide(r policy.Request) policy.Decision { return c.ask(r, (*policy.Policy).Evaluate) }
+
+func (c *Caller) ask(r policy.Request, question func(*policy.Policy, policy.Request) policy.Decision) policy.Decision {
+	decision := question(c.Policy.Document, r)
+	if c.Token.Policy == nil || decision.Effect == policy.ExplicitDeny {
+		return decision
+	}
+	if narrowed := question(c.Token.Policy, r); narrowed.Effect != policy.Allow {
+		narrowed.Statement += " of the Policy parameter"
+		return narrowed
+	}
+	return decision
+}
+
+// Authorize decides, and notes the decision in the request's event. Of several
+// decisions the event keeps the first, unless a later one denies.
+func (c *Caller) Authorize(r policy.Request) error { return c.note(c.event, r, c.Decide(r)) }
+
+// AuthorizeItem is Authorize for one item of a batch, which has an event of its own.
+func (c *Caller) AuthorizeItem(item *audit.Event, r policy.Request) error {
+	return c.note(item, r, c.Decide(r))
+}
+
+// Screen refuses, before a body is read, what Authorize would refuse whatever the body says.
+func (c *Caller) Screen(r policy.Request) error {
+	if decision := c.ask(r, (*policy.Policy).Screen); decision.Effect != policy.Allow {
+		return c.note(c.event, r, decision)
+	}
+	return nil
+}
+
+func (c *Caller) note(event *audit.Event, r policy.Request, decision policy.Decision) error {
+	if decision.Effect == policy.Allow && event.Result == audit.Allowed {
+		return nil
+	}
+	event.Action, event.Resource = r.Action.String(), r.Resource
+	if r.Resource != "*" {
+		event.Resource = policy.ARNPrefix + r.Resource
+	}
+	if decision.Effect == policy.Allow {
+		event.Result, event.Reason = audit.Allowed, decision.String()
+		return nil
+	}
+	event.Result = audit.Denied
+	why := "its policy does not allow it"
+	if decision.Effect == policy.ExplicitDeny {
+		why = "its policy denies it explicitly"
+	}
+	if c.Token.Policy != nil {
+		why += ", or the Policy that narrows these credentials"
+	}
+	return apierr.AccessDenied.Newf("%s may not %s on %s: %s", apierr.Quote(UserPrefix+c.PolicyName), r.Action, apierr.Quote(event.Resource), why).
+		Because(errors.New(decision.String()))
+}
+
+// Values implements policy.Context, for the keys that every signed request has.
+func (c *Caller) Values(key policy.Key) []string {
+	if value := c.value(key); value != "" {
+		return []string{value}
+	}
+	return nil
+}
+
+func (c *Caller) value(key policy.Key) string {
+	now := c.event.Time
+	switch key {
+	case policy.KeyCurrentTime:
+		return now.UTC().Format(time.RFC3339)
+	case policy.KeyEpochTime:
+		return strconv.FormatInt(now.Unix(), 10)
+	case policy.KeyTokenIssueTime:
+		return c.Token.IssuedAt.Format(time.RFC3339)
+	case policy.KeySecureTransport:
+		return strconv.FormatBool(c.request.TLS != nil)
+	case policy.KeySourceIP:
+		return c.event.Source
+	case policy.KeyUserAgent:
+		return c.request.UserAgent()
+	case policy.KeyReferer:
+		return c.request.Referer()
+	case policy.KeyAuthType:
+		return string(c.Signature.Carrier)
+	case policy.KeySignatureVersion:
+		return "AWS4-HMAC-SHA256"
+	case policy.KeySignatureAge:
+		return strconv.FormatInt(max(now.Sub(c.Signature.Time).Milliseconds(), 0), 10)
+	case policy.KeyTLSVersion:
+		if c.request.TLS != nil {
+			return strings.TrimPrefix(tls.VersionName(c.request.TLS.Version), "TLS ")
+		}
+	}
+	return PrincipalValue(&c.Principal, key)
+}
+
+// PrincipalValue returns the value of a key that says who the caller is, or "".
+func PrincipalValue(who *principal.Principal, key policy.Key) string {
+	if key == policy.KeyUsername || key == policy.KeyUserID {
+		return UserPrefix + who.PolicyName
+	}
+	if name, ok := key.PrincipalTag(); ok {
+		return who.Tags.Lookup(name)
+	}
+	return ""
+}

@@ -1,0 +1,114 @@
+// Package auth is the one place where signed requests are authenticated and
+// authorized, and where both are noted for the audit log.
+package auth
+
+import (
+	"errors"
+	"net/http"
+	"time"
+
+	"github.com/certsts/certsts/internal/auth/principal"
+	"github.com/certsts/certsts/internal/auth/revocation"
+	"github.com/certsts/certsts/internal/auth/token"
+	"github.com/certsts/certsts/internal/lib/apierr"
+	"github.com/certsts/certsts/internal/s3/sigv4"
+	"github.com/certsts/certsts/internal/server/limits"
+	"github.com/certsts/certsts/internal/snapshot"
+	"github.com/certsts/certsts/internal/telemetry/audit"
+)
+
+// UserPrefix turns a policy's name into the user name that policies and the admin API know.
+const UserPrefix = "tls:"
+
+var (
+	invalidKey   = apierr.Kind{Status: http.StatusForbidden, Code: "InvalidAccessKeyId"}
+	expiredToken = apierr.Kind{Status: http.StatusBadRequest, Code: "ExpiredToken"}
+)
+
+// A Gate holds all that credentials are judged by.
+type Gate struct {
+	Snapshots *snapshot.Publisher
+	Keys      *token.Keyring
+	Ledgers   *revocation.Ledgers
+}
+
+// Authenticate judges a request's credentials afresh, at the time of its event: their
+// signature, their expiry, their revocation, and their grounds in the current snapshot.
+func (g *Gate) Authenticate(r *http.Request, signature *sigv4.Signature, service string, event *audit.Event) (*Caller, error) {
+	t, err := g.open(r, signature)
+	if err != nil {
+		return nil, err
+	}
+	event.SetCertificate(t.Subject.CN, t.Chain[0])
+	event.AccessKey, event.RevokeType = t.AccessKey, t.RevokeType
+	if err := signature.Verify(t.Secret, service, event.Time); err != nil {
+		return nil, err
+	}
+	caller := &Caller{Token: t, Signature: signature, request: r, event: event}
+	if err := g.honour(caller); err != nil {
+		return nil, err
+	}
+	event.SetPrincipal(&caller.Principal)
+	event.Authenticated = true
+	// A policy's limits must not keep anybody from revoking.
+	if err := limits.Claim(r.Context(), &caller.Principal, event.API != audit.Admin); err != nil {
+		return nil, err
+	}
+	return caller, nil
+}
+
+// honour finds out who the holder of a token is now.
+func (g *Gate) honour(c *Caller) (err error) {
+	t, now := c.Token, c.event.Time
+	if !now.Before(t.ExpiresAt) {
+		return expiredToken.Newf("the credentials expired at %s; get new ones", t.ExpiresAt.Format(time.RFC3339))
+	}
+	if err := g.Ledgers.Check(c.request.Context(), t.User, t.RevokeType, t.Stamp); err != nil {
+		return LedgerError(err)
+	}
+	if c.Principal, err = g.Snapshots.Current().Honour(t.Grounds, now); err != nil || c.PolicyName == t.User {
+		return err
+	}
+	if err := g.Ledgers.CheckAdopted(c.PolicyName, t.RevokeType, t.IssuedAt); err != nil {
+		return LedgerError(err)
+	}
+	return nil
+}
+
+// Ended reports whether an error of Authenticate means that the credentials will not work again as they
+// are, so that the client should get new ones.
+func Ended(err error) bool {
+	_, groundless := errors.AsType[*principal.Refusal](err)
+	kind := apierr.From(err).Kind
+	return groundless || kind == invalidKey || kind == expiredToken
+}
+
+func (g *Gate) open(r *http.Request, signature *sigv4.Signature) (*token.Token, error) {
+	if signature.SessionToken == "" {
+		return nil, invalidKey.New("the request has no session token; all credentials here are temporary, so give the client the token too (AWS_SESSION_TOKEN)")
+	}
+	t, err := g.Keys.Open(r.Context(), signature.SessionToken)
+	switch {
+	case errors.Is(err, token.ErrInvalid) || errors.Is(err, token.ErrUnknownKey):
+		return nil, invalidKey.New(err.Error())
+	case err != nil:
+		return nil, apierr.ServiceUnavailable.New("the session token names a key that this replica cannot look up now; try again").Because(err)
+	case t.AccessKey != signature.AccessKey:
+		return nil, invalidKey.New("the access key does not belong to the session token")
+	}
+	return t, nil
+}
+
+// LedgerError explains an error of the ledger to a client.
+func LedgerError(err error) *apierr.Error {
+	switch {
+	case errors.Is(err, revocation.ErrRevoked):
+		return invalidKey.New("the credentials were revoked")
+	case errors.Is(err, revocation.ErrTooManyTypes):
+		return apierr.Kind{Status: http.StatusBadRequest, Code: "LimitExceeded"}.New(err.Error() + "; reuse one, revoke one, or wait for one to expire")
+	case errors.Is(err, revocation.ErrDamaged):
+		return apierr.ServiceUnavailable.New(revocation.ErrDamaged.Error()).Because(err)
+	default:
+		return apierr.ServiceUnavailable.New("the revocation ledger cannot be read or written; try again").Because(err)
+	}
+}

@@ -1,0 +1,68 @@
+package principal
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/certsts/certsts/internal/auth/policy"
+	"github.com/certsts/certsts/internal/lib/apierr"
+	"github.com/certsts/certsts/internal/lib/glob"
+	"github.com/certsts/certsts/internal/pki/trust"
+)
+
+// An Identity is an IdentityTLS, compiled.
+type Identity struct {
+	Name string
+	// Anchors include those that cannot issue, such as expired ones, so that a refusal can say so.
+	Anchors     []trust.Anchor
+	SkipVerify  bool
+	Naming      *Naming
+	Allowed     Allowed
+	MaxDuration time.Duration
+	// Closed says why the identity accepts nobody, or is nil.
+	Closed error
+}
+
+// Allowed is a list of allowedPolicies.
+type Allowed struct {
+	globs   glob.Set
+	entries []string
+}
+
+// Allow compiles the list.
+func Allow(entries ...string) Allowed { return Allowed{glob.CompileSet(entries), entries} }
+
+// Match keeps a glob such as "read*" from allowing a built-in by accident.
+func (a Allowed) Match(name string) bool {
+	if policy.Builtin(name) != nil {
+		return slices.Contains(a.entries, name) || slices.Contains(a.entries, "*")
+	}
+	return a.globs.Match(name)
+}
+
+// accept returns the policy that the identity gives a subject whose chain it trusts.
+func (i *Identity) accept(subject Subject, policies Policies, unfit refusalKind) (string, *Refusal) {
+	refuse := func(check Check, e *apierr.Error, cause string) (string, *Refusal) {
+		return "", &Refusal{check, e.Because(fmt.Errorf("IdentityTLS %q %s", i.Name, cause))}
+	}
+	if err := i.Naming.CheckSubject(subject); err != nil { // rule 7
+		return refuse(CheckSubject, unfit.New("the certificate "+err.Error()), "trusts its CA")
+	}
+	name, mapped := i.Naming.PolicyOf(subject) // rule 8
+	switch {
+	case !mapped:
+		return refuse(CheckAllowed, noPolicy(subject), "trusts the certificate, but none of its mappings matches")
+	case !i.Allowed.Match(name):
+		return refuse(CheckAllowed, noPolicy(subject), fmt.Sprintf("trusts the certificate, but its allowedPolicies do not include %q", name))
+	case i.Closed != nil:
+		return refuse(CheckOpen, unfit.New(closedMessage), "accepts nobody: "+i.Closed.Error())
+	}
+	if namespace := subject.Namespace(); namespace != "" && i.Naming.TrustDomain() != "" && !i.Naming.HasMappings() {
+		// A missing policy is reported later, as for any other certificate.
+		if p, err := policies(name); err == nil && !p.IssuableIn.Match(namespace) {
+			return refuse(CheckAllowed, noPolicy(subject), fmt.Sprintf("vouches for the namespace %q, which the policy's issuableIn does not list", namespace))
+		}
+	}
+	return name, nil
+}

@@ -1,0 +1,124 @@
+package principal
+
+import (
+	"bytes"
+	"cmp"
+	"crypto/x509"
+	"time"
+
+	"github.com/certsts/certsts/internal/auth/policy"
+	"github.com/certsts/certsts/internal/lib/apierr"
+	"github.com/certsts/certsts/internal/lib/glob"
+	"github.com/certsts/certsts/internal/pki/trust"
+)
+
+// A Policy is what an StsPolicy, or a built-in, gives its principals.
+type Policy struct {
+	Document *policy.Policy
+	// MaxDuration is 0 for no limit.
+	MaxDuration time.Duration
+	// IssuableIn matches the namespaces whose workloads may have it.
+	IssuableIn glob.Set
+	Limits     Limits
+}
+
+// Limits bound the calls of all of a policy's principals on one replica. 0 is no limit.
+type Limits struct{ RequestsPerSecond, ConcurrentRequests int }
+
+// Policies returns the policy of a name, or why that name is granted nothing.
+type Policies func(name string) (*Policy, error)
+
+// A Judge holds the trust that is in force at one moment. It is immutable.
+type Judge struct {
+	bundle   *trust.Bundle
+	policies Policies
+	// disabled is the answer while no identity is enabled.
+	disabled *apierr.Error
+
+	identities []*Identity
+	byAnchor   map[trust.KeyHash][]anchorOf
+	skipping   []*Identity
+	// needsCN is set unless some identity has mappings.
+	needsCN bool
+}
+
+type anchorOf struct {
+	identity *Identity
+	trust.Anchor
+}
+
+// NewJudge takes the enabled identities, and what to tell clients if there are none.
+func NewJudge(enabled []*Identity, bundle *trust.Bundle, policies Policies, whyNone string) *Judge {
+	j := &Judge{bundle: bundle, policies: policies, identities: enabled, byAnchor: map[trust.KeyHash][]anchorOf{}, needsCN: true}
+	if len(enabled) == 0 {
+		j.disabled = notInitialized.New(whyNone)
+	}
+	for _, identity := range enabled {
+		for _, anchor := range identity.Anchors {
+			j.byAnchor[anchor.Key] = append(j.byAnchor[anchor.Key], anchorOf{identity, anchor})
+		}
+		if identity.SkipVerify {
+			j.skipping = append(j.skipping, identity)
+		}
+		j.needsCN = j.needsCN && !identity.Naming.HasMappings()
+	}
+	return j
+}
+
+// Enabled returns a refusal unless some identity is enabled.
+func (j *Judge) Enabled() error {
+	if j.disabled != nil {
+		return &Refusal{CheckEnabled, j.disabled}
+	}
+	return nil
+}
+
+// SkipsVerification reports whether any enabled identity accepts unverified certificates.
+func (j *Judge) SkipsVerification() bool { return len(j.skipping) > 0 }
+
+// Skipping returns those identities.
+func (j *Judge) Skipping() []*Identity { return j.skipping }
+
+// A voucher is an identity that trusts a path. Whether it accepts the subject is a later question.
+type voucher struct {
+	identity *Identity
+	path     trust.Path
+	// verified is false where the identity skips verification.
+	verified bool
+	// until is when credentials on these grounds must end.
+	until time.Time
+}
+
+// compare prefers a path with its CAs, since later revocations of those then reach the credentials;
+// then the longer grant, since either identity would accept alone; then the longer chain.
+func (v voucher) compare(other voucher) int {
+	length, otherLength := len(v.path.Chain), len(other.path.Chain)
+	return cmp.Or(cmp.Compare(min(length, 2), min(otherLength, 2)), v.until.Compare(other.until), cmp.Compare(length, otherLength))
+}
+
+// appendVouchers adds each identity that has an anchor in the path, or skips verification. The leaf is nil after the login.
+func (j *Judge) appendVouchers(vouchers []voucher, path trust.Path, subject Subject, leaf *x509.Certificate, now time.Time) []voucher {
+	until := func(identity *Identity) time.Time {
+		return trust.Earliest(path.NotAfter, after(now, identity.MaxDuration))
+	}
+	for depth, link := range path.Chain {
+		for _, a := range j.byAnchor[link.Key] {
+			if a.ValidAt(now) && (depth > 0 && a.IsCA || depth == 0 && isSameLeaf(a.Anchor, subject, link, leaf)) {
+				vouchers = append(vouchers, voucher{identity: a.identity, path: path, verified: true, until: trust.Earliest(until(a.identity), a.NotAfter)})
+			}
+		}
+	}
+	for _, identity := range j.skipping {
+		vouchers = append(vouchers, voucher{identity: identity, path: path, until: until(identity)})
+	}
+	return vouchers
+}
+
+// isSameLeaf keeps the holder of a trusted leaf's key from signing itself another certificate.
+func isSameLeaf(anchor trust.Anchor, subject Subject, link trust.Link, leaf *x509.Certificate) bool {
+	if leaf != nil {
+		return bytes.Equal(anchor.RawTBSCertificate, leaf.RawTBSCertificate)
+	}
+	own, err := SubjectOf(anchor.Certificate)
+	return err == nil && !anchor.IsCA && anchor.SerialNumber.Text(16) == link.Serial && subject.isPartOf(own)
+}

@@ -1,0 +1,121 @@
+package principal
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/spiffe/go-spiffe/v2/spiffeid"
+
+	"github.com/certsts/certsts/internal/lib/apierr"
+	"github.com/certsts/certsts/internal/lib/glob"
+	"github.com/certsts/certsts/internal/lib/memo"
+)
+
+const (
+	// With more mappings than this, the one that a name matches is remembered.
+	fewMappings     = 8
+	rememberedNames = 1 << 15
+)
+
+// A Mapping gives a policy to the certificates that match one of its two patterns. The other is empty.
+type Mapping struct {
+	SPIFFEPath, CommonName glob.Pattern
+	Policy                 string
+}
+
+// A Naming is what an identity says of subjects: which of their fields its CAs check, and how
+// those lead to a policy. The zero value takes the CN for the policy, and vouches for nothing else.
+type Naming struct {
+	trustDomain string
+	mappings    []Mapping
+	fields      tagSet
+	matched     *memo.Table[[2]string, int]
+}
+
+// NewNaming takes a trust domain that may be empty, and the further tags that the CAs check.
+func NewNaming(trustDomain string, mappings []Mapping, tags []Tag) *Naming {
+	n := &Naming{trustDomain: trustDomain, mappings: mappings}
+	for _, tag := range tags {
+		n.fields |= tag.bit()
+	}
+	if len(mappings) > fewMappings {
+		n.matched = memo.New[[2]string, int](rememberedNames)
+	}
+	return n
+}
+
+// TrustDomain is empty unless the CAs check SPIFFE IDs.
+func (n *Naming) TrustDomain() string { return n.trustDomain }
+
+// HasMappings reports whether mappings name the policy, in place of the CN.
+func (n *Naming) HasMappings() bool { return len(n.mappings) > 0 }
+
+// CheckSubject says, as the rest of a sentence, why a subject is refused whatever the policies are.
+func (n *Naming) CheckSubject(s Subject) error {
+	if s.CN == "" && !n.HasMappings() {
+		return errEmptyCN
+	}
+	return n.CheckID(s)
+}
+
+// CheckID is CheckSubject for the SPIFFE ID alone.
+func (n *Naming) CheckID(s Subject) error {
+	if n.trustDomain == "" || len(s.SPIFFEIDs) == 0 {
+		return nil
+	}
+	if len(s.SPIFFEIDs) > 1 {
+		return errors.New("has more than one SPIFFE ID")
+	}
+	switch id, err := spiffeid.FromString(s.SPIFFEIDs[0]); {
+	case err != nil:
+		return fmt.Errorf("has the malformed SPIFFE ID %s: %w", apierr.Quote(s.SPIFFEIDs[0]), err)
+	case id.Path() == "" || len(s.SPIFFEIDs[0]) > maxValueLength:
+		return fmt.Errorf("has a SPIFFE ID with no path, or of more than %d bytes", maxValueLength)
+	case id.TrustDomain().Name() != n.trustDomain:
+		return fmt.Errorf("has a SPIFFE ID of the trust domain %s, for which its CA does not vouch", apierr.Quote(id.TrustDomain().Name()))
+	}
+	return nil
+}
+
+// PolicyOf names the policy of a subject that CheckSubject has passed.
+func (n *Naming) PolicyOf(s Subject) (name string, ok bool) {
+	if !n.HasMappings() {
+		return s.CN, true
+	}
+	names := [2]string{s.CN}
+	if n.trustDomain != "" {
+		names[1] = s.spiffePath()
+	}
+	var i int
+	if n.matched == nil {
+		i = n.firstMatch(names[0], names[1])
+	} else if i, ok = n.matched.Get(names); !ok {
+		i = n.firstMatch(names[0], names[1])
+		n.matched.Put(names, i)
+	}
+	if i < 0 {
+		return "", false
+	}
+	return n.mappings[i].Policy, true
+}
+
+func (n *Naming) firstMatch(cn, path string) int {
+	for i, m := range n.mappings {
+		if cn != "" && m.CommonName != "" && m.CommonName.MatchSegments(cn) || path != "" && m.SPIFFEPath != "" && m.SPIFFEPath.MatchSegments(path) {
+			return i
+		}
+	}
+	return -1
+}
+
+func (n *Naming) vouchesFor() tagSet {
+	vouched := n.fields | TagCN.bit()
+	if n.trustDomain != "" {
+		vouched |= TagURI.bit() | TagNamespace.bit() | TagServiceAccount.bit()
+	}
+	return vouched
+}
+
+func (n *Naming) looksBeyondCN(s Subject) bool {
+	return n.HasMappings() || n.fields != 0 || n.trustDomain != "" && len(s.SPIFFEIDs) > 0
+}

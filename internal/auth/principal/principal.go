@@ -1,0 +1,151 @@
+// Package principal judges a certificate chain, and says who its holder is. It does no I/O.
+//
+// Authenticate applies the numbered rules of docs/api.md, in their order. Honour applies those
+// again, at each use of credentials, that can change while the credentials last.
+package principal
+
+import (
+	"crypto/x509"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/certsts/certsts/internal/pki/trust"
+)
+
+// A Principal is a caller whose certificate has passed.
+type Principal struct {
+	// PolicyName names its policy. It is also its user, for revocation and for aws:username.
+	PolicyName string
+	Policy     *Policy
+	// Tags are the parts of its subject that an accepting identity vouches for.
+	Tags Tags
+	// Identity names an IdentityTLS that accepts it.
+	Identity string
+}
+
+// Grounds are what credentials carry of a certificate: facts, to be judged again at each use.
+type Grounds struct {
+	Subject Subject
+	Chain   trust.Chain
+}
+
+// A Grant is what a certificate entitles its holder to at a login.
+type Grant struct {
+	Principal
+	Grounds
+	// NotAfter is the latest expiry that the chain and each maxDuration allow.
+	NotAfter time.Time
+	// RestsOnSubject is set where the CN alone would be judged otherwise.
+	RestsOnSubject bool
+}
+
+// Authenticate judges the certificates of a handshake, leaf first. Its errors are Refusals.
+// Trust comes before the policy, so that strangers learn no names.
+func (j *Judge) Authenticate(certs []*x509.Certificate, now time.Time) (Grant, error) {
+	if err := j.Enabled(); err != nil {
+		return Grant{}, err
+	}
+	subject, err := j.checkLeaf(certs, now) // rules 1 to 4
+	if err != nil {
+		return Grant{}, err
+	}
+	paths, unverified := j.paths(certs, now)
+	var vouchers []voucher
+	for _, path := range paths {
+		if err := j.bundle.Revoked(path.Chain); err != nil { // rule 5
+			return Grant{}, revoked(InvalidCertificate, "the certificate", err)
+		}
+		vouchers = j.appendVouchers(vouchers, path, subject, certs[0], now) // rule 6
+	}
+	if len(vouchers) == 0 {
+		return Grant{}, j.untrusted(certs, unverified, now)
+	}
+	accepting, name, err := j.accepting(vouchers, subject, InvalidCertificate) // rules 7 to 9
+	if err != nil {
+		return Grant{}, err
+	}
+	chosen := slices.MaxFunc(accepting, voucher.compare)
+	who, err := j.principal(name, chosen, accepting, subject) // rule 10
+	if err != nil {
+		return Grant{}, err
+	}
+	return Grant{
+		Principal: who, Grounds: Grounds{Subject: subject, Chain: chosen.path.Chain},
+		NotAfter:       trust.Earliest(chosen.until, after(now, who.Policy.MaxDuration)),
+		RestsOnSubject: slices.ContainsFunc(accepting, func(v voucher) bool { return v.identity.Naming.looksBeyondCN(subject) }),
+	}, nil
+}
+
+// Honour judges the grounds of credentials that were issued earlier. Its errors are Refusals.
+func (j *Judge) Honour(g Grounds, now time.Time) (Principal, error) {
+	const what = "the certificate behind these credentials"
+	if err := j.bundle.Revoked(g.Chain); err != nil { // rule 5
+		return Principal{}, revoked(denied, what, err)
+	}
+	var room [4]voucher
+	vouchers := j.appendVouchers(room[:0], trust.Path{Chain: g.Chain}, g.Subject, nil, now) // rule 6
+	if len(vouchers) == 0 {
+		return Principal{}, &Refusal{CheckTrusted, denied.New(what + " is no longer trusted").Because(errNoAnchor)}
+	}
+	accepting, name, err := j.accepting(vouchers, g.Subject, denied) // rules 7 to 9
+	if err != nil {
+		return Principal{}, err
+	}
+	return j.principal(name, accepting[0], accepting, g.Subject) // rule 10
+}
+
+// paths returns the verified paths, and why there are none. It adds the leaf alone, for an
+// identity that lists that very leaf or skips verification.
+func (j *Judge) paths(certs []*x509.Certificate, now time.Time) (paths []trust.Path, unverified error) {
+	paths, unverified = j.bundle.Verify(certs, now)
+	if unverified != nil || j.SkipsVerification() {
+		paths = append(slices.Clip(paths), trust.PathOf(certs[0]))
+	}
+	return paths, unverified
+}
+
+// accepting keeps the vouchers whose identities accept the subject, and returns the one policy that they
+// name. If none accepts, the refusal is that of the identity with which the certificate got furthest.
+func (j *Judge) accepting(vouchers []voucher, subject Subject, unfit refusalKind) (accepting []voucher, name string, err error) {
+	var furthest *Refusal
+	accepting = vouchers[:0]
+	for _, v := range vouchers {
+		named, refusal := v.identity.accept(subject, j.policies, unfit)
+		switch {
+		case refusal != nil:
+			furthest = further(furthest, refusal)
+		case len(accepting) > 0 && named != name: // rule 9
+			return nil, "", ambiguous(accepting[0].identity, name, v.identity, named)
+		default:
+			accepting, name = append(accepting, v), named
+		}
+	}
+	if len(accepting) == 0 {
+		return nil, "", furthest
+	}
+	return accepting, name, nil
+}
+
+// principal finds the policy. Each accepting identity that verified the chain adds the tags that it vouches for.
+func (j *Judge) principal(name string, chosen voucher, accepting []voucher, subject Subject) (Principal, error) {
+	document, err := j.policies(name)
+	if err != nil {
+		return Principal{}, &Refusal{CheckPolicy, noPolicy(subject).Because(fmt.Errorf("the policy %q: %w", name, err))}
+	}
+	who := Principal{PolicyName: name, Policy: document, Identity: chosen.identity.Name, Tags: Tags{subject: subject}}
+	for _, v := range accepting {
+		if v.verified {
+			who.Tags.vouched |= v.identity.Naming.vouchesFor()
+		}
+	}
+	return who, nil
+}
+
+// after returns the zero time for no limit.
+func after(now time.Time, limit time.Duration) time.Time {
+	if limit == 0 {
+		return time.Time{}
+	}
+	return now.Add(limit)
+}

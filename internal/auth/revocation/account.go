@@ -1,0 +1,136 @@
+package revocation
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync/atomic"
+
+	"github.com/certsts/certsts/internal/state"
+)
+
+// An account is this replica's copy of one ledger. It never goes back to an older one.
+type account struct {
+	name string
+	view atomic.Pointer[view]
+	// turn lets one request at a time go to the store; the others often find their work done.
+	turn state.Turn
+	// sought is the highest stamp that the store has been asked for. The turn guards it.
+	sought  int64
+	mending atomic.Bool
+}
+
+type view struct {
+	contents *contents
+	// damage is set while the stored ledger cannot be read. It may hold revocations that contents lack.
+	damage error
+}
+
+var emptyView = &view{contents: &contents{}}
+
+func (l *Ledgers) account(name string) *account {
+	known, ok := l.accounts.Load(name)
+	if !ok {
+		a := &account{name: name, turn: state.NewTurn()}
+		a.view.Store(emptyView)
+		known, _ = l.accounts.LoadOrStore(name, a)
+	}
+	return known.(*account)
+}
+
+// view takes no lock, and makes no account for the many users that have no ledger.
+func (l *Ledgers) view(user string) *view {
+	if known, ok := l.accounts.Load(RecordName(user)); ok {
+		return known.(*account).view.Load()
+	}
+	return emptyView
+}
+
+// absorb takes in a record, and reports whether it is behind what this replica knows.
+func (l *Ledgers) absorb(a *account, record state.Record) (behind bool) {
+	if !record.Exists() {
+		return a.view.Load().contents.Stamp > 0
+	}
+	b, err := decode(record)
+	if err == nil {
+		return !a.advance(b)
+	}
+	damage := fmt.Errorf("%s is damaged: %w", l.store.Describe(a.name), err)
+	for {
+		old := a.view.Load()
+		if a.view.CompareAndSwap(old, &view{contents: old.contents, damage: damage}) {
+			if old.damage == nil {
+				l.log.Error("a ledger is damaged; its user is refused until all its tokens are revoked", "error", damage)
+			}
+			return false
+		}
+	}
+}
+
+func (a *account) advance(b *contents) bool {
+	for {
+		old := a.view.Load()
+		if b.Stamp < old.contents.Stamp {
+			return false
+		}
+		if a.view.CompareAndSwap(old, &view{contents: b}) {
+			return true
+		}
+	}
+}
+
+// inTurn runs f alone among this replica's calls for the account.
+func (a *account) inTurn(ctx context.Context, f func(context.Context) error) error {
+	ctx, cancel := context.WithTimeout(ctx, state.Timeout)
+	defer cancel()
+	if err := a.turn.Take(ctx); err != nil {
+		return err
+	}
+	defer a.turn.Release()
+	return f(ctx)
+}
+
+// write stores what change makes of the newest ledger; nil means no change. A stored
+// ledger that was deleted or rolled back is put right on the way.
+func (l *Ledgers) write(ctx context.Context, a *account, change func(*view) (*contents, error)) error {
+	var next *contents
+	err := state.Update(ctx, l.store, a.name, func(record state.Record) (_ []byte, err error) {
+		behind := l.absorb(a, record)
+		current := a.view.Load()
+		if next, err = change(current); err != nil {
+			return nil, err
+		}
+		if next == nil && behind && current.damage == nil {
+			next = current.contents
+		}
+		if next == nil {
+			return nil, nil
+		}
+		return next.encode()
+	})
+	if err == nil && next != nil {
+		a.advance(next)
+	}
+	return err
+}
+
+// observe takes in what the store reports. A record that is behind is most often just
+// a late report of an older write; if it is the truth, revoked tokens would come
+// back at the next start, so the ledger is written again.
+func (l *Ledgers) observe(ctx context.Context, record state.Record) {
+	a := l.account(record.Name)
+	if !l.absorb(a, record) || a.mending.Swap(true) {
+		return
+	}
+	go func() {
+		if a.turn.Take(ctx) != nil {
+			return
+		}
+		defer a.turn.Release()
+		a.mending.Store(false)
+		err := l.write(ctx, a, func(*view) (*contents, error) { return nil, nil })
+		if err != nil && !errors.Is(err, context.Canceled) {
+			l.log.Error("cannot check or restore a ledger", "ledger", l.store.Describe(a.name), "error", err)
+		}
+	}()
+}

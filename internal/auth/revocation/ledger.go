@@ -1,0 +1,183 @@
+// Package revocation keeps the revocation state: for each user, the live token types and
+// the last full revoke. A typed token is good only while its type's entry is there, so
+// revoking deletes state and never adds any.
+package revocation
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"strings"
+	"sync"
+	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/certsts/certsts/internal/state"
+)
+
+const (
+	// MaxTypes is how many types one user may have at a time.
+	MaxTypes = 100
+	// MaxTypeLength is the length of the longest type, in bytes.
+	MaxTypeLength = 256
+)
+
+// The answers that are not failures of the store.
+var (
+	ErrRevoked      = errors.New("the token was revoked")
+	ErrTooManyTypes = fmt.Errorf("the user already has %d token revoke types", MaxTypes)
+	ErrDamaged      = errors.New("the user's revocation ledger is damaged; an administrator repairs it by revoking all the user's tokens")
+	ErrBadType      = fmt.Errorf("a token revoke type is at most %d bytes of UTF-8 without control characters", MaxTypeLength)
+)
+
+// CheckType returns ErrBadType for what cannot be a type.
+func CheckType(revokeType string) error {
+	if len(revokeType) > MaxTypeLength || !utf8.ValidString(revokeType) || strings.ContainsFunc(revokeType, unicode.IsControl) {
+		return ErrBadType
+	}
+	return nil
+}
+
+// Ledgers is one replica's access to the ledgers of all users.
+type Ledgers struct {
+	store    state.Store
+	now      func() time.Time
+	log      *slog.Logger
+	accounts sync.Map // record name → *account
+}
+
+// Open loads every ledger, and follows them until ctx ends.
+func Open(ctx context.Context, store state.Store, now func() time.Time, log *slog.Logger) (*Ledgers, error) {
+	l := &Ledgers{store: store, now: now, log: log}
+	return l, store.Watch(ctx, state.LedgerPrefix, func(record state.Record) { l.observe(ctx, record) })
+}
+
+func (v *view) usable() error {
+	if v.damage != nil {
+		return fmt.Errorf("%w: %w", ErrDamaged, v.damage)
+	}
+	return nil
+}
+
+// Admit returns the stamp for a new token. Only a type that is new, or that now
+// lasts longer, goes to the store.
+func (l *Ledgers) Admit(ctx context.Context, user, revokeType string, expiry time.Time) (stamp int64, err error) {
+	if v := l.view(user); v.damage != nil || v.contents.covers(revokeType, expiry) {
+		return v.contents.Stamp, v.usable()
+	}
+	a := l.account(RecordName(user))
+	admit := func(v *view) (*contents, error) {
+		if stamp = v.contents.Stamp; v.damage != nil || v.contents.covers(revokeType, expiry) {
+			return nil, v.usable()
+		}
+		next := v.contents.next(user, l.now())
+		e, live := next.Types[revokeType]
+		if !live {
+			if len(next.Types) >= MaxTypes {
+				return nil, ErrTooManyTypes
+			}
+			e.Since = next.Stamp
+		}
+		e.Until = untilFor(expiry)
+		next.Types[revokeType], stamp = e, next.Stamp
+		return next, nil
+	}
+	err = a.inTurn(ctx, func(ctx context.Context) error {
+		if v := a.view.Load(); v.contents.covers(revokeType, expiry) {
+			_, err := admit(v)
+			return err
+		}
+		return l.write(ctx, a, admit)
+	})
+	return stamp, err
+}
+
+// Check returns nil for a token that is still good. It reads memory only, unless the
+// token is newer than this replica's copy.
+func (l *Ledgers) Check(ctx context.Context, user, revokeType string, stamp int64) error {
+	v := l.view(user)
+	if v.damage == nil && stamp > v.contents.Stamp {
+		a := l.account(RecordName(user))
+		if err := l.catchUp(ctx, a, stamp); err != nil {
+			return err
+		}
+		v = a.view.Load()
+	}
+	if v.damage == nil && !v.contents.honours(revokeType, stamp) {
+		return ErrRevoked
+	}
+	return v.usable()
+}
+
+// CheckAdopted is Check for a token that a changed mapping has given to a user in whose ledger it has no
+// stamp and no type. It stays good only if no revocation of that user can have been meant for it.
+func (l *Ledgers) CheckAdopted(user, revokeType string, issued time.Time) error {
+	const clockSkew = 5 * time.Minute
+	v := l.view(user)
+	if v.damage == nil && (revokeType != "" || v.contents.Floor > issued.Add(-clockSkew).UnixMilli()) {
+		return ErrRevoked
+	}
+	return v.usable()
+}
+
+// HasType reports whether a user has tokens of a type that may still be good, as far as this replica knows.
+func (l *Ledgers) HasType(user, revokeType string) bool {
+	return l.view(user).contents.Types[revokeType].Until > l.now().Unix()
+}
+
+func (l *Ledgers) catchUp(ctx context.Context, a *account, stamp int64) error {
+	return a.inTurn(ctx, func(ctx context.Context) error {
+		// A stamp is stored before a token has it. If one read did not find it, none will.
+		if stamp <= max(a.view.Load().contents.Stamp, a.sought) {
+			return nil
+		}
+		record, err := l.store.Get(ctx, a.name)
+		if err == nil {
+			l.absorb(a, record)
+			a.sought = stamp
+		}
+		return err
+	})
+}
+
+// A Revocation ends a user's tokens of one type, or all of them if it has no type.
+type Revocation struct{ User, Type string }
+
+func (r Revocation) String() string {
+	if r.Type == "" {
+		return fmt.Sprintf("all tokens of %q", r.User)
+	}
+	return fmt.Sprintf("the tokens of %q with the type %q", r.User, r.Type)
+}
+
+// Revoke returns once the revocation is stored, and holds on this replica.
+func (l *Ledgers) Revoke(ctx context.Context, r Revocation) error {
+	a := l.account(RecordName(r.User))
+	return a.inTurn(ctx, func(ctx context.Context) error {
+		return l.write(ctx, a, func(v *view) (*contents, error) {
+			if r.Type == "" {
+				return l.withoutTokens(v, r.User), nil
+			}
+			if _, live := v.contents.Types[r.Type]; !live || v.damage != nil {
+				return nil, v.usable()
+			}
+			next := v.contents.next(r.User, l.now())
+			delete(next.Types, r.Type)
+			return next, nil
+		})
+	})
+}
+
+// withoutTokens needs nothing from the old ledger, so it also replaces a damaged one.
+func (l *Ledgers) withoutTokens(v *view, user string) *contents {
+	now := l.now()
+	if v.damage != nil {
+		// The lost stamp may have come from a clock that runs ahead of this one.
+		now = now.Add(24 * time.Hour)
+	}
+	next := v.contents.next(user, now)
+	next.Floor, next.Types = next.Stamp, nil
+	return next
+}

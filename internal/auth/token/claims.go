@@ -1,0 +1,83 @@
+package token
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/certsts/certsts/internal/auth/policy"
+	"github.com/certsts/certsts/internal/auth/principal"
+	"github.com/certsts/certsts/internal/pki/trust"
+)
+
+// The formats of the claims. Credentials last up to a year, so every release must open every earlier one.
+const (
+	// byCommonName may be judged by its CN alone, which is its user. A subject in it holds only SPIFFE IDs, for the day
+	// that its identity gets a trust domain; a release that predates them passes over it.
+	byCommonName = 1
+	// bySubject must be judged by its subject, so such a release has to refuse it.
+	bySubject = 2
+)
+
+type wireClaims struct {
+	Version    int               `json:"v"`
+	AccessKey  string            `json:"accessKey"`
+	User       string            `json:"sub"`
+	Issued     int64             `json:"iat"`
+	Expires    int64             `json:"exp"`
+	Chain      []wireLink        `json:"chain"`
+	Stamp      int64             `json:"stamp,omitempty"`
+	RevokeType string            `json:"type,omitempty"`
+	Narrowing  string            `json:"policy,omitempty"`
+	Subject    principal.Subject `json:"subject,omitzero"`
+}
+
+type wireLink struct {
+	Key       []byte `json:"key"`
+	Serial    string `json:"serial"`
+	PublicKey []byte `json:"spki,omitempty"`
+	// A release that predates these two passes over them.
+	Name  []byte `json:"name,omitempty"`
+	KeyID []byte `json:"keyId,omitempty"`
+}
+
+func encodeClaims(accessKey string, c Claims) *wireClaims {
+	wire := &wireClaims{
+		Version: byCommonName, Subject: principal.Subject{SPIFFEIDs: c.Subject.SPIFFEIDs}, AccessKey: accessKey, User: c.User,
+		Issued: c.IssuedAt.Unix(), Expires: c.ExpiresAt.Unix(), Chain: make([]wireLink, len(c.Chain)),
+		Stamp: c.Stamp, RevokeType: c.RevokeType, Narrowing: c.Narrowing,
+	}
+	if c.RestsOnSubject {
+		wire.Version, wire.Subject = bySubject, c.Subject
+	}
+	for i := range c.Chain {
+		link := &c.Chain[i]
+		wire.Chain[i] = wireLink{link.Key[:], link.Serial, link.PublicKey, link.Name, link.KeyID}
+	}
+	return wire
+}
+
+func (w *wireClaims) decode() (*Token, error) {
+	if w.Version != byCommonName && w.Version != bySubject || len(w.Chain) == 0 {
+		return nil, fmt.Errorf("%w: its format version is %d", ErrInvalid, w.Version)
+	}
+	t := &Token{AccessKey: w.AccessKey, Claims: Claims{
+		User: w.User, IssuedAt: time.Unix(w.Issued, 0).UTC(), ExpiresAt: time.Unix(w.Expires, 0).UTC(),
+		Stamp: w.Stamp, RevokeType: w.RevokeType, Narrowing: w.Narrowing, RestsOnSubject: w.Version == bySubject,
+	}}
+	if t.Subject, t.Chain = w.Subject, make(trust.Chain, 0, len(w.Chain)); !t.RestsOnSubject {
+		t.Subject.CN = w.User
+	}
+	for _, link := range w.Chain {
+		if len(link.Key) != len(trust.KeyHash{}) {
+			return nil, ErrInvalid
+		}
+		t.Chain = append(t.Chain, trust.Link{Key: trust.KeyHash(link.Key), Serial: link.Serial, PublicKey: link.PublicKey, Name: link.Name, KeyID: link.KeyID})
+	}
+	if w.Narrowing != "" {
+		var err error
+		if t.Policy, err = policy.Parse([]byte(w.Narrowing)); err != nil {
+			return nil, fmt.Errorf("%w: its policy is invalid: %w", ErrInvalid, err)
+		}
+	}
+	return t, nil
+}

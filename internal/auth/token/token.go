@@ -1,0 +1,139 @@
+// Package token mints and opens temporary credentials. Nothing is stored for them:
+// the session token names their grounds, and the secret key is derived from it.
+package token
+
+import (
+	"context"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/certsts/certsts/internal/auth/policy"
+	"github.com/certsts/certsts/internal/auth/principal"
+	"github.com/certsts/certsts/internal/s3/sigv4"
+)
+
+// MaxLength is the length of the longest session token.
+const MaxLength = 24 << 10
+
+const (
+	accessKeyAlphabet = "ABCDEFGHIJKLMNOPQRSTUVWXYZ234567"
+	accessKeyLength   = 20
+	// The secret key has letters and digits only, so that it is safe in URLs and as an argument.
+	secretKeyAlphabet = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789"
+	secretKeyLength   = 40
+)
+
+// Why a token cannot be minted or opened.
+var (
+	ErrTooLong    = fmt.Errorf("the session token would be longer than %d bytes", MaxLength)
+	ErrInvalid    = errors.New("the session token is damaged, or was not issued by this service")
+	ErrUnknownKey = errors.New("the session token was signed with a key that this service does not have, or has removed")
+)
+
+// Claims are what a token says: names, not rights.
+type Claims struct {
+	// User is the name of the policy at the login, whose ledger the token is in.
+	User string
+	principal.Grounds
+	// RestsOnSubject is set where the CN alone does not give the same result.
+	RestsOnSubject bool
+	IssuedAt       time.Time
+	ExpiresAt      time.Time
+	// Stamp is that of the user's ledger, as the issuer saw it.
+	Stamp      int64
+	RevokeType string
+	// Narrowing is the JSON of the Policy parameter.
+	Narrowing string
+}
+
+// Credentials are what a client is given.
+type Credentials struct {
+	AccessKey    string
+	SecretKey    string
+	SessionToken string
+	Expiration   time.Time
+}
+
+// A Token is a session token whose signature is good. Requests share it, and must not change it.
+type Token struct {
+	Claims
+	AccessKey string
+	Secret    *sigv4.Secret
+	// Policy is Narrowing compiled, or nil.
+	Policy *policy.Policy
+}
+
+// Mint makes credentials with the newest key.
+func (k *Keyring) Mint(claims Claims) (Credentials, error) {
+	key := k.current.Load().signing
+	var random [accessKeyLength]byte
+	rand.Read(random[:])
+	accessKey := spell(random[:], accessKeyAlphabet)
+
+	payload, err := json.Marshal(encodeClaims(accessKey, claims))
+	if err != nil {
+		return Credentials{}, err
+	}
+	signed := key.sign(payload)
+	if len(signed) > MaxLength {
+		return Credentials{}, ErrTooLong
+	}
+	return Credentials{accessKey, key.secretFor(signed), string(signed), claims.ExpiresAt}, nil
+}
+
+func spell(random []byte, alphabet string) string {
+	for i, b := range random {
+		random[i] = alphabet[int(b)%len(alphabet)]
+	}
+	return string(random)
+}
+
+// Open checks a token's signature, and nothing else: not its expiry, and not its grounds.
+func (k *Keyring) Open(ctx context.Context, sessionToken string) (*Token, error) {
+	t, err := k.current.Load().open(sessionToken)
+	if !errors.Is(err, ErrUnknownKey) {
+		return t, err
+	}
+	// Another replica may have signed with a key that has not been reported here yet.
+	if err := k.mirror.Refresh(ctx, rereadSpacing); err != nil {
+		return nil, fmt.Errorf("rereading the token keys: %w", err)
+	}
+	return k.current.Load().open(sessionToken)
+}
+
+func (r *ring) open(sessionToken string) (*Token, error) {
+	if len(sessionToken) > MaxLength {
+		return nil, ErrInvalid
+	}
+	// A token is remembered under its hash, which is a twentieth of its size.
+	var room [1024]byte
+	id, table := sha256.Sum256(append(room[:0], sessionToken...)), r.short
+	if len(sessionToken) > maxShortLength {
+		table = r.long
+	}
+	if t, ok := table.Get(id); ok {
+		return t, nil
+	}
+	text := []byte(sessionToken)
+	key, claims, err := r.verify(text)
+	if err != nil {
+		return nil, err
+	}
+	var wire wireClaims
+	if json.Unmarshal(claims, &wire) != nil {
+		return nil, ErrInvalid
+	}
+	t, err := wire.decode()
+	if err != nil {
+		return nil, err
+	}
+	t.Secret = sigv4.NewSecret(key.secretFor(text))
+	if len(text) <= maxRememberedLength {
+		table.Put(id, t)
+	}
+	return t, nil
+}

@@ -1,0 +1,112 @@
+// Package podcert decides on a PodCertificateRequest, and makes its certificate. It does no I/O.
+package podcert
+
+import (
+	"crypto/rand"
+	"crypto/tls"
+	"crypto/x509"
+	"crypto/x509/pkix"
+	"encoding/pem"
+	"fmt"
+	"net/url"
+	"strings"
+	"time"
+
+	certificatesv1 "k8s.io/api/certificates/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/certsts/certsts/internal/auth/principal"
+	"github.com/certsts/certsts/internal/pki/trust"
+	"github.com/certsts/certsts/internal/snapshot"
+)
+
+// PolicyAnnotation is the one entry of a volume's userAnnotations. It names the policy.
+const PolicyAnnotation = "certsts.io/policy"
+
+const (
+	longestLife = 24 * time.Hour
+	// shortestLife is the least that the API server takes.
+	shortestLife = time.Hour
+)
+
+// BundleName returns the name of the ClusterTrustBundle with the CAs that verify the server.
+func BundleName(signer string) string { return strings.ReplaceAll(signer, "/", ":") + ":server" }
+
+// A Signer issues client certificates to pods.
+type Signer struct {
+	// Name is such as certsts.io/RELEASE.
+	Name, TrustDomain string
+	// Home is the operator's namespace.
+	Home string
+	// CA returns the certificate that signs, as it is now.
+	CA func() *tls.Certificate
+}
+
+// A Denial is a fault of the request. Any other error of Sign may pass.
+type Denial struct{ Reason, Message string }
+
+func (d *Denial) Error() string { return d.Message }
+
+// Condition returns what the request's status gets.
+func (d *Denial) Condition(now time.Time) metav1.Condition {
+	return condition(certificatesv1.PodCertificateRequestConditionTypeDenied, d.Reason, d.Message, now)
+}
+
+func condition(kind, reason, message string, now time.Time) metav1.Condition {
+	return metav1.Condition{Type: kind, Status: metav1.ConditionTrue, Reason: reason, Message: message, LastTransitionTime: metav1.NewTime(now)}
+}
+
+// Issued is a request's answer.
+type Issued struct {
+	Status certificatesv1.PodCertificateRequestStatus
+	Link   trust.Link
+}
+
+// Sign takes the namespace and the ServiceAccount from the API server, which has checked them, and only the key from the kubelet.
+func (s *Signer) Sign(request *certificatesv1.PodCertificateRequest, current *snapshot.Snapshot, now time.Time) (*Issued, error) {
+	spec := &request.Spec
+	policy := spec.UnverifiedUserAnnotations[PolicyAnnotation]
+	if policy == "" || len(spec.UnverifiedUserAnnotations) > 1 {
+		return nil, &Denial{
+			certificatesv1.PodCertificateRequestConditionInvalidUserConfig, "userAnnotations must have " + PolicyAnnotation + ", and nothing else",
+		}
+	}
+	if err := current.CheckIssuable(policy, request.Namespace, s.Home); err != nil {
+		return nil, &Denial{"NotIssuable", err.Error()}
+	}
+	csr, err := x509.ParseCertificateRequest(spec.StubPKCS10Request)
+	if err != nil || csr.PublicKeyAlgorithm == x509.UnknownPublicKeyAlgorithm {
+		return nil, &Denial{certificatesv1.PodCertificateRequestConditionUnsupportedKeyType, "use the keyType ECDSAP256"}
+	}
+	id, err := url.Parse(principal.WorkloadID(s.TrustDomain, request.Namespace, spec.ServiceAccountName))
+	if err != nil {
+		return nil, err
+	}
+
+	ca, life := s.CA(), longestLife
+	if spec.MaxExpirationSeconds != nil {
+		life = min(life, time.Duration(*spec.MaxExpirationSeconds)*time.Second)
+	}
+	start := now.Truncate(time.Second)
+	if life = min(life, ca.Leaf.NotAfter.Sub(start)); life < shortestLife || !ca.Leaf.IsCA {
+		return nil, fmt.Errorf("the signer's certificate is no CA, or ends within an hour, at %s", ca.Leaf.NotAfter)
+	}
+	der, err := x509.CreateCertificate(rand.Reader, &x509.Certificate{
+		Subject: pkix.Name{CommonName: policy}, URIs: []*url.URL{id}, NotBefore: start, NotAfter: start.Add(life),
+		KeyUsage: x509.KeyUsageDigitalSignature, ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth}, BasicConstraintsValid: true,
+	}, ca.Leaf, csr.PublicKey, ca.PrivateKey)
+	if err != nil {
+		return nil, err
+	}
+	cert, err := x509.ParseCertificate(der)
+	if err != nil {
+		return nil, err
+	}
+	return &Issued{Link: trust.LinkOf(cert), Status: certificatesv1.PodCertificateRequestStatus{
+		Conditions:       []metav1.Condition{condition(certificatesv1.PodCertificateRequestConditionTypeIssued, "Issued", "for "+id.String(), now)},
+		CertificateChain: string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der})),
+		NotBefore:        new(metav1.NewTime(start)), NotAfter: new(metav1.NewTime(start.Add(life))),
+		// The other half rides out an outage of the signer.
+		BeginRefreshAt: new(metav1.NewTime(start.Add(life / 2))),
+	}}, nil
+}

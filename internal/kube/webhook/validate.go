@@ -1,0 +1,110 @@
+package webhook
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"sync"
+	"time"
+
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/webhook/admission"
+
+	"github.com/certsts/certsts/api/v1alpha1"
+	"github.com/certsts/certsts/internal/auth"
+	"github.com/certsts/certsts/internal/snapshot"
+)
+
+// byKind serves all kinds on the one path that registrations have.
+func (w *Webhooks) byKind(validators map[string]admission.Handler) admission.HandlerFunc {
+	return func(ctx context.Context, request admission.Request) admission.Response {
+		response := admission.Allowed("")
+		if validator := validators[request.Kind.Kind]; validator != nil {
+			response = validator.Handle(ctx, request)
+		}
+		if request.Namespace != w.Namespace {
+			return response.WithWarnings(fmt.Sprintf("the certsts in the namespace %q reads resources only there, and will not see this one", w.Namespace))
+		}
+		return response
+	}
+}
+
+// A validator tells at kubectl apply what the status would tell later.
+type validator[T client.Object] struct {
+	check func(context.Context, T) ([]string, error)
+}
+
+func (v validator[T]) ValidateCreate(ctx context.Context, resource T) (admission.Warnings, error) {
+	return v.check(ctx, resource)
+}
+
+// ValidateUpdate admits a resource whose spec is unchanged, so that an invalid one can still lose its finalizers.
+func (v validator[T]) ValidateUpdate(ctx context.Context, old, resource T) (admission.Warnings, error) {
+	warnings, err := v.check(ctx, resource)
+	if old.GetGeneration() == resource.GetGeneration() {
+		return warnings, nil
+	}
+	return warnings, err
+}
+
+func (validator[T]) ValidateDelete(context.Context, T) (admission.Warnings, error) { return nil, nil }
+
+func (w *Webhooks) checkPolicy(ctx context.Context, resource *v1alpha1.StsPolicy) ([]string, error) {
+	warnings, err := snapshot.ValidatePolicy(resource)
+	request, _ := admission.RequestFromContext(ctx) // the webhook has put it there
+	if err != nil || request.Namespace != w.Namespace {
+		return warnings, err
+	}
+	name := resource.PolicyName()
+	rival := w.claims.claim(name, resource.Name, request.DryRun != nil && *request.DryRun)
+	if holder := w.Snapshots.Current().PolicyFor(name); holder != nil && holder.Name != resource.Name {
+		rival = holder.Name
+	}
+	if rival != "" {
+		warnings = append(warnings, fmt.Sprintf(
+			"StsPolicy %q has the policy name %q too, and only the older counts; of two from the same second, the first by name", rival, name))
+	}
+	return warnings, nil
+}
+
+func (w *Webhooks) checkIdentity(_ context.Context, resource *v1alpha1.IdentityTLS) ([]string, error) {
+	return snapshot.ValidateIdentity(resource, w.Snapshots.Options())
+}
+
+func (w *Webhooks) checkRevocation(_ context.Context, resource *v1alpha1.TokenRevocation) ([]string, error) {
+	if resource.Status.RevokedAt != nil || resource.Namespace != w.Namespace {
+		return nil, nil
+	}
+	_, warnings := auth.RevocationOf(resource.Spec, w.Snapshots.Current(), w.Ledgers)
+	return warnings, nil
+}
+
+// recentClaims holds the policy names of the last moments. In one kubectl apply, as in a
+// restore, the second claim comes before any snapshot has the first.
+type recentClaims struct {
+	mu     sync.Mutex
+	byName map[string]claim
+}
+
+type claim struct {
+	resource string
+	made     time.Time
+}
+
+// claim returns the other resource that has just claimed a name, or "".
+func (r *recentClaims) claim(name, resource string, dryRun bool) (rival string) {
+	const memory = 2 * time.Second
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	maps.DeleteFunc(r.byName, func(_ string, c claim) bool { return time.Since(c.made) > memory })
+	if earlier, claimed := r.byName[name]; claimed && earlier.resource != resource {
+		return earlier.resource
+	}
+	if r.byName == nil {
+		r.byName = map[string]claim{}
+	}
+	if !dryRun {
+		r.byName[name] = claim{resource: resource, made: time.Now()}
+	}
+	return ""
+}

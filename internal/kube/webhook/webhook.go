@@ -1,0 +1,48 @@
+// Package webhook holds the webhooks: the CN guard on cert-manager's requests, the check
+// of certsts's own resources, and the injector of the agent.
+package webhook
+
+import (
+	"log/slog"
+	"net/http"
+	"time"
+
+	"sigs.k8s.io/controller-runtime/pkg/webhook/admission"
+
+	"github.com/certsts/certsts/api/v1alpha1"
+	"github.com/certsts/certsts/internal/auth/revocation"
+	"github.com/certsts/certsts/internal/kube"
+	"github.com/certsts/certsts/internal/snapshot"
+)
+
+// Webhooks is what they all work with.
+type Webhooks struct {
+	Snapshots *snapshot.Publisher
+	Ledgers   *revocation.Ledgers
+	// Namespace is the operator's own.
+	Namespace string
+	// MaxDuration is the longest life of a certificate that the guard admits, or 0 for any.
+	MaxDuration time.Duration
+	// Injector is nil where there is none.
+	Injector *Injector
+	Log      *slog.Logger
+
+	claims recentClaims
+}
+
+// Handler serves them all.
+func (w *Webhooks) Handler() http.Handler {
+	scheme := kube.Scheme()
+	validators := map[string]admission.Handler{
+		"StsPolicy":       admission.WithValidator(scheme, validator[*v1alpha1.StsPolicy]{w.checkPolicy}),
+		"IdentityTLS":     admission.WithValidator(scheme, validator[*v1alpha1.IdentityTLS]{w.checkIdentity}),
+		"TokenRevocation": admission.WithValidator(scheme, validator[*v1alpha1.TokenRevocation]{w.checkRevocation}),
+	}
+	mux := http.NewServeMux()
+	mux.Handle("POST /guard", &admission.Webhook{Handler: admission.HandlerFunc(w.guard)})
+	mux.Handle("POST /validate", &admission.Webhook{Handler: w.byKind(validators)})
+	if w.Injector != nil {
+		mux.Handle("POST /inject", &admission.Webhook{Handler: admission.HandlerFunc(w.inject)})
+	}
+	return mux
+}

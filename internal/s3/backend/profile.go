@@ -1,0 +1,66 @@
+package backend
+
+import (
+	"slices"
+	"strings"
+)
+
+// A Profile is what the operator says of the store: the things that the gateway cannot find
+// out without changing objects. `certsts store check` prints it.
+// The zero value is the safe one, but for Ignored: it takes the store to act on every setting that it accepts.
+type Profile struct {
+	// OpaqueKeys is for a store that keeps no key in a path.
+	OpaqueKeys bool
+	// Conditions are the calls whose preconditions the store itself honours.
+	Conditions []ConditionalCall
+	// Ignored are the settings of an object that the store takes without acting on them.
+	Ignored []Setting
+}
+
+// Honours reports whether a call's preconditions may be left to the store.
+func (p Profile) Honours(call ConditionalCall) bool { return slices.Contains(p.Conditions, call) }
+
+// Ignores reports whether the store is known to ignore a setting.
+func (p Profile) Ignores(setting Setting) bool { return slices.Contains(p.Ignored, setting) }
+
+// A ConditionalCall is a kind of write that can have a precondition.
+type ConditionalCall string
+
+// The kinds, as --upstream-conditions names them.
+const (
+	ConditionalPut        ConditionalCall = "put"
+	ConditionalComplete   ConditionalCall = "complete"
+	ConditionalCopy       ConditionalCall = "copy"
+	ConditionalCopySource ConditionalCall = "copy-source"
+	ConditionalDelete     ConditionalCall = "delete"
+)
+
+// ConditionalCalls lists them all.
+var ConditionalCalls = []ConditionalCall{ConditionalPut, ConditionalComplete, ConditionalCopy, ConditionalCopySource, ConditionalDelete}
+
+// A Setting is something that a write can ask for an object, and that a policy can demand.
+type Setting string
+
+// The settings, as --upstream-ignores names them.
+const (
+	// Encryption is with the store's own key.
+	Encryption Setting = "encryption"
+	KMS        Setting = "kms"
+	// CopyEncryption is KMS and CustomerKeys on a copy alone. The gateway then does such a copy itself.
+	CopyEncryption Setting = "copy-encryption"
+	CustomerKeys   Setting = "customer-keys"
+	StorageClass   Setting = "storage-class"
+	Redirect       Setting = "redirect"
+)
+
+// Settings lists them all.
+var Settings = []Setting{Encryption, KMS, CustomerKeys, CopyEncryption, StorageClass, Redirect}
+
+// Join writes calls or settings as a list.
+func Join[T ConditionalCall | Setting](words []T, separator string) string {
+	texts := make([]string, len(words))
+	for i, word := range words {
+		texts[i] = string(word)
+	}
+	return strings.Join(texts, separator)
+}

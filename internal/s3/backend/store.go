@@ -1,0 +1,102 @@
+// Package backend sends requests to the S3 store under the gateway's own key, and
+// keeps the store's address and that key out of what comes back. Stores differ in what
+// they take and in what they ignore; what can be found out harmlessly is found out here.
+package backend
+
+import (
+	"context"
+	"crypto/x509"
+	"errors"
+	"log/slog"
+	"net/http"
+	"net/url"
+	"regexp"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/certsts/certsts/internal/lib/wire"
+	"github.com/certsts/certsts/internal/telemetry/metrics"
+)
+
+// Config says where the store is.
+type Config struct {
+	Endpoint, Region string
+	// Roots is nil for the system's.
+	Roots *x509.CertPool
+	// Timeout is how long the store may go without taking or giving a byte.
+	Timeout   time.Duration
+	Checksums ChecksumMode
+}
+
+// A Store is an S3 store, addressed path-style. It is safe for concurrent use.
+type Store struct {
+	endpoint  *url.URL
+	region    string
+	timeout   time.Duration
+	transport *http.Transport
+	key       *keySource
+	log       *slog.Logger
+
+	// What has been learnt of the store holds until the process ends.
+	takesChecksums, wantsChunkedCoding finding
+	readsUploadTags, readsUploadLocks  finding
+	warnOfPlainKeys                    sync.Once
+
+	unreachable, keyRefused, badAnswer, serverErrors prometheus.Counter
+}
+
+// New returns a store whose key comes from the AWS default chain.
+func New(ctx context.Context, config Config, m *metrics.Requests, log *slog.Logger) (*Store, error) {
+	endpoint, err := url.Parse(config.Endpoint)
+	if err != nil || endpoint.Scheme != "http" && endpoint.Scheme != "https" || endpoint.Host == "" ||
+		endpoint.User != nil || strings.Trim(endpoint.Path, "/") != "" || endpoint.RawQuery != "" {
+		// The value is not repeated: it may have a key in it.
+		return nil, errors.New("the upstream endpoint must be http://HOST[:PORT] or https://HOST[:PORT], with no path and no key")
+	}
+	endpoint.Host = strings.TrimSuffix(endpoint.Host, map[string]string{"http": ":80", "https": ":443"}[endpoint.Scheme])
+	key, err := newKeySource(ctx, config.Region, log)
+	if err != nil {
+		return nil, err
+	}
+	roots := func() (*x509.CertPool, error) { return config.Roots, nil }
+	s := &Store{
+		endpoint: endpoint, region: config.Region, timeout: config.Timeout, transport: wire.NewTransport(roots), key: key, log: log,
+		unreachable: m.UpstreamErrors("unreachable"), keyRefused: m.UpstreamErrors("key"),
+		badAnswer: m.UpstreamErrors("bad_answer"), serverErrors: m.UpstreamErrors("server_error"),
+	}
+	if config.Checksums != ChecksumsAuto {
+		s.takesChecksums.settle(config.Checksums != ChecksumsStrip)
+	}
+	return s, nil
+}
+
+// Region returns the one region in which the gateway can reach buckets.
+func (s *Store) Region() string { return s.region }
+
+// IsOwnKey reports whether text is the gateway's access key, which some stores show as an owner's id.
+func (s *Store) IsOwnKey(text string) bool {
+	key := s.key.current.Load()
+	return key != nil && text == key.signer.AccessKey
+}
+
+// accountARN matches the ARNs that name an account, such as those of the gateway's role and of a KMS key.
+var accountARN = regexp.MustCompile(`arn:[a-z-]+:(?:(?:iam|sts):[^:\s]*:[^:\s]*|[a-z0-9-]+:[^:\s]*:[^:\s]+):[^\s"'<&]*`)
+
+// Scrub takes the store's address and the gateway's key and role out of a message.
+func (s *Store) Scrub(message string) string {
+	const placeholder = "(upstream)"
+	private := []string{s.endpoint.Host, s.endpoint.Hostname()}
+	if key := s.key.current.Load(); key != nil {
+		private = append(private, key.signer.SessionToken, key.signer.Secret.Reveal(), key.signer.AccessKey)
+	}
+	message = accountARN.ReplaceAllLiteralString(message, placeholder)
+	for _, text := range private {
+		if text != "" {
+			message = strings.ReplaceAll(message, text, placeholder)
+		}
+	}
+	return message
+}

@@ -1,0 +1,124 @@
+package gateway
+
+import (
+	"bytes"
+	"crypto/md5"
+	"net/http"
+	"slices"
+
+	"github.com/certsts/certsts/internal/lib/apierr"
+	"github.com/certsts/certsts/internal/s3/backend"
+	"github.com/certsts/certsts/internal/s3/checksum"
+	"github.com/certsts/certsts/internal/s3/xmltree"
+	"github.com/certsts/certsts/internal/server/limits"
+)
+
+// freeLength is that of the longest body for which no memory is reserved. Every request can have that much.
+const freeLength = 4 << 10
+
+var (
+	malformedXML = apierr.Kind{Status: http.StatusBadRequest, Code: "MalformedXML"}
+	tooLongXML   = apierr.Kind{Status: http.StatusBadRequest, Code: "MaxMessageLengthExceeded"}
+)
+
+// A document is a kind of XML body. The store gets it written anew, so that it
+// reads what the gateway read.
+type document struct {
+	root string
+	// aliases are the other names that clients give the root, and that AWS takes.
+	aliases []string
+	// schema is nil for a setting that its own action covers whole.
+	schema   xmltree.Schema
+	optional bool
+	// examine takes in what bears on authorization, and may change the document.
+	examine func(*call, *xmltree.Element) error
+}
+
+// passOn serves an operation that has this document, and needs nothing but its rights.
+func (d document) passOn(c *call) error {
+	root, err := d.admit(c)
+	if err != nil {
+		return err
+	}
+	return c.forward(withDocument(c.request(), root))
+}
+
+// admit reads the document, and authorizes the call with what it says.
+func (d document) admit(c *call) (*xmltree.Element, error) {
+	// Conditions can rest on the body, but nobody is asked for one in vain.
+	if err := c.askAll(c.target, c.precondition, c.caller.Screen); err != nil {
+		return nil, err
+	}
+	root, err := d.read(c)
+	if err != nil {
+		return nil, err
+	}
+	return root, c.authorize()
+}
+
+// read returns nil for an optional document that is not there.
+func (d document) read(c *call) (*xmltree.Element, error) {
+	var checks []*checksum.Check
+	if c.op.headers&checksumHeaders == 0 {
+		// Where such headers go on to the store, they are about the object, not this body.
+		checks = checksum.Declared(c.given)
+	}
+	if want := c.given.Get(headerMD5); want != "" {
+		checks = append(checks, md5Check(want))
+	}
+	data, err := c.readBody(checks)
+	if err != nil || d.optional && len(bytes.TrimSpace(data)) == 0 {
+		return nil, err
+	}
+	return d.parse(c, data)
+}
+
+func md5Check(want string) *checksum.Check {
+	return &checksum.Check{Hash: md5.New(), Name: "Content-MD5", Want: want}
+}
+
+func (d document) parse(c *call, data []byte) (*xmltree.Element, error) {
+	root, err := xmltree.Parse(data)
+	if err != nil {
+		return nil, malformedXML.Newf("the XML is malformed: %v", err)
+	}
+	if root.Name != d.root && !slices.Contains(d.aliases, root.Name) {
+		return nil, malformedXML.Newf("the XML must be a <%s>, not a <%s>", d.root, root.Name)
+	}
+	if root.Name = d.root; d.schema != nil {
+		if err := d.schema.Check(root); err != nil {
+			return nil, malformedXML.New(err.Error())
+		}
+	}
+	if d.examine != nil {
+		err = d.examine(c, root)
+	}
+	return root, err
+}
+
+func (c *call) readBody(checks []*checksum.Check) ([]byte, error) {
+	body, err := c.caller.Signature.Body()
+	if err != nil {
+		return nil, err
+	}
+	if body.Length > xmltree.MaxSize {
+		return nil, tooLongXML.Newf("the request's body is larger than the limit of %d bytes", xmltree.MaxSize)
+	}
+	if body.Length < 0 || body.Length > freeLength {
+		if err := limits.Reserve(c.r.Context(), xmltree.Cost(body.Length)); err != nil {
+			return nil, err
+		}
+	}
+	for _, check := range checks {
+		body.Expect(check)
+	}
+	return apierr.ReadAll(body, xmltree.MaxSize, tooLongXML)
+}
+
+// withDocument leaves the request without a body if root is nil.
+func withDocument(r backend.Request, root *xmltree.Element) backend.Request {
+	if root != nil {
+		r.SetDocument(root)
+	}
+	return r
+}

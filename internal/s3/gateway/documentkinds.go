@@ -1,0 +1,97 @@
+package gateway
+
+import (
+	"strings"
+
+	"github.com/certsts/certsts/internal/auth/policy"
+	"github.com/certsts/certsts/internal/s3/xmltree"
+)
+
+// The settings that their own action covers whole.
+var (
+	versioning = document{root: "VersioningConfiguration"}
+	encryption = document{root: "ServerSideEncryptionConfiguration"}
+	objectLock = document{root: "ObjectLockConfiguration"}
+	completion = document{root: "CompleteMultipartUpload", aliases: []string{"CompletedMultipartUpload", "MultipartUpload"}}
+)
+
+var lifecycle = document{
+	root: "LifecycleConfiguration", aliases: []string{"BucketLifecycleConfiguration"},
+	examine: func(_ *call, root *xmltree.Element) error {
+		for rule := range root.All("Rule") {
+			for _, action := range rule.Children {
+				if _, err := respell(action, "Date", timestamp); err != nil {
+					return err
+				}
+			}
+		}
+		return nil
+	},
+}
+
+var bucketConfiguration = document{
+	root: "CreateBucketConfiguration", aliases: []string{"CreateBucketConstraint"}, optional: true,
+	schema: xmltree.Schema{"CreateBucketConfiguration": {"LocationConstraint", "Tags"}, "Tags": {"Tag*"}, "Tag": {"Key", "Value"}},
+	examine: func(c *call, root *xmltree.Element) error {
+		if err := c.state(policy.KeyLocationConstraint, root, "LocationConstraint", word); err != nil {
+			return err
+		}
+		c.tags = tagsOf(root.Child("Tags"))
+		return checkTags(c.tags)
+	},
+}
+
+var tagging = document{
+	root:   "Tagging",
+	schema: xmltree.Schema{"Tagging": {"TagSet"}, "TagSet": {"Tag*"}, "Tag": {"Key", "Value"}},
+	examine: func(c *call, root *xmltree.Element) error {
+		c.tags = tagsOf(root.Child("TagSet"))
+		*root = *tagDocument(c.tags)
+		return checkTags(c.tags)
+	},
+}
+
+var retention = document{
+	root: "Retention", aliases: []string{"ObjectLockRetention"},
+	schema: xmltree.Schema{"Retention": {"Mode", "RetainUntilDate"}},
+	examine: func(c *call, root *xmltree.Element) error {
+		if err := c.state(policy.KeyLockMode, root, "Mode", lockMode); err != nil {
+			return err
+		}
+		return c.state(policy.KeyRetainUntil, root, "RetainUntilDate", timestamp)
+	},
+}
+
+var legalHold = document{
+	root: "LegalHold", aliases: []string{"ObjectLockLegalHold"},
+	schema: xmltree.Schema{"LegalHold": {"Status"}},
+	examine: func(c *call, root *xmltree.Element) error {
+		return c.state(policy.KeyLegalHold, root, "Status", legalHoldStatus)
+	},
+}
+
+// A restore could also run a query, and write its result to any bucket. This schema leaves that out.
+var restore = document{
+	root: "RestoreRequest", optional: true,
+	schema: xmltree.Schema{"RestoreRequest": {"Days", "GlacierJobParameters", "Tier", "Description"}, "GlacierJobParameters": {"Tier"}},
+}
+
+// state makes a child's text the value of a condition key.
+func (c *call) state(key policy.Key, parent *xmltree.Element, name string, g grammar) error {
+	value, err := respell(parent, name, g)
+	if c.stated == nil {
+		c.stated = policy.Values{}
+	}
+	c.stated[key] = present(value)
+	return err
+}
+
+// respell trims a child's text and brings it into its one spelling, for the store too.
+func respell(parent *xmltree.Element, name string, g grammar) (value string, err error) {
+	child := parent.Child(name)
+	if child == nil {
+		return "", nil
+	}
+	child.Text, err = g.apply("<"+name+">", strings.TrimSpace(child.Text))
+	return child.Text, err
+}

@@ -1,0 +1,87 @@
+package gateway
+
+import (
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/certsts/certsts/internal/lib/apierr"
+	"github.com/certsts/certsts/internal/s3/sigv4"
+)
+
+const (
+	maxParamLength = 4096
+	maxParts       = 10000
+)
+
+// s3Params are all that S3's model names, for any operation. A test holds the list against the model.
+var s3Params = []string{
+	"abac", "accelerate", "acl", "analytics", "attributes", "bucket-region", "continuation-token", "cors", "delete", "delimiter",
+	"encoding-type", "encryption", "fetch-owner", "id", "intelligent-tiering", "inventory", "key-marker", "legal-hold", "lifecycle",
+	"list-type", "location", "logging", "marker", "max-buckets", "max-directory-buckets", "max-keys", "max-parts", "max-uploads",
+	"metadataConfiguration", "metadataInventoryTable", "metadataJournalTable", "metadataTable", "metrics", "notification",
+	"object-lock", "ownershipControls", "part-number-marker", "partNumber", "policy", "policyStatus", "prefix", "publicAccessBlock",
+	"renameObject", "replication", "requestPayment", "response-cache-control", "response-content-disposition",
+	"response-content-encoding", "response-content-language", "response-content-type", "response-expires", "restore", "retention",
+	"select", "select-type", "session", "start-after", "tagging", "torrent", "upload-id-marker", "uploadId", "uploads",
+	"version-id-marker", "versionId", "versioning", "versions", "website",
+}
+
+// isHarmless reports whether a parameter can be dropped, as S3 drops it. One with no value
+// may be a sub-resource. One of S3's in another letter case was meant to change the call:
+// a DELETE without its ?VersionId= would remove the current object.
+func isHarmless(p sigv4.Param) bool {
+	return p.Name == "x-id" || p.Value != "" && !slices.ContainsFunc(s3Params, func(name string) bool {
+		return len(name) == len(p.Name) && strings.EqualFold(name, p.Name)
+	})
+}
+
+func standsForHeader(param string) bool {
+	if len(param) > len(amzPrefix) && strings.EqualFold(param[:len(amzPrefix)], amzPrefix) {
+		return true
+	}
+	// Expires belongs to Signature Version 2 and to CDNs, and an application's own range= is no Range.
+	name := http.CanonicalHeaderKey(param)
+	return headerRules[name].group != 0 && name != "Expires" && name != "Range"
+}
+
+var (
+	partNumber = number(1, maxParts)
+	listType   = number(2, 2)
+)
+
+// readParam returns a parameter's value in the one form that policy and store both see.
+func (c *call) readParam(p sigv4.Param) (string, error) {
+	if len(p.Value) > maxParamLength {
+		return "", apierr.InvalidArgument.Newf("%s is longer than the limit of %d bytes", p.Name, maxParamLength)
+	}
+	switch p.Name {
+	case "uploadId":
+		return c.readUploadID(p.Value)
+	case "versionId":
+		return p.Value, checkID(p.Name, p.Value)
+	case "prefix":
+		return p.Value, c.names().checkPrefix(p.Value)
+	case "marker", "start-after", "continuation-token", "key-marker":
+		return p.Value, c.names().checkMarker(p.Name, p.Value)
+	case "version-id-marker", "upload-id-marker":
+		return p.Value, checkPathText("the "+p.Name, p.Value)
+	case "partNumber":
+		return requiredParam(partNumber, p)
+	case "list-type":
+		return requiredParam(listType, p)
+	case "max-keys", "max-uploads", "max-parts", "max-buckets", "part-number-marker":
+		return requiredParam(count, p)
+	}
+	if slices.Contains(c.op.Selectors, p.Name) {
+		return "", nil
+	}
+	return p.Value, nil
+}
+
+func requiredParam(g grammar, p sigv4.Param) (string, error) {
+	if p.Value == "" {
+		return "", apierr.InvalidArgument.Newf("%s must be an integer, and has no value", p.Name)
+	}
+	return g.apply(p.Name, p.Value)
+}

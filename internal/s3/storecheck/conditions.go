@@ -1,0 +1,65 @@
+package storecheck
+
+import (
+	"net/http"
+
+	"github.com/certsts/certsts/internal/s3/backend"
+)
+
+const wrongETag = `"00000000000000000000000000000000"`
+
+var falseConditions = []http.Header{{"If-None-Match": {"*"}}, {"If-Match": {wrongETag}}}
+
+// guards makes a write under each condition, none of which holds, and sees whether the object survives.
+// Only the first must be honoured; for the others it is enough that they are not ignored.
+func (w *workspace) guards(key string, conditions []http.Header, write func(http.Header) error) (Outcome, error) {
+	if err := w.put(key, "old", nil); err != nil {
+		return Failed, err
+	}
+	outcome := Honoured
+	for i, condition := range conditions {
+		err := write(condition)
+		if err != nil && backend.StatusOf(err) == 0 {
+			return Failed, err
+		}
+		if i == 0 && backend.StatusOf(err) != http.StatusPreconditionFailed {
+			outcome = Refused
+		}
+		if content, err := w.content(key); content != "old" {
+			return Ignored, err
+		}
+	}
+	return outcome, nil
+}
+
+func conditionalPut(w *workspace) (Outcome, error) {
+	return w.guards("put", falseConditions, func(h http.Header) error { return w.put("put", "new", h) })
+}
+
+func conditionalComplete(w *workspace) (Outcome, error) {
+	return w.guards("complete", falseConditions, func(h http.Header) error {
+		return w.upload(inParts{key: "complete", content: "new", complete: h})
+	})
+}
+
+func conditionalCopy(w *workspace) (Outcome, error) {
+	return w.guards("copy", falseConditions, func(h http.Header) error { return w.copy("first", "copy", h) })
+}
+
+func conditionalSource(w *workspace) (Outcome, error) {
+	conditions := []http.Header{
+		{"X-Amz-Copy-Source-If-Match": {wrongETag}}, {"X-Amz-Copy-Source-If-Unmodified-Since": {"Mon, 01 Jan 2001 00:00:00 GMT"}},
+	}
+	outcome, err := w.guards("source", conditions, func(h http.Header) error { return w.copy("first", "source", h) })
+	if outcome != Honoured {
+		return outcome, err
+	}
+	return w.guards("source", conditions, func(h http.Header) error { return w.upload(inParts{key: "source", part: w.from("first", h)}) })
+}
+
+func conditionalDelete(w *workspace) (Outcome, error) {
+	return w.guards("delete", []http.Header{{"If-Match": {wrongETag}}, {"X-Amz-If-Match-Size": {"99"}}}, func(h http.Header) error {
+		_, err := w.send(w.request(http.MethodDelete, "delete", h))
+		return err
+	})
+}

@@ -1,0 +1,51 @@
+package limits
+
+import (
+	"fmt"
+	"net/netip"
+	"testing"
+	"time"
+
+	"github.com/certsts/certsts/internal/auth/principal"
+	"github.com/certsts/certsts/test/expect"
+)
+
+func TestWhoeverHoldsTheMostIsRefusedFirst(t *testing.T) {
+	pool := NewPool(1000)
+	var slots []*Slot
+	takeAll := func(holder Holder) (count int) {
+		for slot := new(Slot); pool.Take(slot, holder); slot = new(Slot) {
+			slots, count = append(slots, slot), count+1
+		}
+		return count
+	}
+	at := func(text string) Holder { return Address(netip.MustParseAddr(text)) }
+	expect.Equal(t, "what each gets", []int{takeAll(at("2001:db8::1")), takeAll(at("2001:db8::2")), takeAll(at("192.0.2.1")), takeAll(Caller("p", ""))}, []int{751, 0, 187, 47})
+	for _, slot := range slots {
+		slot.Release()
+		slot.Release()
+	}
+	expect.Equal(t, "the state", []int{pool.free, len(pool.held)}, []int{1000, 0})
+}
+
+func TestQuotasKeepStateOnlyForPoliciesInUse(t *testing.T) {
+	var quotas Quotas
+	now, admitted := time.Now(), 0
+	call := func(policy string) {
+		if u, err := quotas.begin(policy, principal.Limits{RequestsPerSecond: 10}, now); err == nil {
+			quotas.end(u)
+			admitted++
+		}
+	}
+	for range 1000 {
+		now = now.Add(10 * time.Millisecond)
+		call("steady")
+	}
+	expect.Equal(t, "the calls in ten seconds, with a burst of one", admitted, 109)
+	for i := range 1000 {
+		call(fmt.Sprint(i))
+	}
+	now = now.Add(3 * time.Second)
+	call("steady")
+	expect.Equal(t, "the policies that have state", len(quotas.usage), 1)
+}

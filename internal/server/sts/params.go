@@ -1,0 +1,116 @@
+package sts
+
+import (
+	"net/http"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/certsts/certsts/internal/auth/policy"
+	"github.com/certsts/certsts/internal/auth/principal"
+	"github.com/certsts/certsts/internal/auth/revocation"
+	"github.com/certsts/certsts/internal/lib/apierr"
+	"github.com/certsts/certsts/internal/s3/sigv4"
+)
+
+// The limits of the parameters.
+const (
+	MinDuration     = 15 * time.Minute
+	DefaultDuration = time.Hour
+	MaxDuration     = 365 * 24 * time.Hour
+	MaxPolicySize   = 2048
+	maxFormSize     = 32 << 10
+)
+
+var malformedPolicy = apierr.Kind{Status: http.StatusBadRequest, Code: "MalformedPolicyDocument"}
+
+// A form is the parameters of a call, which may be in its query and in its body.
+type form struct {
+	query, all sigv4.Query
+	body       []byte
+}
+
+// readForm reads a body whatever its Content-Type, so that no Policy goes unseen.
+func readForm(r *http.Request) (f form, err error) {
+	if r.ContentLength != 0 {
+		if f.body, err = apierr.ReadAll(apierr.NewAnonymous(r.Body), maxFormSize, principal.InvalidParameter); err != nil {
+			return f, err
+		}
+	}
+	if f.query, err = sigv4.ParseQuery(r.URL.RawQuery); err != nil {
+		return f, principal.InvalidParameter.Newf("the query is malformed: %v", err)
+	}
+	inBody, err := sigv4.ParseQuery(string(f.body))
+	if err != nil {
+		return f, principal.InvalidParameter.Newf("the form is malformed: %v", err)
+	}
+	f.all = append(slices.Clip(f.query), inBody...)
+	for _, p := range f.all {
+		switch p.Name {
+		case "Action", "Version", "DurationSeconds", "TokenRevokeType", "Policy":
+			if p.Value != f.all.Get(p.Name) {
+				return f, principal.InvalidParameter.Newf("%s is given twice, with different values", p.Name)
+			}
+		}
+	}
+	return f, nil
+}
+
+type params struct {
+	duration   time.Duration
+	revokeType string
+	narrowing  string
+}
+
+func parseParams(query sigv4.Query) (p params, err error) {
+	if err := checkVersion(query); err != nil {
+		return p, err
+	}
+	if p.duration, err = parseDuration(query.Get("DurationSeconds")); err != nil {
+		return p, err
+	}
+	p.revokeType = query.Get("TokenRevokeType")
+	if err := revocation.CheckType(p.revokeType); err != nil {
+		return p, principal.InvalidParameter.Newf("bad TokenRevokeType: %v", err)
+	}
+	// An empty Policy is refused: whoever sent it meant to get less than full rights.
+	if document, given := query.Lookup("Policy"); given {
+		p.narrowing, err = parseNarrowing(document)
+	}
+	return p, err
+}
+
+func checkVersion(query sigv4.Query) error {
+	switch version := query.Get("Version"); version {
+	case Version:
+		return nil
+	case "":
+		return principal.MissingParameter.New("the parameter Version is missing; send Version=" + Version)
+	default:
+		return principal.InvalidParameter.Newf("the Version %s is unknown; send %s", apierr.Quote(version), Version)
+	}
+}
+
+func parseDuration(text string) (time.Duration, error) {
+	if text == "" {
+		return DefaultDuration, nil
+	}
+	seconds, err := strconv.ParseUint(text, 10, 32)
+	duration := time.Duration(seconds) * time.Second
+	if err != nil || duration < MinDuration || duration > MaxDuration {
+		return 0, principal.InvalidParameter.Newf("DurationSeconds must be an integer from %.0f to %.0f, not %s", MinDuration.Seconds(), MaxDuration.Seconds(), apierr.Quote(text))
+	}
+	return duration, nil
+}
+
+// parseNarrowing returns the document without its spacing, since every request will carry it.
+func parseNarrowing(document string) (string, error) {
+	if len(document) > MaxPolicySize {
+		return "", malformedPolicy.Newf("the Policy has %d bytes, and the limit is %d", len(document), MaxPolicySize)
+	}
+	compact, err := policy.Compact([]byte(document))
+	if err != nil {
+		return "", malformedPolicy.Newf("the Policy is invalid: %v", err)
+	}
+	return string(compact), nil
+}

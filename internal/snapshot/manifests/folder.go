@@ -1,0 +1,173 @@
+// Package manifests reads resources from a folder that stands in for a cluster.
+package manifests
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/certsts/certsts/api/v1alpha1"
+	"github.com/certsts/certsts/internal/lib/textfile"
+	"github.com/certsts/certsts/internal/snapshot"
+)
+
+// clockGrain is how coarse a file system's times can be. A file changed more recently
+// than that can change again without its time showing it.
+const clockGrain = 2 * time.Second
+
+// A Folder is a tree of manifests.
+type Folder struct {
+	Dir string
+	// Namespace, if set, leaves out the objects that name another.
+	Namespace string
+	// Skip is a folder within Dir that holds no manifests.
+	Skip string
+	Log  *slog.Logger
+
+	files map[string]*file
+	// dirs holds the real folders that changes can come from.
+	dirs map[string]bool
+}
+
+// A file is the last good content of one path.
+type file struct {
+	info    fs.FileInfo
+	settled bool
+	content *Content
+	cache   documentCache
+	problem string
+}
+
+// Load reads the folder. A file that cannot be parsed is an error.
+func (f *Folder) Load() (snapshot.Resources, error) {
+	if _, problems := f.scan(); len(problems) > 0 {
+		return snapshot.Resources{}, errors.Join(problems...)
+	}
+	return f.resources(), nil
+}
+
+// scan rereads the files that changed, and returns the problems. What cannot be read keeps its last good content.
+func (f *Folder) scan() (changed bool, problems []error) {
+	w := walker{seen: map[string]bool{}, dirs: map[string]bool{}, files: map[string]fs.FileInfo{}, failed: map[string]error{}}
+	if skip, err := realPath(f.Skip); f.Skip != "" && err == nil {
+		w.seen[skip] = true
+	}
+	root, err := realPath(f.Dir)
+	if err == nil {
+		delete(w.seen, root)
+		err = w.walk(f.Dir, root)
+	}
+	if err != nil {
+		return false, []error{err}
+	}
+	files := make(map[string]*file, len(w.files))
+	for path, info := range w.files {
+		entry := f.files[path]
+		if entry == nil {
+			entry = &file{content: &Content{}}
+		}
+		files[path] = entry
+		if entry.settled && os.SameFile(entry.info, info) && entry.info.Size() == info.Size() && entry.info.ModTime().Equal(info.ModTime()) {
+			continue
+		}
+		edited, err := f.read(path, info, entry)
+		changed = changed || edited
+		if err != nil {
+			problems = append(problems, err)
+		}
+	}
+	for failed, err := range w.failed {
+		problems = append(problems, err)
+		for path, entry := range f.files {
+			if path == failed || strings.HasPrefix(path, failed+string(filepath.Separator)) {
+				files[path] = entry
+			}
+		}
+	}
+	for path := range f.files {
+		changed = changed || files[path] == nil
+	}
+	f.files, f.dirs = files, w.dirs
+	return changed, problems
+}
+
+func (f *Folder) read(path string, info fs.FileInfo, entry *file) (changed bool, err error) {
+	entry.info, entry.settled = info, time.Since(info.ModTime()) > clockGrain
+	text, err := textfile.Read(path, MaxFileSize)
+	if err != nil {
+		entry.settled = false // a change of permissions leaves the time alone
+		return false, entry.fail(err)
+	}
+	content, cache, err := parseFile(text, entry.cache)
+	if err != nil {
+		return false, entry.fail(fmt.Errorf("%s: %w", path, err))
+	}
+	changed = !maps.Equal(cache, entry.cache) || !slices.Equal(content.Policies, entry.content.Policies) || !slices.Equal(content.Identities, entry.content.Identities)
+	entry.content, entry.cache, entry.problem = content, cache, ""
+	if changed {
+		for _, note := range content.Notes {
+			f.Log.Warn(note, "file", path)
+		}
+	}
+	return changed, nil
+}
+
+// fail returns err, unless it has been reported already.
+func (f *file) fail(err error) error {
+	if err.Error() == f.problem {
+		return nil
+	}
+	f.problem = err.Error()
+	return err
+}
+
+// resources puts the files together as kubectl apply would: in the order of their
+// names, the last definition of a resource standing.
+func (f *Folder) resources() snapshot.Resources {
+	policies, identities := map[string]*v1alpha1.StsPolicy{}, map[string]*v1alpha1.IdentityTLS{}
+	objects := map[snapshot.Ref]snapshot.Object{}
+	origins := map[snapshot.Ref]string{}
+	for _, path := range slices.Sorted(maps.Keys(f.files)) {
+		takes := func(kind snapshot.Kind, namespace, name string) bool {
+			if f.Namespace != "" && namespace != "" && namespace != f.Namespace {
+				return false
+			}
+			ref := snapshot.Ref{Kind: kind, Name: name}
+			if first, again := origins[ref]; again {
+				f.Log.Warn("a resource is defined twice, and the later one stands", "resource", ref.String(), "first", first, "later", path)
+			}
+			origins[ref] = path
+			return true
+		}
+		content := f.files[path].content
+		for _, p := range content.Policies {
+			if takes("StsPolicy", p.Namespace, p.Name) {
+				policies[p.Name] = p
+			}
+		}
+		for _, i := range content.Identities {
+			if takes("IdentityTLS", i.Namespace, i.Name) {
+				identities[i.Name] = i
+			}
+		}
+		for _, o := range content.Objects {
+			if takes(o.Kind, o.Namespace, o.Name) {
+				objects[o.Ref] = o.Object
+			}
+		}
+	}
+	resources := snapshot.Resources{Policies: slices.Collect(maps.Values(policies)), Identities: slices.Collect(maps.Values(identities)), Objects: objects}
+	for ref := range snapshot.References(resources.Identities) {
+		if ref.IsIssuer() {
+			objects[ref] = snapshot.Object{Err: errors.New("cannot be read without a cluster; use pem, secretRef or configMapRef")}
+		}
+	}
+	return resources
+}

@@ -1,0 +1,111 @@
+// Package audit writes one JSON line for each decision.
+package audit
+
+import (
+	"crypto/rand"
+	"encoding/hex"
+	"strings"
+	"time"
+
+	"github.com/certsts/certsts/internal/auth/principal"
+	"github.com/certsts/certsts/internal/lib/apierr"
+	"github.com/certsts/certsts/internal/pki/trust"
+)
+
+// An API is where a call came in.
+type API string
+
+// The APIs.
+const (
+	STS        API = "sts"
+	S3         API = "s3"
+	Admin      API = "admin"
+	Controller API = "controller"
+)
+
+// A Result is what became of a call.
+type Result string
+
+// The results. An error that the store answers an allowed call with leaves it allowed.
+const (
+	Allowed Result = "allowed"
+	Denied  Result = "denied"
+	// Failed is a call that broke down after it was allowed, or before it could be judged.
+	Failed Result = "failed"
+)
+
+// An Event is one line. The handlers fill it in as they learn who asks for what.
+// No field ever holds a secret key, a session token or a signature.
+type Event struct {
+	Time      time.Time `json:"time"`
+	RequestID string    `json:"requestId"`
+	API       API       `json:"api"`
+	// Operation is a name from a fixed list, never a client's text.
+	Operation string `json:"operation"`
+	Source    string `json:"source,omitempty"`
+	CN        string `json:"cn,omitempty"`
+	// Policy and the three fields after it are set once the certificate has passed.
+	Policy         string    `json:"policy,omitempty"`
+	SPIFFEID       string    `json:"spiffeId,omitempty"`
+	Namespace      string    `json:"namespace,omitempty"`
+	ServiceAccount string    `json:"serviceAccount,omitempty"`
+	Serial         string    `json:"serial,omitempty"`
+	KeyHash        string    `json:"keyHash,omitempty"`
+	AccessKey      string    `json:"accessKey,omitempty"`
+	RevokeType     string    `json:"revokeType,omitempty"`
+	Expires        time.Time `json:"expires,omitzero"`
+	Action         string    `json:"action,omitempty"`
+	Resource       string    `json:"resource,omitempty"`
+	CopySource     string    `json:"copySource,omitempty"`
+	Result         Result    `json:"result"`
+	Status         int       `json:"status,omitempty"`
+	Code           string    `json:"code,omitempty"`
+	Reason         string    `json:"reason,omitempty"`
+
+	// Authenticated is set once the caller's credentials have passed.
+	Authenticated bool `json:"-"`
+}
+
+// NewEvent starts the event of a call, under a new request id.
+func NewEvent(api API, now time.Time) *Event {
+	var id [8]byte
+	rand.Read(id[:])
+	return &Event{Time: now.UTC(), RequestID: strings.ToUpper(hex.EncodeToString(id[:])), API: api, Operation: "Unknown"}
+}
+
+// SetCertificate records whose call it is.
+func (e *Event) SetCertificate(cn string, leaf trust.Link) {
+	e.CN, e.Serial, e.KeyHash = cn, leaf.Serial, leaf.Key.String()
+}
+
+// SetPrincipal records who the caller has turned out to be.
+func (e *Event) SetPrincipal(p *principal.Principal) {
+	if e.Policy, e.SPIFFEID = p.PolicyName, p.Tags.Get(principal.TagURI); e.SPIFFEID != "" {
+		e.Namespace, e.ServiceAccount = p.Tags.Get(principal.TagNamespace), p.Tags.Get(principal.TagServiceAccount)
+	}
+}
+
+// Conclude records how the call ended.
+func (e *Event) Conclude(err error) {
+	if err == nil {
+		e.Result = Allowed
+		return
+	}
+	refusal := apierr.From(err)
+	if e.Result == Allowed || refusal.Status >= 500 && refusal.Kind != apierr.NotImplemented && refusal.Code != "STSNotInitialized" {
+		e.Result = Failed
+	} else {
+		e.Result = Denied
+	}
+	e.Status, e.Code, e.Reason = refusal.Status, refusal.Code, refusal.Error()
+}
+
+// clip bounds the fields that hold a client's text.
+func (e *Event) clip() {
+	const limit = 2048
+	for _, field := range [...]*string{&e.CN, &e.Serial, &e.Resource, &e.CopySource, &e.Code, &e.Reason} {
+		if len(*field) > limit {
+			*field = (*field)[:limit] + "..."
+		}
+	}
+}

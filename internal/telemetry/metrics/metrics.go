@@ -1,0 +1,47 @@
+// Package metrics holds the Prometheus metrics. No label holds a client's text.
+package metrics
+
+import (
+	"strconv"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+
+	"github.com/certsts/certsts/internal/telemetry/audit"
+)
+
+// Requests counts and times calls.
+type Requests struct {
+	total          *prometheus.CounterVec
+	duration       *prometheus.HistogramVec
+	upstreamErrors *prometheus.CounterVec
+}
+
+// NewRequests registers the metrics of calls.
+func NewRequests(registry prometheus.Registerer) *Requests {
+	factory := promauto.With(registry)
+	return &Requests{
+		total: factory.NewCounterVec(prometheus.CounterOpts{
+			Name: "certsts_requests_total", Help: "Requests, by API, operation, result and HTTP status.",
+		}, []string{"api", "operation", "result", "status"}),
+		duration: factory.NewHistogramVec(prometheus.HistogramOpts{
+			Name: "certsts_request_duration_seconds", Help: "Time from a request's headers to the end of its answer.",
+			Buckets: prometheus.ExponentialBuckets(0.00025, 4, 11),
+		}, []string{"api", "operation"}),
+		upstreamErrors: factory.NewCounterVec(prometheus.CounterOpts{
+			Name: "certsts_upstream_errors_total", Help: "Calls to the S3 store that failed, by cause.",
+		}, []string{"cause"}),
+	}
+}
+
+// Observe counts a call that has ended.
+func (r *Requests) Observe(event *audit.Event, took time.Duration) {
+	r.total.WithLabelValues(string(event.API), event.Operation, string(event.Result), strconv.Itoa(event.Status)).Inc()
+	r.duration.WithLabelValues(string(event.API), event.Operation).Observe(took.Seconds())
+}
+
+// UpstreamErrors returns the counter of one cause, which from then on is exported even at zero.
+func (r *Requests) UpstreamErrors(cause string) prometheus.Counter {
+	return r.upstreamErrors.WithLabelValues(cause)
+}
