@@ -54,7 +54,7 @@ func (c *Controllers) startFeed(ctx context.Context, policyStatus, identityStatu
 
 // changed queues the feed's one request, so that a burst coalesces.
 func (f *feed) changed() {
-	f.Cluster.Contact.Seen()
+	f.Cluster.Freshness.Seen()
 	f.add(client.ObjectKey{})
 }
 
@@ -70,7 +70,7 @@ func (f *feed) GetObject(ctx context.Context, kind snapshot.Kind, key client.Obj
 }
 
 func (f *feed) Reconcile(ctx context.Context, _ reconcile.Request) (reconcile.Result, error) {
-	applied := f.Cluster.Contact.Applying()
+	applied := f.Cluster.Freshness.Applying()
 	resources := snapshot.Resources{Policies: allOf[*v1alpha1.StsPolicy](f.policies), Identities: allOf[*v1alpha1.IdentityTLS](f.identities)}
 	refs := snapshot.References(resources.Identities)
 	f.referenced.Store(&refs)

@@ -99,7 +99,7 @@ func (c *Controllers) Run(ctx context.Context) (err error) {
 	); err != nil {
 		return err
 	}
-	go c.Cluster.Contact.Run(ctx, c.Log, func(lost bool) {
+	go c.Cluster.Freshness.Run(ctx, c.Log, func(lost bool) {
 		if c.APIServerLost != nil {
 			c.APIServerLost.Store(lost)
 		}

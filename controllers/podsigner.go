@@ -71,7 +71,7 @@ func (r *requestSigner) Reconcile(ctx context.Context, key reconcile.Request) (r
 		return reconcile.Result{}, nil
 	}
 	since, doubted := r.doubted.Load(key.NamespacedName)
-	certain := doubted && r.Cluster.Contact.CurrentAsOf(since.(time.Time))
+	certain := doubted && r.Cluster.Freshness.CurrentAsOf(since.(time.Time))
 	current := r.Snapshots.Current()
 	if current == nil {
 		return reconcile.Result{RequeueAfter: firstSnapshotWait}, nil

@@ -79,10 +79,10 @@ func (r *revoker) revokeOnce(ctx context.Context, resource *v1alpha1.TokenRevoca
 	}
 	request, warnings := auth.RevocationOf(resource.Spec, r.Snapshots.Current(), r.Ledgers)
 	event := audit.NewEvent(audit.Controller, time.Now())
-	event.Operation, event.Source, event.Resource = "RevokeTokens", "TokenRevocation/"+resource.Name, auth.UserPrefix+request.User
+	event.Operation, event.Source, event.Resource = "RevokeTokens", "TokenRevocation/"+resource.Name, auth.UserPrefix+request.PolicyName
 	defer r.Audit.Record(event)
 	if err := r.Ledgers.Revoke(ctx, request); err != nil {
-		event.Conclude(auth.LedgerError(err))
+		event.Conclude(auth.RevocationError(err))
 		return nil, err
 	}
 	event.Result, event.Reason = audit.Allowed, "revoked "+request.String()

@@ -9,10 +9,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 	ctrlmetrics "sigs.k8s.io/controller-runtime/pkg/metrics"
 
-	"github.com/certsts/certsts/internal/kube/webhook"
 	"github.com/certsts/certsts/internal/lib/glob"
 	"github.com/certsts/certsts/internal/pki/keypair"
-	"github.com/certsts/certsts/internal/s3/backend"
 	"github.com/certsts/certsts/internal/s3/gateway"
 	"github.com/certsts/certsts/internal/server"
 	"github.com/certsts/certsts/internal/server/admin"
@@ -34,7 +32,7 @@ func (o *operator) startProbes(context.Context) error {
 }
 
 func (o *operator) startListeners(ctx context.Context) error {
-	gauges := metrics.State{Snapshots: o.gate.Snapshots, AuditBacklog: o.audit.Backlog, APIServerLost: o.apiServerLost.Load, ContactAge: o.contact.Age}
+	gauges := metrics.State{Snapshots: o.auth.Snapshots, AuditBacklog: o.audit.Backlog, APIServerLost: o.apiServerLost.Load, ContactAge: o.freshness.Age}
 	if o.servesAPIs() {
 		certificate, err := keypair.Follow(ctx, keypair.Files{Cert: o.certFile, Key: o.keyFile}, o.log)
 		if err != nil {
@@ -49,55 +47,30 @@ func (o *operator) startListeners(ctx context.Context) error {
 }
 
 func (o *operator) startAPIs(ctx context.Context, certificate *keypair.Reloading) (err error) {
-	front := server.NewFront(server.FrontConfig{
+	front := server.NewMiddleware(server.MiddlewareConfig{
 		Limits: o.limits, TrustedProxies: o.trustedProxies, Audit: o.audit, Metrics: metrics.NewRequests(registry), Health: &o.health,
 	})
-	adminAPI := &admin.Handler{Gate: &o.gate, Switches: o.switches}
+	adminAPI := &admin.Handler{Auth: &o.auth, Switches: o.switches}
 	s3API := &gateway.Handler{
-		Gate: &o.gate, Audit: o.audit, Domains: o.domains,
+		Auth: &o.auth, Audit: o.audit, Domains: o.domains,
 		AllowedOrigins: glob.CompileSet(o.origins), Profile: o.profile,
 	}
 	if s3API.Store, err = o.openUpstream(ctx, front.Metrics); err != nil {
 		return err
 	}
 	listen := func(name, address string, asksForCertificate bool) error {
-		stsAPI := &sts.Handler{Gate: &o.gate, AsksForCertificate: asksForCertificate}
+		stsAPI := &sts.Handler{Auth: &o.auth, AsksForCertificate: asksForCertificate}
 		handler := front.Handler(func(r *http.Request) (audit.API, server.API) {
 			switch hosted := s3API.IsVirtualHosted(r); {
-			case admin.Claims(r, hosted):
+			case admin.Matches(r, hosted):
 				return audit.Admin, adminAPI
-			case sts.Claims(r, hosted):
+			case sts.Matches(r, hosted):
 				return audit.STS, stsAPI
 			default:
 				return audit.S3, s3API
 			}
 		})
-		return o.apis.Start(server.Listener{Name: name, Address: address, Handler: handler, Certificate: certificate, AskForCertificate: asksForCertificate, Front: front})
+		return o.apis.Start(server.Listener{Name: name, Address: address, Handler: handler, Certificate: certificate, AskForCertificate: asksForCertificate, Middleware: front})
 	}
 	return errors.Join(listen("sts", o.stsAddr, true), listen("s3", o.s3Addr, false))
-}
-
-func (o *operator) openUpstream(ctx context.Context, m *metrics.Requests) (_ *backend.Store, err error) {
-	if o.upstream.Endpoint == "" {
-		o.log.Warn("there is no --upstream-endpoint: the STS works, and S3 calls fail")
-		return nil, nil
-	}
-	if o.upstream.Roots, err = keypair.Pool(o.upstreamCAFile); err != nil {
-		return nil, fmt.Errorf("--upstream-ca-file: %w", err)
-	}
-	return backend.New(ctx, o.upstream, m, o.log)
-}
-
-func (o *operator) startWebhooks(ctx context.Context) error {
-	if o.webhookAddr == server.Off {
-		return nil
-	}
-	certificate, err := keypair.Follow(ctx, keypair.Files{Cert: o.webhookCertFile, Key: o.webhookKeyFile}, o.log)
-	if err != nil {
-		return fmt.Errorf("loading the webhooks' certificate: %w", err)
-	}
-	webhooks := &webhook.Webhooks{
-		Snapshots: o.gate.Snapshots, Ledgers: o.gate.Ledgers, Namespace: o.namespace, MaxDuration: o.guardMaxDuration, Injector: o.injector(), Log: o.log,
-	}
-	return o.apis.Start(server.Listener{Name: "webhook", Address: o.webhookAddr, Handler: o.health.UnlessStale(webhooks.Handler()), Certificate: certificate})
 }

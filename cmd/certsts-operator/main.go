@@ -60,10 +60,10 @@ type operator struct {
 	*config
 	log           *slog.Logger
 	audit         *audit.Log
-	gate          auth.Gate
+	auth          auth.Authenticator
 	switches      *switches.Stored
 	health        server.Health
-	contact       kube.Contact
+	freshness     kube.Freshness
 	apiServerLost atomic.Bool
 	// podSigner is nil unless pod certificates are enabled.
 	podSigner *controllers.PodSigner
@@ -121,7 +121,7 @@ func keepUnderMemoryLimit() {
 
 // start brings the parts up in order. No API listens before there is a whole snapshot.
 func (o *operator) start(ctx context.Context) error {
-	o.contact.MaxStaleness, o.health.Stale = o.maxStaleness, o.contact.Stale
+	o.freshness.MaxStaleness, o.health.Stale = o.maxStaleness, o.freshness.Stale
 	for _, step := range []func(context.Context) error{o.startProbes, o.startAudit, o.startSource, o.startListeners} {
 		if err := step(ctx); err != nil {
 			return err

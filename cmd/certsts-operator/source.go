@@ -32,8 +32,8 @@ func (o *operator) startFolder(ctx context.Context) error {
 	if err := o.openState(ctx, state.Dir{Path: o.stateDir, Log: o.log}); err != nil {
 		return err
 	}
-	folder := &manifests.Folder{Dir: o.manifests, Namespace: o.namespace, Skip: o.stateDir, Log: o.log}
-	if err := folder.Follow(ctx, o.gate.Snapshots.SetResources); err != nil {
+	folder := &manifests.Directory{Dir: o.manifests, Namespace: o.namespace, Skip: o.stateDir, Log: o.log}
+	if err := folder.Follow(ctx, o.auth.Snapshots.SetResources); err != nil {
 		return fmt.Errorf("--manifests: %w", err)
 	}
 	return nil
@@ -47,7 +47,7 @@ func (o *operator) startCluster(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	o.namespace, cluster.Contact = cluster.Namespace, &o.contact
+	o.namespace, cluster.Freshness = cluster.Namespace, &o.freshness
 	if err := o.loadPodSigner(ctx); err != nil {
 		return err
 	}
@@ -56,11 +56,11 @@ func (o *operator) startCluster(ctx context.Context) error {
 	}
 	all := &controllers.Controllers{
 		Cluster: cluster, ClusterResourceNamespace: o.clusterResourceNamespace, LeaderElect: o.leaderElect,
-		Snapshots: o.gate.Snapshots, Ledgers: o.gate.Ledgers, Audit: o.audit, Log: o.log, APIServerLost: &o.apiServerLost, PodSigner: o.podSigner,
+		Snapshots: o.auth.Snapshots, Ledgers: o.auth.Ledgers, Audit: o.audit, Log: o.log, APIServerLost: &o.apiServerLost, PodSigner: o.podSigner,
 	}
 	o.controllers.Go(func() { o.stop(all.Run(ctx)) })
 	select {
-	case <-o.gate.Snapshots.First():
+	case <-o.auth.Snapshots.First():
 		return nil
 	case <-ctx.Done():
 		return ctx.Err()
@@ -68,15 +68,15 @@ func (o *operator) startCluster(ctx context.Context) error {
 }
 
 func (o *operator) openState(ctx context.Context, store state.Store) (err error) {
-	o.gate.Snapshots = snapshot.NewPublisher(snapshot.Options{Env: o.env, Guarded: o.guardedRefs(), Now: time.Now}, o.log)
-	go o.gate.Snapshots.Run(ctx)
-	if o.gate.Keys, err = token.OpenKeyring(ctx, store, o.log); err != nil {
+	o.auth.Snapshots = snapshot.NewPublisher(snapshot.Options{Env: o.env, Guarded: o.guardedRefs(), Now: time.Now}, o.log)
+	go o.auth.Snapshots.Run(ctx)
+	if o.auth.Keys, err = token.OpenKeyring(ctx, store, o.log); err != nil {
 		return fmt.Errorf("loading the token keys: %w", err)
 	}
-	if o.gate.Ledgers, err = revocation.Open(ctx, store, time.Now, o.log); err != nil {
+	if o.auth.Ledgers, err = revocation.Open(ctx, store, time.Now, o.log); err != nil {
 		return fmt.Errorf("loading the ledgers: %w", err)
 	}
-	if o.switches, err = switches.Follow(ctx, store, o.log, o.gate.Snapshots.SetStoredSwitches); err != nil {
+	if o.switches, err = switches.Follow(ctx, store, o.log, o.auth.Snapshots.SetStoredSwitches); err != nil {
 		return fmt.Errorf("loading the stored switches: %w", err)
 	}
 	return nil

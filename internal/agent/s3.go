@@ -118,7 +118,7 @@ func hasEnded(response *http.Response) bool {
 	if response.StatusCode != http.StatusForbidden && response.StatusCode != http.StatusBadRequest {
 		return false
 	}
-	if response.Header[apierr.HeaderEnded] != nil {
+	if response.Header[apierr.HeaderNeedsNewCredentials] != nil {
 		return true
 	}
 	start, _ := io.ReadAll(io.LimitReader(response.Body, maxErrorSize)) // the relay meets any error again
@@ -146,7 +146,7 @@ func relay(w http.ResponseWriter, r *http.Request, response *http.Response, clos
 	header["Content-Type"] = nil // the gateway's, or none: never a guess
 	for name, values := range response.Header {
 		if !isHopByHop(name) {
-			header[wire.ReplySpelling(name)] = values
+			header[wire.ResponseSpelling(name)] = values
 		}
 	}
 	if closing {

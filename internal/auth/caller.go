@@ -31,10 +31,10 @@ func (c *Caller) Decide(r policy.Request) policy.Decision { return c.ask(r, (*po
 
 func (c *Caller) ask(r policy.Request, question func(*policy.Policy, policy.Request) policy.Decision) policy.Decision {
 	decision := question(c.Policy.Document, r)
-	if c.Token.Policy == nil || decision.Effect == policy.ExplicitDeny {
+	if c.Token.SessionPolicy == nil || decision.Effect == policy.ExplicitDeny {
 		return decision
 	}
-	if narrowed := question(c.Token.Policy, r); narrowed.Effect != policy.Allow {
+	if narrowed := question(c.Token.SessionPolicy, r); narrowed.Effect != policy.Allow {
 		narrowed.Statement += " of the Policy parameter"
 		return narrowed
 	}
@@ -50,9 +50,9 @@ func (c *Caller) AuthorizeItem(item *audit.Event, r policy.Request) error {
 	return c.note(item, r, c.Decide(r))
 }
 
-// Screen refuses, before a body is read, what Authorize would refuse whatever the body says.
-func (c *Caller) Screen(r policy.Request) error {
-	if decision := c.ask(r, (*policy.Policy).Screen); decision.Effect != policy.Allow {
+// PreAuthorize refuses, before a body is read, what Authorize would refuse whatever the body says.
+func (c *Caller) PreAuthorize(r policy.Request) error {
+	if decision := c.ask(r, (*policy.Policy).PreEvaluate); decision.Effect != policy.Allow {
 		return c.note(c.event, r, decision)
 	}
 	return nil
@@ -75,7 +75,7 @@ func (c *Caller) note(event *audit.Event, r policy.Request, decision policy.Deci
 	if decision.Effect == policy.ExplicitDeny {
 		why = "its policy denies it explicitly"
 	}
-	if c.Token.Policy != nil {
+	if c.Token.SessionPolicy != nil {
 		why += ", or the Policy that narrows these credentials"
 	}
 	return apierr.AccessDenied.Newf("%s may not %s on %s: %s", apierr.Quote(UserPrefix+c.PolicyName), r.Action, apierr.Quote(event.Resource), why).

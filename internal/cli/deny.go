@@ -127,7 +127,7 @@ func (f *denyFlags) keyOf(arg string) (trust.KeyHash, error) {
 
 func (f *denyFlags) open() (denylist.List, error) {
 	if f.manifests != "" {
-		return denylist.Folder(f.manifests), nil
+		return denylist.Directory(f.manifests), nil
 	}
 	cluster, err := kube.Connect(f.kubeconfig, f.namespace)
 	if errors.Is(err, kube.ErrNoCluster) {

@@ -98,7 +98,7 @@ func (f *explainFlags) snapshot(cmd *cobra.Command) (*snapshot.Snapshot, error) 
 	if f.manifests == "" {
 		resources, store, err = f.readCluster(ctx)
 	} else {
-		folder := &manifests.Folder{Dir: f.manifests, Skip: f.stateDir, Log: newLog()}
+		folder := &manifests.Directory{Dir: f.manifests, Skip: f.stateDir, Log: newLog()}
 		if cmd.Flags().Changed("namespace") {
 			folder.Namespace = f.namespace
 		}
@@ -129,7 +129,7 @@ func (f *explainFlags) readCluster(ctx context.Context) (resources snapshot.Reso
 }
 
 func explainCertificate(current *snapshot.Snapshot, certs []*x509.Certificate, now time.Time) (*explanation, principal.Grant) {
-	leaf := trust.LinkOf(certs[0])
+	leaf := trust.CertRefOf(certs[0])
 	grant, err := current.Authenticate(certs, now)
 	e := &explanation{CN: certs[0].Subject.CommonName, Serial: leaf.Serial, KeyHash: leaf.Key.String(), Accepted: err == nil, Identity: grant.Identity}
 	e.Policy, e.Workload = grant.PolicyName, grant.Workload()

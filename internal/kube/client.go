@@ -36,8 +36,8 @@ func Scheme() *runtime.Scheme {
 type Cluster struct {
 	Config    *rest.Config
 	Namespace string
-	// Contact sums up its watches.
-	Contact *Contact
+	// Freshness sums up its watches.
+	Freshness *Freshness
 
 	scheme *runtime.Scheme
 	// groups has a client for each API group of the scheme. They share their connections.
@@ -67,7 +67,7 @@ func Connect(kubeconfig, namespace string) (*Cluster, error) {
 	config.QPS = -1
 	dialer := connrotation.NewDialer((&net.Dialer{Timeout: 10 * time.Second}).DialContext)
 	config.Dial, config.UserAgent = dialer.DialContext, rest.DefaultKubernetesUserAgent()
-	c := &Cluster{Config: config, Namespace: namespace, Contact: &Contact{}, scheme: Scheme(), hangUp: dialer.CloseAll}
+	c := &Cluster{Config: config, Namespace: namespace, Freshness: &Freshness{}, scheme: Scheme(), hangUp: dialer.CloseAll}
 	c.groups, err = groupClients(*config, c.scheme)
 	return c, err
 }

@@ -20,9 +20,9 @@ const (
 	checkInterval  = 100 * time.Millisecond
 )
 
-// Contact says how current this replica's view of the cluster is: no more than its oldest watch.
+// Freshness says how current this replica's view of the cluster is: no more than its oldest watch.
 // The zero value is that of a server with no cluster, which is never behind.
-type Contact struct {
+type Freshness struct {
 	// MaxStaleness is how old the view may get before the replica stops answering, or 0 for no limit.
 	MaxStaleness time.Duration
 
@@ -34,7 +34,7 @@ type Contact struct {
 	stale     atomic.Bool
 }
 
-func (c *Contact) add(w *Watch) {
+func (c *Freshness) add(w *Watch) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.watches == nil {
@@ -43,13 +43,13 @@ func (c *Contact) add(w *Watch) {
 	c.watches[w] = true
 }
 
-func (c *Contact) remove(w *Watch) {
+func (c *Freshness) remove(w *Watch) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	delete(c.watches, w)
 }
 
-func (c *Contact) roundLength() time.Duration {
+func (c *Freshness) roundLength() time.Duration {
 	if c.MaxStaleness == 0 {
 		return longestRound
 	}
@@ -57,10 +57,10 @@ func (c *Contact) roundLength() time.Duration {
 }
 
 // Seen notes a change that has yet to take effect.
-func (c *Contact) Seen() { c.unapplied.Add(1) }
+func (c *Freshness) Seen() { c.unapplied.Add(1) }
 
 // Applying returns the function to call once the changes that were seen so far have taken effect.
-func (c *Contact) Applying() (applied func()) {
+func (c *Freshness) Applying() (applied func()) {
 	count := c.unapplied.Load()
 	return func() { c.unapplied.Add(-count) }
 }
@@ -73,7 +73,7 @@ type lag struct {
 	refused bool
 }
 
-func (c *Contact) lag() lag {
+func (c *Freshness) lag() lag {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	oldest := lag{since: time.Now()}
@@ -96,18 +96,18 @@ func (c *Contact) lag() lag {
 }
 
 // Age returns the time since everything that is watched was last proven current.
-func (c *Contact) Age() time.Duration { return time.Since(c.lag().since) }
+func (c *Freshness) Age() time.Duration { return time.Since(c.lag().since) }
 
 // CurrentAsOf reports whether every change up to a moment has taken effect.
-func (c *Contact) CurrentAsOf(moment time.Time) bool {
+func (c *Freshness) CurrentAsOf(moment time.Time) bool {
 	return c.lag().since.After(moment) && c.unapplied.Load() == 0
 }
 
 // Stale reports whether the view is, or was until it caught up, older than MaxStaleness.
-func (c *Contact) Stale() bool { return c.stale.Load() }
+func (c *Freshness) Stale() bool { return c.stale.Load() }
 
 // Run keeps Stale current until ctx ends. It reports whether contact is lost, and logs when that changes.
-func (c *Contact) Run(ctx context.Context, log *slog.Logger, report func(lost bool)) {
+func (c *Freshness) Run(ctx context.Context, log *slog.Logger, report func(lost bool)) {
 	// Either state ends only when every watch has been heard from since it began, not only the one that was furthest behind.
 	var lostSince, staleSince time.Time
 	for wasLost := false; ctx.Err() == nil; time.Sleep(checkInterval) {

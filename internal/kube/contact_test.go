@@ -17,7 +17,7 @@ import (
 
 func TestContactIsBackOnlyWhenEveryWatchIs(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var contact Contact
+		var contact Freshness
 		var log rig.Output
 		var lost atomic.Bool
 		first := &Watch{selection: Selection{List: &v1alpha1.StsPolicyList{}}, answer: func() {}}

@@ -73,9 +73,9 @@ func (c *Cluster) Watch(ctx context.Context, s Selection, changed func(Change)) 
 		proven: time.Now(), failure: errors.New("the API server has not answered yet"),
 	}
 	w.answer = sync.OnceFunc(func() { close(w.answered) })
-	c.Contact.add(w)
+	c.Freshness.add(w)
 	go func() {
-		defer c.Contact.remove(w)
+		defer c.Freshness.remove(w)
 		for ctx.Err() == nil {
 			time.Sleep(wait.Jitter(w.fail(w.follow(ctx)), 1))
 		}
@@ -122,7 +122,7 @@ func (w *Watch) list(parent context.Context) (version string, err error) {
 
 // round takes in the changes of a few seconds, and returns the version that they lead to.
 func (w *Watch) round(parent context.Context, version string) (string, error) {
-	length := w.cluster.Contact.roundLength()
+	length := w.cluster.Freshness.roundLength()
 	ctx, cancel := context.WithTimeout(parent, length+lateness)
 	defer cancel()
 	options := metav1.ListOptions{Watch: true, ResourceVersion: version, AllowWatchBookmarks: true, TimeoutSeconds: new(int64(length.Seconds()))}

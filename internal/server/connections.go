@@ -28,7 +28,7 @@ func connectionOf(r *http.Request) *connection {
 
 // countConnections makes a server keep to the limit. A connection beyond it is served one
 // SlowDown. Even that costs a handshake and memory, so beyond a second, smaller limit it is closed.
-func (f *Front) countConnections(server *http.Server) {
+func (f *Middleware) countConnections(server *http.Server) {
 	socketOf := func(conn net.Conn) *socket { return conn.(*tls.Conn).NetConn().(*socket) }
 	server.ConnContext = func(ctx context.Context, conn net.Conn) context.Context {
 		c := &connection{socket: socketOf(conn), peer: conn.RemoteAddr().(*net.TCPAddr).AddrPort().Addr().Unmap().WithZone("")}

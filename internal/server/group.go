@@ -38,8 +38,8 @@ type Listener struct {
 	// AskForCertificate makes the handshake ask for one. It is neither required nor
 	// verified there, and no CAs are named, so that a refusal is a readable answer.
 	AskForCertificate bool
-	// Front is set for the listeners of the APIs.
-	Front *Front
+	// Middleware is set for the listeners of the APIs.
+	Middleware *Middleware
 }
 
 // A Group is listeners that stop together.
@@ -85,23 +85,23 @@ func (g *Group) Start(l Listener) error {
 }
 
 func (l Listener) stallTimeout() time.Duration {
-	if l.Front == nil {
+	if l.Middleware == nil {
 		return plainTimeout
 	}
-	return l.Front.Limits.StallTimeout
+	return l.Middleware.Limits.StallTimeout
 }
 
 func (l Listener) server() *http.Server {
 	server := &http.Server{Handler: l.Handler, MaxHeaderBytes: MaxHeaderBytes, DisableGeneralOptionsHandler: true}
-	if l.Front != nil {
-		limits := l.Front.Limits
+	if l.Middleware != nil {
+		limits := l.Middleware.Limits
 		server.ReadHeaderTimeout, server.IdleTimeout = limits.HeaderTimeout, limits.IdleTimeout
 		server.HTTP2 = &http.HTTP2Config{
 			WriteByteTimeout: limits.StallTimeout,
 			// All streams' windows fit into the connection's, so that one which waits for the store starves no other.
 			MaxConcurrentStreams: 15, MaxReceiveBufferPerStream: streamWindow, MaxReceiveBufferPerConnection: 16 * streamWindow, MaxReadFrameSize: 64 << 10,
 		}
-		l.Front.countConnections(server)
+		l.Middleware.countConnections(server)
 	} else {
 		server.ReadTimeout, server.WriteTimeout, server.IdleTimeout = plainTimeout, plainTimeout, 2*time.Minute
 	}

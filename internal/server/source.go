@@ -9,7 +9,7 @@ import (
 
 // source returns the client's address: the connection's, or from behind trusted
 // proxies the last one in X-Forwarded-For that is not theirs.
-func (f *Front) source(r *http.Request, address netip.Addr) netip.Addr {
+func (f *Middleware) source(r *http.Request, address netip.Addr) netip.Addr {
 	if !f.isProxy(address) {
 		return address
 	}
@@ -24,7 +24,7 @@ func (f *Front) source(r *http.Request, address netip.Addr) netip.Addr {
 	return address
 }
 
-func (f *Front) isProxy(address netip.Addr) bool {
+func (f *Middleware) isProxy(address netip.Addr) bool {
 	return slices.ContainsFunc(f.TrustedProxies, func(p netip.Prefix) bool { return p.Contains(address) })
 }
 

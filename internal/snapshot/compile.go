@@ -64,14 +64,14 @@ func (c *compiler) compile(resources Resources, options Options) *Snapshot {
 	}
 	c.policies(s, resources.Policies)
 	s.warnOfLooseEnds(enabled)
-	s.Judge = principal.NewJudge(enabled, s.bundle, s.granted, whyNoneIsEnabled(options.Env.Or(c.stored)))
+	s.Verifier = principal.NewVerifier(enabled, s.bundle, s.granted, whyNoneIsEnabled(options.Env.Or(c.stored)))
 	return s
 }
 
 // fromVariables is the identity that the two variables stand for where there is no other.
 func fromVariables(env switches.Pair) *principal.Identity {
 	return &principal.Identity{
-		Name: switches.EnvEnable, Allowed: principal.Allow("*"), Naming: &principal.Naming{}, SkipVerify: env.SkipVerify == switches.On,
+		Name: switches.EnvEnable, Allowed: principal.Allow("*"), SubjectMapper: &principal.SubjectMapper{}, SkipVerify: env.SkipVerify == switches.On,
 	}
 }
 

@@ -51,7 +51,7 @@ func (c *compiler) identity(resource *v1alpha1.IdentityTLS, objects map[Ref]Obje
 	sources := sourcesOf(spec)
 	var durationErr, namingErr error
 	i.MaxDuration, durationErr = parseMaxDuration(spec.MaxDuration)
-	i.Naming, namingErr = c.naming(i)
+	i.SubjectMapper, namingErr = c.naming(i)
 	i.invalid = cmp.Or(checkIdentitySpec(spec, sources), durationErr, namingErr, i.denyKeys(spec.DeniedKeys))
 
 	// Even an invalid resource is read, since what it revokes still counts.

@@ -93,7 +93,7 @@ func (i *compiledIdentity) whyDisabled(enable switches.Switch) string {
 // doubtedBy says which of the identity's CAs another identity lacks a CRL for, or returns nil.
 func (i *compiledIdentity) doubtedBy(bundle *trust.Bundle) error {
 	for _, anchor := range i.Anchors {
-		if err := bundle.Doubts(anchor); err != nil && anchor.IsCA {
+		if err := bundle.UnknownRevocationStatuses(anchor); err != nil && anchor.IsCA {
 			return fmt.Errorf("nobody from %q is accepted: %w", anchor.Subject, err)
 		}
 	}

@@ -19,7 +19,7 @@ func (s *Snapshot) warnOfLooseEnds(enabled []*principal.Identity) {
 			}
 		}
 	}
-	byName := slices.DeleteFunc(slices.Clone(enabled), func(i *principal.Identity) bool { return i.Naming.HasMappings() })
+	byName := slices.DeleteFunc(slices.Clone(enabled), func(i *principal.Identity) bool { return i.SubjectMapper.HasMappings() })
 	for name, p := range s.Policies {
 		if p.Ready() && !mapped[p.CN] && !slices.ContainsFunc(byName, func(i *principal.Identity) bool { return i.Allowed.Match(p.CN) }) {
 			s.Policies[name] = p.withWarning(unreachable)

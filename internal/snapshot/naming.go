@@ -29,7 +29,7 @@ func CheckTrustDomain(name string) error {
 }
 
 // naming keeps the last one while its fields stay, with the matches that it remembers.
-func (c *compiler) naming(i *compiledIdentity) (*principal.Naming, error) {
+func (c *compiler) naming(i *compiledIdentity) (*principal.SubjectMapper, error) {
 	spec := i.spec
 	for n, m := range spec.Mappings {
 		if !i.Allowed.Match(m.Policy) {
@@ -38,7 +38,7 @@ func (c *compiler) naming(i *compiledIdentity) (*principal.Naming, error) {
 	}
 	if last := c.last[i.Name]; last != nil && last.invalid == nil && last.spec.TrustDomain == spec.TrustDomain &&
 		slices.Equal(last.spec.Mappings, spec.Mappings) && slices.Equal(last.spec.Tags, spec.Tags) {
-		return last.Naming, nil
+		return last.SubjectMapper, nil
 	}
 	mappings, mappingsErr := compileMappings(spec)
 	tags, tagsErr := compileTags(spec.Tags)
@@ -46,7 +46,7 @@ func (c *compiler) naming(i *compiledIdentity) (*principal.Naming, error) {
 	if err := CheckTrustDomain(spec.TrustDomain); err != nil && spec.TrustDomain != "" {
 		domainErr = fmt.Errorf("spec.trustDomain: %w", err)
 	}
-	return principal.NewNaming(spec.TrustDomain, mappings, tags), cmp.Or(domainErr, mappingsErr, tagsErr)
+	return principal.NewSubjectMapper(spec.TrustDomain, mappings, tags), cmp.Or(domainErr, mappingsErr, tagsErr)
 }
 
 func compileMappings(spec *v1alpha1.IdentityTLSSpec) (mappings []principal.Mapping, invalid error) {

@@ -88,7 +88,7 @@ func (p *Publisher) publish(edit func()) {
 	next := p.compiler.compile(*p.resources, p.options)
 	last := p.current.Swap(next)
 	if last == nil {
-		last = &Snapshot{Judge: &principal.Judge{}}
+		last = &Snapshot{Verifier: &principal.Verifier{}}
 		defer close(p.first)
 	}
 	change := p.report(last, next)

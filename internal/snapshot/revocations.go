@@ -62,7 +62,7 @@ func (i *compiledIdentity) attribute(cas trust.CAs) {
 
 // doubts returns the CAs from which no identity may accept anybody, because this one lacks a CRL.
 // Which CA's that was cannot be seen, so it is all that the identity has, or had when it was last whole.
-func (i *compiledIdentity) doubts(last *compiledIdentity, starting bool) (doubts []trust.Doubt) {
+func (i *compiledIdentity) doubts(last *compiledIdentity, starting bool) (doubts []trust.UnknownRevocationStatus) {
 	if len(i.crlProblems) == 0 {
 		return nil
 	}
@@ -78,7 +78,7 @@ func (i *compiledIdentity) doubts(last *compiledIdentity, starting bool) (doubts
 	}
 	why := fmt.Sprintf("IdentityTLS %q: %s", i.Name, summarize(i.crlProblems))
 	for _, key := range i.speaksFor {
-		doubts = append(doubts, trust.Doubt{CA: key, Why: why})
+		doubts = append(doubts, trust.UnknownRevocationStatus{CA: key, Why: why})
 	}
 	return doubts
 }

@@ -48,7 +48,7 @@ func TestNoFlippedBitLetsARevokedCertificateIn(t *testing.T) {
 			damaged := slices.Clone(der)
 			damaged[i] ^= 1 << (i % 8)
 			s := Compile(withLists(root, damaged), switches.Pair{}, options)
-			if _, err := s.Honour(grant.Grounds, time.Now()); err == nil || login(s, chain...) == nil {
+			if _, err := s.Revalidate(grant.Claims, time.Now()); err == nil || login(s, chain...) == nil {
 				t.Errorf("with byte %d of the CRL of %s damaged, it logs in or its credentials work", i, chain[1].Subject)
 			}
 		}

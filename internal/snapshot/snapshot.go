@@ -16,7 +16,7 @@ import (
 // A Snapshot is the policy cache and the trust bundle at one moment.
 type Snapshot struct {
 	// Judge judges certificates and credentials by them.
-	*principal.Judge
+	*principal.Verifier
 	// Created is when it was compiled.
 	Created time.Time
 	// Env and Stored are the switches that it was compiled under.

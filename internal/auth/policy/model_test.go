@@ -123,7 +123,7 @@ func TestCompiledEvaluatorAgreesWithANaiveOne(t *testing.T) {
 			r := policy.Request{Action: policy.NewAction(action), Resource: resource, Context: context}
 			expect.Equal(t, "the effect", p.Evaluate(r).Effect, want)
 			if r.Context = (policy.Values{}); want == policy.Allow {
-				expect.Equal(t, "the effect before the context is known", p.Screen(r).Effect, want)
+				expect.Equal(t, "the effect before the context is known", p.PreEvaluate(r).Effect, want)
 			}
 		}
 	})

@@ -111,9 +111,9 @@ func (p *Policy) Evaluate(r Request) Decision {
 	return decision
 }
 
-// Screen answers a request whose context is not complete yet. Where it denies,
+// PreEvaluate answers a request whose context is not complete yet. Where it denies,
 // Evaluate will too, whatever the conditions come to.
-func (p *Policy) Screen(r Request) Decision {
+func (p *Policy) PreEvaluate(r Request) Decision {
 	var decision Decision
 	for i := range p.statements {
 		s := &p.statements[i]

@@ -15,11 +15,11 @@ import (
 type Identity struct {
 	Name string
 	// Anchors include those that cannot issue, such as expired ones, so that a refusal can say so.
-	Anchors     []trust.Anchor
-	SkipVerify  bool
-	Naming      *Naming
-	Allowed     Allowed
-	MaxDuration time.Duration
+	Anchors       []trust.Anchor
+	SkipVerify    bool
+	SubjectMapper *SubjectMapper
+	Allowed       Allowed
+	MaxDuration   time.Duration
 	// Closed says why the identity accepts nobody, or is nil.
 	Closed error
 }
@@ -46,10 +46,10 @@ func (i *Identity) accept(subject Subject, policies Policies, unfit refusalKind)
 	refuse := func(check Check, e *apierr.Error, cause string) (string, *Refusal) {
 		return "", &Refusal{check, e.Because(fmt.Errorf("IdentityTLS %q %s", i.Name, cause))}
 	}
-	if err := i.Naming.CheckSubject(subject); err != nil { // rule 7
+	if err := i.SubjectMapper.CheckSubject(subject); err != nil { // rule 7
 		return refuse(CheckSubject, unfit.New("the certificate "+err.Error()), "trusts its CA")
 	}
-	name, mapped := i.Naming.PolicyOf(subject) // rule 8
+	name, mapped := i.SubjectMapper.PolicyOf(subject) // rule 8
 	switch {
 	case !mapped:
 		return refuse(CheckAllowed, noPolicy(subject), "trusts the certificate, but none of its mappings matches")
@@ -58,7 +58,7 @@ func (i *Identity) accept(subject Subject, policies Policies, unfit refusalKind)
 	case i.Closed != nil:
 		return refuse(CheckOpen, unfit.New(closedMessage), "accepts nobody: "+i.Closed.Error())
 	}
-	if namespace := subject.Namespace(); namespace != "" && i.Naming.TrustDomain() != "" && !i.Naming.HasMappings() {
+	if namespace := subject.Namespace(); namespace != "" && i.SubjectMapper.TrustDomain() != "" && !i.SubjectMapper.HasMappings() {
 		// A missing policy is reported later, as for any other certificate.
 		if p, err := policies(name); err == nil && !p.IssuableIn.Match(namespace) {
 			return refuse(CheckAllowed, noPolicy(subject), fmt.Sprintf("vouches for the namespace %q, which the policy's issuableIn does not list", namespace))

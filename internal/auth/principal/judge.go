@@ -28,8 +28,8 @@ type Limits struct{ RequestsPerSecond, ConcurrentRequests int }
 // Policies returns the policy of a name, or why that name is granted nothing.
 type Policies func(name string) (*Policy, error)
 
-// A Judge holds the trust that is in force at one moment. It is immutable.
-type Judge struct {
+// A Verifier holds the trust that is in force at one moment. It is immutable.
+type Verifier struct {
 	bundle   *trust.Bundle
 	policies Policies
 	// disabled is the answer while no identity is enabled.
@@ -47,9 +47,9 @@ type anchorOf struct {
 	trust.Anchor
 }
 
-// NewJudge takes the enabled identities, and what to tell clients if there are none.
-func NewJudge(enabled []*Identity, bundle *trust.Bundle, policies Policies, whyNone string) *Judge {
-	j := &Judge{bundle: bundle, policies: policies, identities: enabled, byAnchor: map[trust.KeyHash][]anchorOf{}, needsCN: true}
+// NewVerifier takes the enabled identities, and what to tell clients if there are none.
+func NewVerifier(enabled []*Identity, bundle *trust.Bundle, policies Policies, whyNone string) *Verifier {
+	j := &Verifier{bundle: bundle, policies: policies, identities: enabled, byAnchor: map[trust.KeyHash][]anchorOf{}, needsCN: true}
 	if len(enabled) == 0 {
 		j.disabled = notInitialized.New(whyNone)
 	}
@@ -60,13 +60,13 @@ func NewJudge(enabled []*Identity, bundle *trust.Bundle, policies Policies, whyN
 		if identity.SkipVerify {
 			j.skipping = append(j.skipping, identity)
 		}
-		j.needsCN = j.needsCN && !identity.Naming.HasMappings()
+		j.needsCN = j.needsCN && !identity.SubjectMapper.HasMappings()
 	}
 	return j
 }
 
 // Enabled returns a refusal unless some identity is enabled.
-func (j *Judge) Enabled() error {
+func (j *Verifier) Enabled() error {
 	if j.disabled != nil {
 		return &Refusal{CheckEnabled, j.disabled}
 	}
@@ -74,10 +74,10 @@ func (j *Judge) Enabled() error {
 }
 
 // SkipsVerification reports whether any enabled identity accepts unverified certificates.
-func (j *Judge) SkipsVerification() bool { return len(j.skipping) > 0 }
+func (j *Verifier) SkipsVerification() bool { return len(j.skipping) > 0 }
 
 // Skipping returns those identities.
-func (j *Judge) Skipping() []*Identity { return j.skipping }
+func (j *Verifier) Skipping() []*Identity { return j.skipping }
 
 // A voucher is an identity that trusts a path. Whether it accepts the subject is a later question.
 type voucher struct {
@@ -97,7 +97,7 @@ func (v voucher) compare(other voucher) int {
 }
 
 // appendVouchers adds each identity that has an anchor in the path, or skips verification. The leaf is nil after the login.
-func (j *Judge) appendVouchers(vouchers []voucher, path trust.Path, subject Subject, leaf *x509.Certificate, now time.Time) []voucher {
+func (j *Verifier) appendVouchers(vouchers []voucher, path trust.Path, subject Subject, leaf *x509.Certificate, now time.Time) []voucher {
 	until := func(identity *Identity) time.Time {
 		return trust.Earliest(path.NotAfter, after(now, identity.MaxDuration))
 	}
@@ -115,7 +115,7 @@ func (j *Judge) appendVouchers(vouchers []voucher, path trust.Path, subject Subj
 }
 
 // isSameLeaf keeps the holder of a trusted leaf's key from signing itself another certificate.
-func isSameLeaf(anchor trust.Anchor, subject Subject, link trust.Link, leaf *x509.Certificate) bool {
+func isSameLeaf(anchor trust.Anchor, subject Subject, link trust.CertRef, leaf *x509.Certificate) bool {
 	if leaf != nil {
 		return bytes.Equal(anchor.RawTBSCertificate, leaf.RawTBSCertificate)
 	}

@@ -16,7 +16,7 @@ const (
 )
 
 // checkLeaf makes the checks that need no trust. They apply even where verification is skipped.
-func (j *Judge) checkLeaf(certs []*x509.Certificate, now time.Time) (Subject, error) {
+func (j *Verifier) checkLeaf(certs []*x509.Certificate, now time.Time) (Subject, error) {
 	if refusal := checkShape(certs); refusal != nil { // rule 1
 		return Subject{}, refusal
 	}

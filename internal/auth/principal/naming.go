@@ -23,18 +23,18 @@ type Mapping struct {
 	Policy                 string
 }
 
-// A Naming is what an identity says of subjects: which of their fields its CAs check, and how
+// A SubjectMapper is what an identity says of subjects: which of their fields its CAs check, and how
 // those lead to a policy. The zero value takes the CN for the policy, and vouches for nothing else.
-type Naming struct {
+type SubjectMapper struct {
 	trustDomain string
 	mappings    []Mapping
 	fields      tagSet
 	matched     *memo.Table[[2]string, int]
 }
 
-// NewNaming takes a trust domain that may be empty, and the further tags that the CAs check.
-func NewNaming(trustDomain string, mappings []Mapping, tags []Tag) *Naming {
-	n := &Naming{trustDomain: trustDomain, mappings: mappings}
+// NewSubjectMapper takes a trust domain that may be empty, and the further tags that the CAs check.
+func NewSubjectMapper(trustDomain string, mappings []Mapping, tags []Tag) *SubjectMapper {
+	n := &SubjectMapper{trustDomain: trustDomain, mappings: mappings}
 	for _, tag := range tags {
 		n.fields |= tag.bit()
 	}
@@ -45,13 +45,13 @@ func NewNaming(trustDomain string, mappings []Mapping, tags []Tag) *Naming {
 }
 
 // TrustDomain is empty unless the CAs check SPIFFE IDs.
-func (n *Naming) TrustDomain() string { return n.trustDomain }
+func (n *SubjectMapper) TrustDomain() string { return n.trustDomain }
 
 // HasMappings reports whether mappings name the policy, in place of the CN.
-func (n *Naming) HasMappings() bool { return len(n.mappings) > 0 }
+func (n *SubjectMapper) HasMappings() bool { return len(n.mappings) > 0 }
 
 // CheckSubject says, as the rest of a sentence, why a subject is refused whatever the policies are.
-func (n *Naming) CheckSubject(s Subject) error {
+func (n *SubjectMapper) CheckSubject(s Subject) error {
 	if s.CN == "" && !n.HasMappings() {
 		return errEmptyCN
 	}
@@ -59,7 +59,7 @@ func (n *Naming) CheckSubject(s Subject) error {
 }
 
 // CheckID is CheckSubject for the SPIFFE ID alone.
-func (n *Naming) CheckID(s Subject) error {
+func (n *SubjectMapper) CheckID(s Subject) error {
 	if n.trustDomain == "" || len(s.SPIFFEIDs) == 0 {
 		return nil
 	}
@@ -78,7 +78,7 @@ func (n *Naming) CheckID(s Subject) error {
 }
 
 // PolicyOf names the policy of a subject that CheckSubject has passed.
-func (n *Naming) PolicyOf(s Subject) (name string, ok bool) {
+func (n *SubjectMapper) PolicyOf(s Subject) (name string, ok bool) {
 	if !n.HasMappings() {
 		return s.CN, true
 	}
@@ -99,7 +99,7 @@ func (n *Naming) PolicyOf(s Subject) (name string, ok bool) {
 	return n.mappings[i].Policy, true
 }
 
-func (n *Naming) firstMatch(cn, path string) int {
+func (n *SubjectMapper) firstMatch(cn, path string) int {
 	for i, m := range n.mappings {
 		if cn != "" && m.CommonName != "" && m.CommonName.MatchSegments(cn) || path != "" && m.SPIFFEPath != "" && m.SPIFFEPath.MatchSegments(path) {
 			return i
@@ -108,7 +108,7 @@ func (n *Naming) firstMatch(cn, path string) int {
 	return -1
 }
 
-func (n *Naming) vouchesFor() tagSet {
+func (n *SubjectMapper) vouchesFor() tagSet {
 	vouched := n.fields | TagCN.bit()
 	if n.trustDomain != "" {
 		vouched |= TagURI.bit() | TagNamespace.bit() | TagServiceAccount.bit()
@@ -116,6 +116,6 @@ func (n *Naming) vouchesFor() tagSet {
 	return vouched
 }
 
-func (n *Naming) looksBeyondCN(s Subject) bool {
+func (n *SubjectMapper) looksBeyondCN(s Subject) bool {
 	return n.HasMappings() || n.fields != 0 || n.trustDomain != "" && len(s.SPIFFEIDs) > 0
 }

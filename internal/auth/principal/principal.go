@@ -24,8 +24,8 @@ type Principal struct {
 	Identity string
 }
 
-// Grounds are what credentials carry of a certificate: facts, to be judged again at each use.
-type Grounds struct {
+// Claims are what credentials carry of a certificate: facts, to be judged again at each use.
+type Claims struct {
 	Subject Subject
 	Chain   trust.Chain
 }
@@ -33,16 +33,16 @@ type Grounds struct {
 // A Grant is what a certificate entitles its holder to at a login.
 type Grant struct {
 	Principal
-	Grounds
+	Claims
 	// NotAfter is the latest expiry that the chain and each maxDuration allow.
 	NotAfter time.Time
-	// RestsOnSubject is set where the CN alone would be judged otherwise.
-	RestsOnSubject bool
+	// NeedsFullSubject is set where the CN alone would be judged otherwise.
+	NeedsFullSubject bool
 }
 
 // Authenticate judges the certificates of a handshake, leaf first. Its errors are Refusals.
 // Trust comes before the policy, so that strangers learn no names.
-func (j *Judge) Authenticate(certs []*x509.Certificate, now time.Time) (Grant, error) {
+func (j *Verifier) Authenticate(certs []*x509.Certificate, now time.Time) (Grant, error) {
 	if err := j.Enabled(); err != nil {
 		return Grant{}, err
 	}
@@ -71,14 +71,14 @@ func (j *Judge) Authenticate(certs []*x509.Certificate, now time.Time) (Grant, e
 		return Grant{}, err
 	}
 	return Grant{
-		Principal: who, Grounds: Grounds{Subject: subject, Chain: chosen.path.Chain},
-		NotAfter:       trust.Earliest(chosen.until, after(now, who.Policy.MaxDuration)),
-		RestsOnSubject: slices.ContainsFunc(accepting, func(v voucher) bool { return v.identity.Naming.looksBeyondCN(subject) }),
+		Principal: who, Claims: Claims{Subject: subject, Chain: chosen.path.Chain},
+		NotAfter:         trust.Earliest(chosen.until, after(now, who.Policy.MaxDuration)),
+		NeedsFullSubject: slices.ContainsFunc(accepting, func(v voucher) bool { return v.identity.SubjectMapper.looksBeyondCN(subject) }),
 	}, nil
 }
 
-// Honour judges the grounds of credentials that were issued earlier. Its errors are Refusals.
-func (j *Judge) Honour(g Grounds, now time.Time) (Principal, error) {
+// Revalidate judges the grounds of credentials that were issued earlier. Its errors are Refusals.
+func (j *Verifier) Revalidate(g Claims, now time.Time) (Principal, error) {
 	const what = "the certificate behind these credentials"
 	if err := j.bundle.Revoked(g.Chain); err != nil { // rule 5
 		return Principal{}, revoked(denied, what, err)
@@ -97,7 +97,7 @@ func (j *Judge) Honour(g Grounds, now time.Time) (Principal, error) {
 
 // paths returns the verified paths, and why there are none. It adds the leaf alone, for an
 // identity that lists that very leaf or skips verification.
-func (j *Judge) paths(certs []*x509.Certificate, now time.Time) (paths []trust.Path, unverified error) {
+func (j *Verifier) paths(certs []*x509.Certificate, now time.Time) (paths []trust.Path, unverified error) {
 	paths, unverified = j.bundle.Verify(certs, now)
 	if unverified != nil || j.SkipsVerification() {
 		paths = append(slices.Clip(paths), trust.PathOf(certs[0]))
@@ -107,7 +107,7 @@ func (j *Judge) paths(certs []*x509.Certificate, now time.Time) (paths []trust.P
 
 // accepting keeps the vouchers whose identities accept the subject, and returns the one policy that they
 // name. If none accepts, the refusal is that of the identity with which the certificate got furthest.
-func (j *Judge) accepting(vouchers []voucher, subject Subject, unfit refusalKind) (accepting []voucher, name string, err error) {
+func (j *Verifier) accepting(vouchers []voucher, subject Subject, unfit refusalKind) (accepting []voucher, name string, err error) {
 	var furthest *Refusal
 	accepting = vouchers[:0]
 	for _, v := range vouchers {
@@ -128,7 +128,7 @@ func (j *Judge) accepting(vouchers []voucher, subject Subject, unfit refusalKind
 }
 
 // principal finds the policy. Each accepting identity that verified the chain adds the tags that it vouches for.
-func (j *Judge) principal(name string, chosen voucher, accepting []voucher, subject Subject) (Principal, error) {
+func (j *Verifier) principal(name string, chosen voucher, accepting []voucher, subject Subject) (Principal, error) {
 	document, err := j.policies(name)
 	if err != nil {
 		return Principal{}, &Refusal{CheckPolicy, noPolicy(subject).Because(fmt.Errorf("the policy %q: %w", name, err))}
@@ -136,7 +136,7 @@ func (j *Judge) principal(name string, chosen voucher, accepting []voucher, subj
 	who := Principal{PolicyName: name, Policy: document, Identity: chosen.identity.Name, Tags: Tags{subject: subject}}
 	for _, v := range accepting {
 		if v.verified {
-			who.Tags.vouched |= v.identity.Naming.vouchesFor()
+			who.Tags.vouched |= v.identity.SubjectMapper.vouchesFor()
 		}
 	}
 	return who, nil

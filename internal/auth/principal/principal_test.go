@@ -139,7 +139,7 @@ func TestJudgingFollowsTheModel(t *testing.T) {
 		policies[len(policies)-1].Spec.IssuableIn = []string{pattern}
 	}
 	// draw returns a judge, and the specs that trust each CA.
-	draw := func(t *rapid.T) (*principal.Judge, [2][]v1alpha1.IdentityTLSSpec) {
+	draw := func(t *rapid.T) (*principal.Verifier, [2][]v1alpha1.IdentityTLSSpec) {
 		resources := snapshot.Resources{Policies: policies}
 		var trusting [2][]v1alpha1.IdentityTLSSpec
 		for i, spec := range rapid.SliceOfN(specs, 1, 3).Draw(t, "identities") {
@@ -148,7 +148,7 @@ func TestJudgingFollowsTheModel(t *testing.T) {
 			spec.Enabled, spec.Trust = identity.Spec.Enabled, identity.Spec.Trust
 			identity.Spec, trusting[ca], resources.Identities = spec, append(trusting[ca], spec), append(resources.Identities, identity)
 		}
-		return snapshot.Compile(resources, switches.Pair{}, snapshot.Options{Now: time.Now}).Judge, trusting
+		return snapshot.Compile(resources, switches.Pair{}, snapshot.Options{Now: time.Now}).Verifier, trusting
 	}
 	accepted := 0
 	fixture.Property(t, func(t *rapid.T) {
@@ -159,7 +159,7 @@ func TestJudgingFollowsTheModel(t *testing.T) {
 			expect.Equal(t, fmt.Sprintf("the login of %+v (%v)", h, err), verdictOf(grant.Principal, err), modelOfAll(trusting[h.CA], h))
 			if err == nil {
 				accepted++
-				expect.Equal(t, fmt.Sprintf("the later use by %+v", h), verdictOf(later.Honour(grant.Grounds, time.Now())), modelOfAll(trustingLater[h.CA], h))
+				expect.Equal(t, fmt.Sprintf("the later use by %+v", h), verdictOf(later.Revalidate(grant.Claims, time.Now())), modelOfAll(trustingLater[h.CA], h))
 			}
 		}
 	})

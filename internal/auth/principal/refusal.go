@@ -81,7 +81,7 @@ func revoked(kind refusalKind, what string, cause error) *Refusal {
 }
 
 // untrusted names the true cause, which is not always that the CA is missing.
-func (j *Judge) untrusted(certs []*x509.Certificate, unverified error, now time.Time) *Refusal {
+func (j *Verifier) untrusted(certs []*x509.Certificate, unverified error, now time.Time) *Refusal {
 	why := "it does not chain to a CA of an enabled IdentityTLS; send its intermediates, or add its CA to spec.trust"
 	if invalid, ok := errors.AsType[x509.CertificateInvalidError](unverified); ok && invalid.Reason == x509.Expired {
 		why = "a CA in its chain is expired or not yet valid"
@@ -99,7 +99,7 @@ func (j *Judge) untrusted(certs []*x509.Certificate, unverified error, now time.
 }
 
 // unfitIssuer finds an anchor that signed one of the certificates, and cannot issue. So only that anchor's own clients learn of it.
-func (j *Judge) unfitIssuer(certs []*x509.Certificate, now time.Time) (trust.Anchor, bool) {
+func (j *Verifier) unfitIssuer(certs []*x509.Certificate, now time.Time) (trust.Anchor, bool) {
 	for _, identity := range j.identities {
 		for _, anchor := range identity.Anchors {
 			if anchor.CannotIssue(now) != "" && !anchor.IsClient() && slices.ContainsFunc(certs, anchor.Signed) {

@@ -61,9 +61,9 @@ func (v *view) usable() error {
 	return nil
 }
 
-// Admit returns the stamp for a new token. Only a type that is new, or that now
+// RegisterType returns the stamp for a new token. Only a type that is new, or that now
 // lasts longer, goes to the store.
-func (l *Ledgers) Admit(ctx context.Context, user, revokeType string, expiry time.Time) (stamp int64, err error) {
+func (l *Ledgers) RegisterType(ctx context.Context, user, revokeType string, expiry time.Time) (stamp int64, err error) {
 	if v := l.view(user); v.damage != nil || v.contents.covers(revokeType, expiry) {
 		return v.contents.Stamp, v.usable()
 	}
@@ -143,27 +143,27 @@ func (l *Ledgers) catchUp(ctx context.Context, a *account, stamp int64) error {
 }
 
 // A Revocation ends a user's tokens of one type, or all of them if it has no type.
-type Revocation struct{ User, Type string }
+type Revocation struct{ PolicyName, Type string }
 
 func (r Revocation) String() string {
 	if r.Type == "" {
-		return fmt.Sprintf("all tokens of %q", r.User)
+		return fmt.Sprintf("all tokens of %q", r.PolicyName)
 	}
-	return fmt.Sprintf("the tokens of %q with the type %q", r.User, r.Type)
+	return fmt.Sprintf("the tokens of %q with the type %q", r.PolicyName, r.Type)
 }
 
 // Revoke returns once the revocation is stored, and holds on this replica.
 func (l *Ledgers) Revoke(ctx context.Context, r Revocation) error {
-	a := l.account(RecordName(r.User))
+	a := l.account(RecordName(r.PolicyName))
 	return a.inTurn(ctx, func(ctx context.Context) error {
 		return l.write(ctx, a, func(v *view) (*contents, error) {
 			if r.Type == "" {
-				return l.withoutTokens(v, r.User), nil
+				return l.withoutTokens(v, r.PolicyName), nil
 			}
 			if _, live := v.contents.Types[r.Type]; !live || v.damage != nil {
 				return nil, v.usable()
 			}
-			next := v.contents.next(r.User, l.now())
+			next := v.contents.next(r.PolicyName, l.now())
 			delete(next.Types, r.Type)
 			return next, nil
 		})

@@ -55,7 +55,7 @@ func (w *world) replica(t expect.T, skew time.Duration) *Ledgers {
 }
 
 func (w *world) admit(l *Ledgers, revokeType string) (int64, error) {
-	return l.Admit(context.Background(), "user", revokeType, w.now.Add(time.Hour))
+	return l.RegisterType(context.Background(), "user", revokeType, w.now.Add(time.Hour))
 }
 
 func TestOneTypeCostsAFewWrites(t *testing.T) {
@@ -103,7 +103,7 @@ func TestReplicaCatchesUpWithANewerToken(t *testing.T) {
 	w := newWorld(t)
 	ahead, behind := w.replica(t, 24*time.Minute), w.replica(t, -24*time.Hour)
 	old, err := w.admit(ahead, "job")
-	expect.NoError(t, errors.Join(err, behind.Check(t.Context(), "user", "job", old), behind.Revoke(t.Context(), Revocation{User: "user"})))
+	expect.NoError(t, errors.Join(err, behind.Check(t.Context(), "user", "job", old), behind.Revoke(t.Context(), Revocation{PolicyName: "user"})))
 	fresh, err := w.admit(behind, "job")
 	expect.NoError(t, errors.Join(err, ahead.Check(t.Context(), "user", "job", fresh)))
 	expect.Equal(t, "the old token", ahead.Check(t.Context(), "user", "job", old), ErrRevoked)
@@ -128,7 +128,7 @@ func TestLedgersAgreeWithAModel(t *testing.T) {
 			"issue": func(t *rapid.T) {
 				next := token{Revocation: subject.Draw(t, "token"), expiry: w.now.Add(minutes.Draw(t, "life"))}
 				var err error
-				next.stamp, err = l.Admit(t.Context(), next.User, next.Type, next.expiry)
+				next.stamp, err = l.RegisterType(t.Context(), next.PolicyName, next.Type, next.expiry)
 				expect.NoError(t, err)
 				tokens = append(tokens, next)
 			},
@@ -136,14 +136,14 @@ func TestLedgersAgreeWithAModel(t *testing.T) {
 				r := subject.Draw(t, "revocation")
 				expect.NoError(t, l.Revoke(t.Context(), r))
 				for i, old := range tokens {
-					tokens[i].revoked = old.revoked || old.User == r.User && (r.Type == "" || r.Type == old.Type)
+					tokens[i].revoked = old.revoked || old.PolicyName == r.PolicyName && (r.Type == "" || r.Type == old.Type)
 				}
 			},
 			"wait":    func(t *rapid.T) { w.now = w.now.Add(minutes.Draw(t, "pause")) },
 			"restart": func(t *rapid.T) { l = w.replica(t, time.Duration(rapid.IntRange(-600, 4).Draw(t, "skew"))*time.Minute) },
 			"": func(t *rapid.T) {
 				for _, held := range tokens {
-					if err := l.Check(t.Context(), held.User, held.Type, held.stamp); held.revoked {
+					if err := l.Check(t.Context(), held.PolicyName, held.Type, held.stamp); held.revoked {
 						expect.Equal(t, "a revoked token", err, ErrRevoked)
 					} else if w.now.Before(held.expiry) {
 						expect.NoError(t, err)

@@ -19,16 +19,16 @@ const (
 )
 
 type wireClaims struct {
-	Version    int               `json:"v"`
-	AccessKey  string            `json:"accessKey"`
-	User       string            `json:"sub"`
-	Issued     int64             `json:"iat"`
-	Expires    int64             `json:"exp"`
-	Chain      []wireLink        `json:"chain"`
-	Stamp      int64             `json:"stamp,omitempty"`
-	RevokeType string            `json:"type,omitempty"`
-	Narrowing  string            `json:"policy,omitempty"`
-	Subject    principal.Subject `json:"subject,omitzero"`
+	Version           int               `json:"v"`
+	AccessKey         string            `json:"accessKey"`
+	User              string            `json:"sub"`
+	Issued            int64             `json:"iat"`
+	Expires           int64             `json:"exp"`
+	Chain             []wireLink        `json:"chain"`
+	Stamp             int64             `json:"stamp,omitempty"`
+	RevokeType        string            `json:"type,omitempty"`
+	SessionPolicyJSON string            `json:"policy,omitempty"`
+	Subject           principal.Subject `json:"subject,omitzero"`
 }
 
 type wireLink struct {
@@ -40,13 +40,13 @@ type wireLink struct {
 	KeyID []byte `json:"keyId,omitempty"`
 }
 
-func encodeClaims(accessKey string, c Claims) *wireClaims {
+func encodeClaims(accessKey string, c SessionClaims) *wireClaims {
 	wire := &wireClaims{
-		Version: byCommonName, Subject: principal.Subject{SPIFFEIDs: c.Subject.SPIFFEIDs}, AccessKey: accessKey, User: c.User,
+		Version: byCommonName, Subject: principal.Subject{SPIFFEIDs: c.Subject.SPIFFEIDs}, AccessKey: accessKey, User: c.PolicyName,
 		Issued: c.IssuedAt.Unix(), Expires: c.ExpiresAt.Unix(), Chain: make([]wireLink, len(c.Chain)),
-		Stamp: c.Stamp, RevokeType: c.RevokeType, Narrowing: c.Narrowing,
+		Stamp: c.Generation, RevokeType: c.RevokeType, SessionPolicyJSON: c.SessionPolicyJSON,
 	}
-	if c.RestsOnSubject {
+	if c.NeedsFullSubject {
 		wire.Version, wire.Subject = bySubject, c.Subject
 	}
 	for i := range c.Chain {
@@ -60,22 +60,22 @@ func (w *wireClaims) decode() (*Token, error) {
 	if w.Version != byCommonName && w.Version != bySubject || len(w.Chain) == 0 {
 		return nil, fmt.Errorf("%w: its format version is %d", ErrInvalid, w.Version)
 	}
-	t := &Token{AccessKey: w.AccessKey, Claims: Claims{
-		User: w.User, IssuedAt: time.Unix(w.Issued, 0).UTC(), ExpiresAt: time.Unix(w.Expires, 0).UTC(),
-		Stamp: w.Stamp, RevokeType: w.RevokeType, Narrowing: w.Narrowing, RestsOnSubject: w.Version == bySubject,
+	t := &Token{AccessKey: w.AccessKey, SessionClaims: SessionClaims{
+		PolicyName: w.User, IssuedAt: time.Unix(w.Issued, 0).UTC(), ExpiresAt: time.Unix(w.Expires, 0).UTC(),
+		Generation: w.Stamp, RevokeType: w.RevokeType, SessionPolicyJSON: w.SessionPolicyJSON, NeedsFullSubject: w.Version == bySubject,
 	}}
-	if t.Subject, t.Chain = w.Subject, make(trust.Chain, 0, len(w.Chain)); !t.RestsOnSubject {
+	if t.Subject, t.Chain = w.Subject, make(trust.Chain, 0, len(w.Chain)); !t.NeedsFullSubject {
 		t.Subject.CN = w.User
 	}
 	for _, link := range w.Chain {
 		if len(link.Key) != len(trust.KeyHash{}) {
 			return nil, ErrInvalid
 		}
-		t.Chain = append(t.Chain, trust.Link{Key: trust.KeyHash(link.Key), Serial: link.Serial, PublicKey: link.PublicKey, Name: link.Name, KeyID: link.KeyID})
+		t.Chain = append(t.Chain, trust.CertRef{Key: trust.KeyHash(link.Key), Serial: link.Serial, PublicKey: link.PublicKey, Name: link.Name, KeyID: link.KeyID})
 	}
-	if w.Narrowing != "" {
+	if w.SessionPolicyJSON != "" {
 		var err error
-		if t.Policy, err = policy.Parse([]byte(w.Narrowing)); err != nil {
+		if t.SessionPolicy, err = policy.Parse([]byte(w.SessionPolicyJSON)); err != nil {
 			return nil, fmt.Errorf("%w: its policy is invalid: %w", ErrInvalid, err)
 		}
 	}

@@ -34,20 +34,20 @@ var (
 	ErrUnknownKey = errors.New("the session token was signed with a key that this service does not have, or has removed")
 )
 
-// Claims are what a token says: names, not rights.
-type Claims struct {
-	// User is the name of the policy at the login, whose ledger the token is in.
-	User string
-	principal.Grounds
-	// RestsOnSubject is set where the CN alone does not give the same result.
-	RestsOnSubject bool
-	IssuedAt       time.Time
-	ExpiresAt      time.Time
-	// Stamp is that of the user's ledger, as the issuer saw it.
-	Stamp      int64
+// SessionClaims are what a token says: names, not rights.
+type SessionClaims struct {
+	// PolicyName is the name of the policy at the login, whose ledger the token is in.
+	PolicyName string
+	principal.Claims
+	// NeedsFullSubject is set where the CN alone does not give the same result.
+	NeedsFullSubject bool
+	IssuedAt         time.Time
+	ExpiresAt        time.Time
+	// Generation is that of the user's ledger, as the issuer saw it.
+	Generation int64
 	RevokeType string
-	// Narrowing is the JSON of the Policy parameter.
-	Narrowing string
+	// SessionPolicyJSON is the JSON of the Policy parameter.
+	SessionPolicyJSON string
 }
 
 // Credentials are what a client is given.
@@ -60,15 +60,15 @@ type Credentials struct {
 
 // A Token is a session token whose signature is good. Requests share it, and must not change it.
 type Token struct {
-	Claims
+	SessionClaims
 	AccessKey string
 	Secret    *sigv4.Secret
-	// Policy is Narrowing compiled, or nil.
-	Policy *policy.Policy
+	// SessionPolicy is Narrowing compiled, or nil.
+	SessionPolicy *policy.Policy
 }
 
 // Mint makes credentials with the newest key.
-func (k *Keyring) Mint(claims Claims) (Credentials, error) {
+func (k *Keyring) Mint(claims SessionClaims) (Credentials, error) {
 	key := k.current.Load().signing
 	var random [accessKeyLength]byte
 	rand.Read(random[:])

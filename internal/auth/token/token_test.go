@@ -20,24 +20,24 @@ import (
 	"github.com/certsts/certsts/test/fixture"
 )
 
-var claims = Claims{
-	User: "reports <é>", IssuedAt: time.Unix(1798761600, 0).UTC(), ExpiresAt: time.Unix(1798765200, 0).UTC(), Stamp: 7, RevokeType: "ci",
-	Grounds: principal.Grounds{
+var claims = SessionClaims{
+	PolicyName: "reports <é>", IssuedAt: time.Unix(1798761600, 0).UTC(), ExpiresAt: time.Unix(1798765200, 0).UTC(), Generation: 7, RevokeType: "ci",
+	Claims: principal.Claims{
 		Subject: principal.Subject{CN: "reports <é>"},
 		Chain:   trust.Chain{{Key: trust.KeyHash{1}, Serial: "a"}, {Key: trust.KeyHash{2}, Serial: "b", PublicKey: []byte{3}}, {Key: trust.KeyHash{4}, Serial: "c"}},
 	},
-	Narrowing: `{"Statement":{"Effect":"Allow","Action":"s3:*","Resource":"*"}}`,
+	SessionPolicyJSON: `{"Statement":{"Effect":"Allow","Action":"s3:*","Resource":"*"}}`,
 }
 
-func withSubject(c Claims) Claims {
-	c.RestsOnSubject, c.Subject = true, principal.Subject{
+func withSubject(c SessionClaims) SessionClaims {
+	c.NeedsFullSubject, c.Subject = true, principal.Subject{
 		CN: "device-7", SPIFFEIDs: []string{"spiffe://prod.example/ns/a/sa/etl"},
 		Fields: principal.Fields{O: "o", OU: "ou", C: "c", ST: "st", L: "l", SerialNumber: "7", DNS: "device.example"},
 	}
 	return c
 }
 
-func withCANames(c Claims) Claims {
+func withCANames(c SessionClaims) SessionClaims {
 	c.Chain = slices.Clone(c.Chain)
 	c.Chain[1].Name, c.Chain[1].KeyID = []byte{5}, []byte{6}
 	return c
@@ -67,11 +67,11 @@ func open(t testing.TB, dir string) (*Keyring, *unwatchedDir) {
 // The files are never rewritten: every later release must read them.
 func TestStoredFormats(t *testing.T) {
 	k, _ := open(t, "testdata/v1")
-	for version, want := range map[string]Claims{"v1/credentials": claims, "v1/with-ca-names": withCANames(claims), "v2/credentials": withSubject(claims)} {
+	for version, want := range map[string]SessionClaims{"v1/credentials": claims, "v1/with-ca-names": withCANames(claims), "v2/credentials": withSubject(claims)} {
 		c := fixture.JSON[Credentials](t, "testdata/"+version+".json")
 		opened, err := k.Open(t.Context(), c.SessionToken)
 		expect.NoError(t, err)
-		expect.Equal(t, "the claims of "+version, opened.Claims, want)
+		expect.Equal(t, "the claims of "+version, opened.SessionClaims, want)
 		expect.Equal(t, "the keys", []string{opened.AccessKey, opened.Secret.Reveal()}, []string{c.AccessKey, c.SecretKey})
 		expect.Lacks(t, fmt.Sprintf("%v %+v", opened.Secret, opened), c.SecretKey)
 	}
@@ -86,7 +86,7 @@ func TestOnlyTokensThatNeedItHaveTheNewFormat(t *testing.T) {
 		delete(members, "accessKey")
 		return members
 	}
-	for version, c := range map[string]Claims{"v1": claims, "v2": withSubject(claims)} {
+	for version, c := range map[string]SessionClaims{"v1": claims, "v2": withSubject(claims)} {
 		minted, err := k.Mint(c)
 		expect.NoError(t, err)
 		_, err = jwt.Parse(minted.SessionToken, func(*jwt.Token) (any, error) { return k.current.Load().signing.Secret, nil },

@@ -98,11 +98,11 @@ func (c Cluster) Update(ctx context.Context, change Change) error {
 	})
 }
 
-// Folder is the list in a folder of resources, as a file of its own.
-type Folder string
+// Directory is the list in a folder of resources, as a file of its own.
+type Directory string
 
 // Update implements List.
-func (f Folder) Update(ctx context.Context, change Change) error {
+func (f Directory) Update(ctx context.Context, change Change) error {
 	lock := flock.New(string(f), flock.SetFlag(os.O_RDONLY))
 	if _, err := lock.TryLockContext(ctx, time.Millisecond); err != nil {
 		return err

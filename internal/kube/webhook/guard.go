@@ -87,11 +87,11 @@ func (w *Webhooks) checkNames(current *snapshot.Snapshot, subject principal.Subj
 // checkSPIFFEID makes true what an identity with a trust domain says of the issuer.
 func checkSPIFFEID(subject principal.Subject, namespace string, trusting []*principal.Identity) (err error) {
 	for _, identity := range trusting {
-		domain := identity.Naming.TrustDomain()
+		domain := identity.SubjectMapper.TrustDomain()
 		if domain == "" || len(subject.SPIFFEIDs) == 0 {
 			continue
 		}
-		if identity.Naming.CheckID(subject) == nil && subject.Namespace() == namespace {
+		if identity.SubjectMapper.CheckID(subject) == nil && subject.Namespace() == namespace {
 			return nil
 		}
 		err = fmt.Errorf("a request in this namespace may have one SPIFFE ID, of the form %s, and not %s",
@@ -107,7 +107,7 @@ func checkForLater(current *snapshot.Snapshot, subject principal.Subject, namesp
 		return nil
 	}
 	hasDomain := func(i *principal.Identity) bool {
-		return i.Naming.TrustDomain() != "" && i.Naming.CheckID(subject) == nil
+		return i.SubjectMapper.TrustDomain() != "" && i.SubjectMapper.CheckID(subject) == nil
 	}
 	if len(trusting) == 0 || slices.ContainsFunc(current.AllIdentities(), hasDomain) {
 		return fmt.Errorf("the SPIFFE ID %s is of another namespace than this request", apierr.Quote(subject.SPIFFEIDs[0]))
@@ -118,14 +118,14 @@ func checkForLater(current *snapshot.Snapshot, subject principal.Subject, namesp
 // policiesOf returns those that are granted now. If there are none it returns those that are named, since allowedPolicies may grow.
 func policiesOf(subject principal.Subject, trusting []*principal.Identity) ([]string, error) {
 	if len(trusting) == 0 {
-		trusting = []*principal.Identity{{Naming: &principal.Naming{}}}
+		trusting = []*principal.Identity{{SubjectMapper: &principal.SubjectMapper{}}}
 	}
 	var granted, named []string
 	err := errors.New("no mapping of an IdentityTLS that trusts the issuer matches the request's names")
 	for _, identity := range trusting {
-		if unfit := identity.Naming.CheckSubject(subject); unfit != nil {
+		if unfit := identity.SubjectMapper.CheckSubject(subject); unfit != nil {
 			err = fmt.Errorf("the request %w", unfit)
-		} else if name, ok := identity.Naming.PolicyOf(subject); ok && identity.Allowed.Match(name) {
+		} else if name, ok := identity.SubjectMapper.PolicyOf(subject); ok && identity.Allowed.Match(name) {
 			granted = append(granted, name)
 		} else if ok {
 			named = append(named, name)

@@ -30,8 +30,8 @@ var (
 	SlowDown           = Kind{http.StatusServiceUnavailable, "SlowDown"}
 )
 
-// HeaderEnded marks a refusal after which the client needs new credentials. The answer to a HEAD has no code to say so.
-const HeaderEnded = "X-Certsts-Credentials-Ended"
+// HeaderNeedsNewCredentials marks a refusal after which the client needs new credentials. The answer to a HEAD has no code to say so.
+const HeaderNeedsNewCredentials = "X-Certsts-Credentials-Ended"
 
 // Error is a refusal or a failure on its way to a client.
 type Error struct {

@@ -57,8 +57,8 @@ func ContinueIfEmpty(w http.ResponseWriter, r *http.Request, status int) {
 	maps.Copy(header, final)
 }
 
-// ReplySpelling returns a header's name as S3 sends it. botocore hands the names of metadata on as they come.
-func ReplySpelling(name string) string {
+// ResponseSpelling returns a header's name as S3 sends it. botocore hands the names of metadata on as they come.
+func ResponseSpelling(name string) string {
 	switch {
 	case name == "Etag":
 		return "ETag"

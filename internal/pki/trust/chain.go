@@ -27,8 +27,8 @@ func ParseKeyHash(text string) (KeyHash, error) {
 
 func (k KeyHash) String() string { return hex.EncodeToString(k[:]) }
 
-// A Link is what credentials remember of one certificate.
-type Link struct {
+// A CertRef is what credentials remember of one certificate.
+type CertRef struct {
 	Key KeyHash
 	// Serial is in hex.
 	Serial string
@@ -40,20 +40,20 @@ type Link struct {
 	Name, KeyID []byte
 }
 
-// LinkOf returns the link for a leaf or an anchor.
-func LinkOf(cert *x509.Certificate) Link {
-	return Link{Key: KeyOf(cert), Serial: cert.SerialNumber.Text(16)}
+// CertRefOf returns the link for a leaf or an anchor.
+func CertRefOf(cert *x509.Certificate) CertRef {
+	return CertRef{Key: KeyOf(cert), Serial: cert.SerialNumber.Text(16)}
 }
 
 // asIssuer adds what a CRL is matched with.
-func (l Link) asIssuer(ca *x509.Certificate) Link {
+func (l CertRef) asIssuer(ca *x509.Certificate) CertRef {
 	l.PublicKey, l.Name, l.KeyID = ca.RawSubjectPublicKeyInfo, ca.RawSubject, ca.SubjectKeyId
 	return l
 }
 
 // A Chain starts with the leaf, and each link was signed by the next. A leaf alone
 // was not verified.
-type Chain []Link
+type Chain []CertRef
 
 // A Path is a chain, and how long all of its certificates last.
 type Path struct {
@@ -65,7 +65,7 @@ type Path struct {
 func PathOf(certs ...*x509.Certificate) Path {
 	path := Path{Chain: make(Chain, len(certs)), NotAfter: certs[0].NotAfter}
 	for i, cert := range certs {
-		path.Chain[i] = LinkOf(cert)
+		path.Chain[i] = CertRefOf(cert)
 		if i > 0 && i < len(certs)-1 {
 			path.Chain[i] = path.Chain[i].asIssuer(cert)
 		}

@@ -21,7 +21,7 @@ func (c *CRL) signedWith(publicKey []byte) bool {
 func (cas CAs) SignersOf(crl *CRL) (signers, claimed []KeyHash) {
 	for key, renewals := range cas {
 		switch {
-		case !slices.ContainsFunc(renewals, func(a Anchor) bool { return crl.claimsToBeFrom(Link{}.asIssuer(a.Certificate)) }):
+		case !slices.ContainsFunc(renewals, func(a Anchor) bool { return crl.claimsToBeFrom(CertRef{}.asIssuer(a.Certificate)) }):
 		case crl.signedBy(renewals[0]):
 			signers = append(signers, key)
 		default:
@@ -48,7 +48,7 @@ func (c *CRL) signedBy(ca Anchor) bool {
 }
 
 // claimsToBeFrom reports whether a list, whose signature does not verify, was meant to be a CA's.
-func (c *CRL) claimsToBeFrom(ca Link) bool {
+func (c *CRL) claimsToBeFrom(ca CertRef) bool {
 	if bytes.Equal(c.rawIssuer, ca.Name) || c.keyID != nil && bytes.Equal(c.keyID, ca.KeyID) {
 		return true
 	}

@@ -14,11 +14,11 @@ var ErrRevocationUnknown = errors.New("a CRL that may revoke it cannot be used")
 type Revocations struct {
 	Listings   []Listing
 	DeniedKeys []KeyHash
-	Doubts     []Doubt
+	Doubts     []UnknownRevocationStatus
 }
 
-// A Doubt is a CA whose CRL cannot be used, so that nothing below it is accepted.
-type Doubt struct {
+// A UnknownRevocationStatus is a CA whose CRL cannot be used, so that nothing below it is accepted.
+type UnknownRevocationStatus struct {
 	CA  KeyHash
 	Why string
 }
@@ -86,13 +86,13 @@ func (b *Bundle) index(r Revocations) {
 func (b *Bundle) findFallen(bySubject map[string][]Anchor) (found bool) {
 	for _, renewals := range b.cas {
 		for _, a := range renewals {
-			link := LinkOf(a.Certificate)
+			link := CertRefOf(a.Certificate)
 			id := certID{link.Key, link.Serial}
 			for _, parent := range bySubject[string(a.RawIssuer)] {
 				if b.fallen[id] != nil || parent.Key == a.Key {
 					continue
 				}
-				if err := b.Revoked(Chain{link, LinkOf(parent.Certificate)}); err != nil && parent.Signed(a.Certificate) {
+				if err := b.Revoked(Chain{link, CertRefOf(parent.Certificate)}); err != nil && parent.Signed(a.Certificate) {
 					b.fallen[id], found = err, true
 				}
 			}
@@ -127,7 +127,7 @@ func (b *Bundle) Revoked(chain Chain) error {
 }
 
 // doubt says why the revocations of a CA are not known, or returns nil.
-func (b *Bundle) doubt(ca Link) error {
+func (b *Bundle) doubt(ca CertRef) error {
 	if len(b.doubted)+len(b.unattributed) == 0 {
 		return nil
 	}
@@ -142,9 +142,9 @@ func (b *Bundle) doubt(ca Link) error {
 	return nil
 }
 
-// Doubts says why nothing below an anchor is accepted for want of a CRL, or returns nil.
-func (b *Bundle) Doubts(a Anchor) error {
-	link := LinkOf(a.Certificate)
+// UnknownRevocationStatuses says why nothing below an anchor is accepted for want of a CRL, or returns nil.
+func (b *Bundle) UnknownRevocationStatuses(a Anchor) error {
+	link := CertRefOf(a.Certificate)
 	if err := b.fallen[certID{link.Key, link.Serial}]; errors.Is(err, ErrRevocationUnknown) {
 		return err
 	}
@@ -158,7 +158,7 @@ type intermediate struct {
 }
 
 // damagedList returns a list that was meant to be that of a CA which only clients send, and that it did not sign; or nil.
-func (b *Bundle) damagedList(ca Link) (damaged *CRL) {
+func (b *Bundle) damagedList(ca CertRef) (damaged *CRL) {
 	if ca.PublicKey == nil || b.unattributed == nil {
 		return nil
 	}
@@ -178,7 +178,7 @@ func (b *Bundle) damagedList(ca Link) (damaged *CRL) {
 	return damaged
 }
 
-func (b *Bundle) signed(crl *CRL, issuer Link) bool {
+func (b *Bundle) signed(crl *CRL, issuer CertRef) bool {
 	if signed, ok := b.signers.Get(signing{crl, issuer.Key}); ok {
 		return signed
 	}

@@ -161,7 +161,7 @@ func readDocument(response *http.Response) (*xmltree.Element, error) {
 	if err != nil {
 		return nil, err
 	}
-	return xmltree.ParseAnswer(data)
+	return xmltree.ParseResponse(data)
 }
 
 func (s *Store) badXML(response *http.Response, err error) error {

@@ -46,7 +46,7 @@ func (d document) passOn(c *call) error {
 // admit reads the document, and authorizes the call with what it says.
 func (d document) admit(c *call) (*xmltree.Element, error) {
 	// Conditions can rest on the body, but nobody is asked for one in vain.
-	if err := c.askAll(c.target, c.precondition, c.caller.Screen); err != nil {
+	if err := c.askAll(c.target, c.precondition, c.caller.PreAuthorize); err != nil {
 		return nil, err
 	}
 	root, err := d.read(c)

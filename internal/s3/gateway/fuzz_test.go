@@ -31,7 +31,7 @@ func FuzzForm(f *testing.F) {
 			err = f.ParsePolicy()
 		}
 		if err == nil {
-			_, err = f.Admit(c.bucket, c.event.Time)
+			_, err = f.CheckPolicy(c.bucket, c.event.Time)
 		}
 		if err == nil {
 			err = c.parseFields(f.Fields)

@@ -21,7 +21,7 @@ import (
 
 // Handler is the S3 API.
 type Handler struct {
-	Gate *auth.Gate
+	Auth *auth.Authenticator
 	// Store is nil where there is none.
 	Store *backend.Store
 	Audit *audit.Log
@@ -98,7 +98,7 @@ func (c *call) serve() error {
 	if err != nil {
 		return err
 	}
-	if c.caller, err = c.Gate.Authenticate(c.r, signature, "s3", c.event); err != nil {
+	if c.caller, err = c.Auth.Authenticate(c.r, signature, "s3", c.event); err != nil {
 		return err
 	}
 	if err := c.parse(query, signature); err != nil {

@@ -32,10 +32,10 @@ func (c *call) postObject() error {
 	if err := f.ParsePolicy(); err != nil {
 		return err
 	}
-	if c.caller, err = c.Gate.Authenticate(c.r, signature, "s3", c.event); err != nil {
+	if c.caller, err = c.Auth.Authenticate(c.r, signature, "s3", c.event); err != nil {
 		return err
 	}
-	file, err := f.Admit(c.bucket, c.event.Time)
+	file, err := f.CheckPolicy(c.bucket, c.event.Time)
 	if err != nil {
 		return err
 	}

@@ -34,7 +34,7 @@ func (c *call) copyReplyHeaders(from http.Header, isError bool) {
 		case !listed && (!strings.HasPrefix(name, amzPrefix) || name == "X-Amz-Request-Id" || name == "X-Amz-Id-2"):
 		case guarded && !c.may(guard.on(c.target)[0], c.target):
 		default:
-			to[wire.ReplySpelling(name)] = values
+			to[wire.ResponseSpelling(name)] = values
 		}
 	}
 }

@@ -131,7 +131,7 @@ func (c *call) readSetting(ctx context.Context, object target, subresource strin
 	}
 	defer response.Body.Close()
 	data, _ := io.ReadAll(io.LimitReader(response.Body, xmltree.MaxSize))
-	stored, _ := xmltree.ParseAnswer(data)
+	stored, _ := xmltree.ParseResponse(data)
 	return stored
 }
 

@@ -81,9 +81,9 @@ func (f *Form) ParsePolicy() (err error) {
 	return nil
 }
 
-// Admit puts the file's name into the fields, and holds them to the form's policy. It returns the
+// CheckPolicy puts the file's name into the fields, and holds them to the form's policy. It returns the
 // file, which enforces the policy's size as it is read.
-func (f *Form) Admit(bucket string, now time.Time) (*File, error) {
+func (f *Form) CheckPolicy(bucket string, now time.Time) (*File, error) {
 	if given := f.Fields.Get("Bucket"); given != "" && given != bucket {
 		return nil, apierr.AccessDenied.New("the form's bucket field differs from the bucket that it was sent to")
 	}

@@ -105,7 +105,7 @@ func (w *workspace) upload(u inParts) (err error) {
 		return err
 	}
 	etag := stored.header.Get("Etag")
-	if copied, err := xmltree.ParseAnswer([]byte(stored.body)); err == nil {
+	if copied, err := xmltree.ParseResponse([]byte(stored.body)); err == nil {
 		etag = copied.Get("ETag")
 	}
 	complete := upload.Call(http.MethodPost)

@@ -41,7 +41,7 @@ var routes = map[string]route{
 
 // Handler is the admin API.
 type Handler struct {
-	Gate     *auth.Gate
+	Auth     *auth.Authenticator
 	Switches *switches.Stored
 }
 
@@ -58,8 +58,8 @@ func (c *call) authorize(action policy.Action) error {
 	return c.caller.Authorize(policy.Request{Action: action, Resource: "*", Context: c.caller})
 }
 
-// Claims reports whether a request is for the admin API.
-func Claims(r *http.Request, virtualHosted bool) bool {
+// Matches reports whether a request is for the admin API.
+func Matches(r *http.Request, virtualHosted bool) bool {
 	return !virtualHosted && strings.HasPrefix(r.URL.Path, prefix)
 }
 
@@ -103,7 +103,7 @@ func (h *Handler) authenticate(c *call) (err error) {
 	if err != nil {
 		return err
 	}
-	c.caller, err = h.Gate.Authenticate(c.r, signature, "s3", c.event)
+	c.caller, err = h.Auth.Authenticate(c.r, signature, "s3", c.event)
 	return err
 }
 

@@ -120,7 +120,7 @@ func (h *Handler) changeConfig(c *call, parse func(string) ([]setting, error)) e
 	if err != nil {
 		return err
 	}
-	env := h.Gate.Snapshots.Current().Env
+	env := h.Auth.Snapshots.Current().Env
 	for _, s := range settings {
 		if fixed := *s.of(&env); fixed != switches.Unset && s.value != switches.Unset && s.value != fixed {
 			return configError.Newf("%s cannot be set to %s while the server's environment has %s=%s", s.name, s.value, s.variable, fixed)
@@ -146,7 +146,7 @@ func (h *Handler) getConfig(c *call) error {
 	if err != nil {
 		return err
 	}
-	current := h.Gate.Snapshots.Current()
+	current := h.Auth.Snapshots.Current()
 	inForce := current.Env.Or(current.Stored)
 	for i, s := range settings {
 		settings[i].value = *s.of(&inForce)

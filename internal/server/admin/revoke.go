@@ -17,17 +17,17 @@ func (h *Handler) revokeTokens(c *call) error {
 	if err != nil {
 		return err
 	}
-	defer func() { c.event.Resource = auth.UserPrefix + request.User }()
+	defer func() { c.event.Resource = auth.UserPrefix + request.PolicyName }()
 	switch {
-	case c.caller.Token.Policy != nil && (request.User != c.caller.PolicyName || request.Type == "" || request.Type != c.caller.Token.RevokeType):
+	case c.caller.Token.SessionPolicy != nil && (request.PolicyName != c.caller.PolicyName || request.Type == "" || request.Type != c.caller.Token.RevokeType):
 		return apierr.AccessDenied.New("credentials that a Policy narrows may revoke only their own type")
-	case request.User != c.caller.PolicyName:
+	case request.PolicyName != c.caller.PolicyName:
 		if err := c.authorize(removeServiceAccount); err != nil {
 			return err
 		}
 	}
-	if err := h.Gate.Ledgers.Revoke(c.r.Context(), request); err != nil {
-		return auth.LedgerError(err)
+	if err := h.Auth.Ledgers.Revoke(c.r.Context(), request); err != nil {
+		return auth.RevocationError(err)
 	}
 	c.event.Reason = "revoked " + request.String()
 	c.w.WriteHeader(http.StatusNoContent)
@@ -36,9 +36,9 @@ func (h *Handler) revokeTokens(c *call) error {
 
 func parseRevocation(c *call) (revocation.Revocation, error) {
 	user, fullText := c.query.Get("user"), c.query.Get("fullRevoke")
-	r := revocation.Revocation{User: strings.TrimPrefix(user, auth.UserPrefix), Type: c.query.Get("tokenRevokeType")}
+	r := revocation.Revocation{PolicyName: strings.TrimPrefix(user, auth.UserPrefix), Type: c.query.Get("tokenRevokeType")}
 	if user == "" {
-		r.User = c.caller.PolicyName
+		r.PolicyName = c.caller.PolicyName
 	}
 	full, err := strconv.ParseBool(fullText)
 	if user == "" && r.Type == "" && !full {
@@ -47,7 +47,7 @@ func parseRevocation(c *call) (revocation.Revocation, error) {
 	switch {
 	case err != nil && fullText != "":
 		return r, apierr.InvalidRequest.New("fullRevoke must be true or false")
-	case r.User == "" || !utf8.ValidString(r.User) || utf8.RuneCountInString(r.User) > snapshot.MaxNameLength:
+	case r.PolicyName == "" || !utf8.ValidString(r.PolicyName) || utf8.RuneCountInString(r.PolicyName) > snapshot.MaxNameLength:
 		return r, apierr.InvalidRequest.Newf("the user must be a common name of at most %d characters, with or without %q", snapshot.MaxNameLength, auth.UserPrefix)
 	case full && r.Type != "":
 		return r, apierr.InvalidRequest.New("give either tokenRevokeType or fullRevoke, not both")

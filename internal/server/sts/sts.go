@@ -30,14 +30,14 @@ var invalidAction = apierr.Kind{Status: http.StatusBadRequest, Code: "InvalidAct
 
 // Handler is the STS of one listener.
 type Handler struct {
-	Gate *auth.Gate
+	Auth *auth.Authenticator
 	// AsksForCertificate is whether that listener's handshake does.
 	AsksForCertificate bool
 }
 
-// Claims reports whether a request is for the STS. No S3 call has an Action
+// Matches reports whether a request is for the STS. No S3 call has an Action
 // parameter, and none is a POST to the root of the service.
-func Claims(r *http.Request, virtualHosted bool) bool {
+func Matches(r *http.Request, virtualHosted bool) bool {
 	atRoot := r.URL.Path == "/" && !virtualHosted
 	if r.Method == http.MethodPost && atRoot {
 		return true
@@ -76,9 +76,9 @@ func (h *Handler) assumeRole(r *http.Request, query sigv4.Query, event *audit.Ev
 	var certs []*x509.Certificate
 	if r.TLS != nil && len(r.TLS.PeerCertificates) > 0 {
 		certs = r.TLS.PeerCertificates
-		event.SetCertificate(certs[0].Subject.CommonName, trust.LinkOf(certs[0]))
+		event.SetCertificate(certs[0].Subject.CommonName, trust.CertRefOf(certs[0]))
 	}
-	current := h.Gate.Snapshots.Current()
+	current := h.Auth.Snapshots.Current()
 	if err := h.checkCall(r, current); err != nil {
 		return token.Credentials{}, err
 	}
@@ -114,13 +114,13 @@ func (h *Handler) issue(r *http.Request, grant principal.Grant, params params, e
 	}
 	expiry = expiry.UTC().Truncate(time.Second)
 	event.RevokeType = params.revokeType
-	stamp, err := h.Gate.Ledgers.Admit(r.Context(), grant.PolicyName, params.revokeType, expiry)
+	stamp, err := h.Auth.Ledgers.RegisterType(r.Context(), grant.PolicyName, params.revokeType, expiry)
 	if err != nil {
-		return token.Credentials{}, auth.LedgerError(err)
+		return token.Credentials{}, auth.RevocationError(err)
 	}
-	credentials, err := h.Gate.Keys.Mint(token.Claims{
-		User: grant.PolicyName, Grounds: grant.Grounds, RestsOnSubject: grant.RestsOnSubject, IssuedAt: event.Time, ExpiresAt: expiry,
-		Stamp: stamp, RevokeType: params.revokeType, Narrowing: params.narrowing,
+	credentials, err := h.Auth.Keys.Mint(token.SessionClaims{
+		PolicyName: grant.PolicyName, Claims: grant.Claims, NeedsFullSubject: grant.NeedsFullSubject, IssuedAt: event.Time, ExpiresAt: expiry,
+		Generation: stamp, RevokeType: params.revokeType, SessionPolicyJSON: params.narrowing,
 	})
 	if errors.Is(err, token.ErrTooLong) {
 		return credentials, principal.InvalidParameter.New(err.Error() + "; use a shorter chain or Policy")
@@ -135,7 +135,7 @@ func (h *Handler) callerIdentity(r *http.Request, form form, event *audit.Event)
 		return nil, err
 	}
 	signature.PayloadHash = sigv4.HashPayload(form.body)
-	caller, err := h.Gate.Authenticate(r, signature, "sts", event)
+	caller, err := h.Auth.Authenticate(r, signature, "sts", event)
 	if err != nil {
 		return nil, err
 	}

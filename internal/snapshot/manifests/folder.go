@@ -22,8 +22,8 @@ import (
 // than that can change again without its time showing it.
 const clockGrain = 2 * time.Second
 
-// A Folder is a tree of manifests.
-type Folder struct {
+// A Directory is a tree of manifests.
+type Directory struct {
 	Dir string
 	// Namespace, if set, leaves out the objects that name another.
 	Namespace string
@@ -46,7 +46,7 @@ type file struct {
 }
 
 // Load reads the folder. A file that cannot be parsed is an error.
-func (f *Folder) Load() (snapshot.Resources, error) {
+func (f *Directory) Load() (snapshot.Resources, error) {
 	if _, problems := f.scan(); len(problems) > 0 {
 		return snapshot.Resources{}, errors.Join(problems...)
 	}
@@ -54,7 +54,7 @@ func (f *Folder) Load() (snapshot.Resources, error) {
 }
 
 // scan rereads the files that changed, and returns the problems. What cannot be read keeps its last good content.
-func (f *Folder) scan() (changed bool, problems []error) {
+func (f *Directory) scan() (changed bool, problems []error) {
 	w := walker{seen: map[string]bool{}, dirs: map[string]bool{}, files: map[string]fs.FileInfo{}, failed: map[string]error{}}
 	if skip, err := realPath(f.Skip); f.Skip != "" && err == nil {
 		w.seen[skip] = true
@@ -98,7 +98,7 @@ func (f *Folder) scan() (changed bool, problems []error) {
 	return changed, problems
 }
 
-func (f *Folder) read(path string, info fs.FileInfo, entry *file) (changed bool, err error) {
+func (f *Directory) read(path string, info fs.FileInfo, entry *file) (changed bool, err error) {
 	entry.info, entry.settled = info, time.Since(info.ModTime()) > clockGrain
 	text, err := textfile.Read(path, MaxFileSize)
 	if err != nil {
@@ -130,7 +130,7 @@ func (f *file) fail(err error) error {
 
 // resources puts the files together as kubectl apply would: in the order of their
 // names, the last definition of a resource standing.
-func (f *Folder) resources() snapshot.Resources {
+func (f *Directory) resources() snapshot.Resources {
 	policies, identities := map[string]*v1alpha1.StsPolicy{}, map[string]*v1alpha1.IdentityTLS{}
 	objects := map[snapshot.Ref]snapshot.Object{}
 	origins := map[snapshot.Ref]string{}

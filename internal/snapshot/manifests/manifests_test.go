@@ -33,7 +33,7 @@ func write(t *testing.T, path, text string) {
 
 func load(t *testing.T, text string) (snapshot.Resources, error) {
 	t.Helper()
-	folder := &Folder{Dir: t.TempDir(), Log: fixture.Quiet}
+	folder := &Directory{Dir: t.TempDir(), Log: fixture.Quiet}
 	write(t, filepath.Join(folder.Dir, "deep", "file.yml"), text)
 	return folder.Load()
 }
@@ -103,7 +103,7 @@ func TestFolderIsFollowed(t *testing.T) {
 
 	var log bytes.Buffer
 	published := make(chan []string, 100)
-	folder := &Folder{Dir: dir, Log: slog.New(slog.NewTextHandler(&log, nil))}
+	folder := &Directory{Dir: dir, Log: slog.New(slog.NewTextHandler(&log, nil))}
 	expect.NoError(t, folder.Follow(t.Context(), func(r snapshot.Resources) {
 		var names []string
 		for _, p := range r.Policies {
@@ -135,7 +135,7 @@ func TestFolderIsFollowed(t *testing.T) {
 }
 
 func TestAPathThatCannotBeReadHoldsUpNoOther(t *testing.T) {
-	folder := &Folder{Dir: t.TempDir(), Log: fixture.Quiet}
+	folder := &Directory{Dir: t.TempDir(), Log: fixture.Quiet}
 	sub := filepath.Join(folder.Dir, "sub")
 	write(t, filepath.Join(sub, "kept.yaml"), policyText)
 	write(t, filepath.Join(folder.Dir, "removed.yaml"), strings.Replace(policyText, "name: p", "name: removed", 1))

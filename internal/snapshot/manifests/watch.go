@@ -22,7 +22,7 @@ const (
 
 // Follow publishes the folder's resources, and then every change until ctx ends.
 // After the first load, a file that cannot be parsed keeps its last good content.
-func (f *Folder) Follow(ctx context.Context, publish func(snapshot.Resources)) error {
+func (f *Directory) Follow(ctx context.Context, publish func(snapshot.Resources)) error {
 	resources, err := f.Load()
 	if err != nil {
 		return err
@@ -48,7 +48,7 @@ func (f *Folder) Follow(ctx context.Context, publish func(snapshot.Resources)) e
 }
 
 // watchDirs reports whether it began to watch a folder, whose changes until now went unseen.
-func (f *Folder) watchDirs(watcher *fsnotify.Watcher) (added bool) {
+func (f *Directory) watchDirs(watcher *fsnotify.Watcher) (added bool) {
 	watched := map[string]bool{}
 	for _, dir := range watcher.WatchList() {
 		watched[dir] = true
@@ -67,7 +67,7 @@ func (f *Folder) watchDirs(watcher *fsnotify.Watcher) (added bool) {
 }
 
 // awaitChange returns false once ctx has ended.
-func (f *Folder) awaitChange(ctx context.Context, watcher *fsnotify.Watcher) bool {
+func (f *Directory) awaitChange(ctx context.Context, watcher *fsnotify.Watcher) bool {
 	timer := time.NewTimer(rescanInterval)
 	defer timer.Stop()
 	var deadline time.Time
@@ -92,7 +92,7 @@ func (f *Folder) awaitChange(ctx context.Context, watcher *fsnotify.Watcher) boo
 }
 
 // concerns leaves out what happens beside the folder, and the growth of a log within it.
-func (f *Folder) concerns(event fsnotify.Event) bool {
+func (f *Directory) concerns(event fsnotify.Event) bool {
 	if !f.dirs[filepath.Dir(event.Name)] {
 		dir, err := filepath.Abs(f.Dir)
 		return err != nil || f.dirs[event.Name] || filepath.Base(event.Name) == filepath.Base(dir)

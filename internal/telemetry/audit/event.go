@@ -74,7 +74,7 @@ func NewEvent(api API, now time.Time) *Event {
 }
 
 // SetCertificate records whose call it is.
-func (e *Event) SetCertificate(cn string, leaf trust.Link) {
+func (e *Event) SetCertificate(cn string, leaf trust.CertRef) {
 	e.CN, e.Serial, e.KeyHash = cn, leaf.Serial, leaf.Key.String()
 }
 

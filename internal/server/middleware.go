@@ -42,8 +42,8 @@ const leastSurplus = 64
 // sharedMemory is for all whose size a client chooses: forms, XML, uploads over HTTP/2, and long handshakes and headers.
 const sharedMemory = 320 << 20
 
-// FrontConfig is what a Front works with.
-type FrontConfig struct {
+// MiddlewareConfig is what a Front works with.
+type MiddlewareConfig struct {
 	Limits         Limits
 	TrustedProxies []netip.Prefix
 	Audit          *audit.Log
@@ -52,31 +52,31 @@ type FrontConfig struct {
 	Health *Health
 }
 
-// A Front is what the listeners of the APIs share. Every request passes through serve.
-type Front struct {
-	FrontConfig
+// A Middleware is what the listeners of the APIs share. Every request passes through serve.
+type Middleware struct {
+	MiddlewareConfig
 	connections, surplus, requests, memory *limits.Pool
 	quotas                                 limits.Quotas
 }
 
-// NewFront returns a front that has no connections yet.
-func NewFront(config FrontConfig) *Front {
+// NewMiddleware returns a front that has no connections yet.
+func NewMiddleware(config MiddlewareConfig) *Middleware {
 	bounds := config.Limits
-	return &Front{
-		FrontConfig: config, requests: limits.NewPool(bounds.MaxRequests), memory: limits.NewPool(sharedMemory),
+	return &Middleware{
+		MiddlewareConfig: config, requests: limits.NewPool(bounds.MaxRequests), memory: limits.NewPool(sharedMemory),
 		connections: limits.NewPool(bounds.MaxConnections), surplus: limits.NewPool(max(bounds.MaxConnections/8, leastSurplus)),
 	}
 }
 
 // Handler returns the handler of one listener.
-func (f *Front) Handler(route Router) http.Handler {
+func (f *Middleware) Handler(route Router) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		name, api := route(r)
 		f.serve(w, r, name, api)
 	})
 }
 
-func (f *Front) serve(w http.ResponseWriter, r *http.Request, name audit.API, api API) {
+func (f *Middleware) serve(w http.ResponseWriter, r *http.Request, name audit.API, api API) {
 	began, conn := time.Now(), connectionOf(r)
 	event, source := audit.NewEvent(name, began), f.source(r, conn.peer)
 	if event.Source = conn.peerText; source != conn.peer {
@@ -117,7 +117,7 @@ func (f *Front) serve(w http.ResponseWriter, r *http.Request, name audit.API, ap
 	x.drainRefusedBody(event.Authenticated)
 }
 
-func (f *Front) admit(x *exchange, conn *connection, source netip.Addr, backlogged bool) error {
+func (f *Middleware) admit(x *exchange, conn *connection, source netip.Addr, backlogged bool) error {
 	switch r := x.request; {
 	case conn.surplus:
 		return apierr.SlowDown.Newf("the server has its limit of %d connections, or this address its share of them; try again", f.Limits.MaxConnections)
@@ -140,8 +140,8 @@ func refuse(x *exchange, r *http.Request, api API, event *audit.Event, err error
 	if refusal.Kind == apierr.SlowDown || refusal == errStale {
 		x.Header().Set("Retry-After", "1")
 	}
-	if auth.Ended(err) {
-		x.Header().Set(apierr.HeaderEnded, "true")
+	if auth.NeedsNewCredentials(err) {
+		x.Header().Set(apierr.HeaderNeedsNewCredentials, "true")
 	}
 	x.closing = x.closing || x.ticket.LostConnection || refusal == errStale
 	_ = api.WriteError(x, r, event.RequestID, refusal) // if the client is gone, the event still has the cause

@@ -25,8 +25,8 @@ var (
 	expiredToken = apierr.Kind{Status: http.StatusBadRequest, Code: "ExpiredToken"}
 )
 
-// A Gate holds all that credentials are judged by.
-type Gate struct {
+// A Authenticator holds all that credentials are judged by.
+type Authenticator struct {
 	Snapshots *snapshot.Publisher
 	Keys      *token.Keyring
 	Ledgers   *revocation.Ledgers
@@ -34,7 +34,7 @@ type Gate struct {
 
 // Authenticate judges a request's credentials afresh, at the time of its event: their
 // signature, their expiry, their revocation, and their grounds in the current snapshot.
-func (g *Gate) Authenticate(r *http.Request, signature *sigv4.Signature, service string, event *audit.Event) (*Caller, error) {
+func (g *Authenticator) Authenticate(r *http.Request, signature *sigv4.Signature, service string, event *audit.Event) (*Caller, error) {
 	t, err := g.open(r, signature)
 	if err != nil {
 		return nil, err
@@ -58,32 +58,32 @@ func (g *Gate) Authenticate(r *http.Request, signature *sigv4.Signature, service
 }
 
 // honour finds out who the holder of a token is now.
-func (g *Gate) honour(c *Caller) (err error) {
+func (g *Authenticator) honour(c *Caller) (err error) {
 	t, now := c.Token, c.event.Time
 	if !now.Before(t.ExpiresAt) {
 		return expiredToken.Newf("the credentials expired at %s; get new ones", t.ExpiresAt.Format(time.RFC3339))
 	}
-	if err := g.Ledgers.Check(c.request.Context(), t.User, t.RevokeType, t.Stamp); err != nil {
-		return LedgerError(err)
+	if err := g.Ledgers.Check(c.request.Context(), t.PolicyName, t.RevokeType, t.Generation); err != nil {
+		return RevocationError(err)
 	}
-	if c.Principal, err = g.Snapshots.Current().Honour(t.Grounds, now); err != nil || c.PolicyName == t.User {
+	if c.Principal, err = g.Snapshots.Current().Revalidate(t.Claims, now); err != nil || c.PolicyName == t.PolicyName {
 		return err
 	}
 	if err := g.Ledgers.CheckAdopted(c.PolicyName, t.RevokeType, t.IssuedAt); err != nil {
-		return LedgerError(err)
+		return RevocationError(err)
 	}
 	return nil
 }
 
-// Ended reports whether an error of Authenticate means that the credentials will not work again as they
+// NeedsNewCredentials reports whether an error of Authenticate means that the credentials will not work again as they
 // are, so that the client should get new ones.
-func Ended(err error) bool {
+func NeedsNewCredentials(err error) bool {
 	_, groundless := errors.AsType[*principal.Refusal](err)
 	kind := apierr.From(err).Kind
 	return groundless || kind == invalidKey || kind == expiredToken
 }
 
-func (g *Gate) open(r *http.Request, signature *sigv4.Signature) (*token.Token, error) {
+func (g *Authenticator) open(r *http.Request, signature *sigv4.Signature) (*token.Token, error) {
 	if signature.SessionToken == "" {
 		return nil, invalidKey.New("the request has no session token; all credentials here are temporary, so give the client the token too (AWS_SESSION_TOKEN)")
 	}
@@ -99,8 +99,8 @@ func (g *Gate) open(r *http.Request, signature *sigv4.Signature) (*token.Token, 
 	return t, nil
 }
 
-// LedgerError explains an error of the ledger to a client.
-func LedgerError(err error) *apierr.Error {
+// RevocationError explains an error of the ledger to a client.
+func RevocationError(err error) *apierr.Error {
 	switch {
 	case errors.Is(err, revocation.ErrRevoked):
 		return invalidKey.New("the credentials were revoked")

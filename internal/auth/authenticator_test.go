@@ -26,7 +26,7 @@ import (
 )
 
 type world struct {
-	gate *auth.Gate
+	gate *auth.Authenticator
 	leaf *x509.Certificate
 }
 
@@ -36,7 +36,7 @@ func newWorld(b *testing.B, policies int) world {
 	for i := range policies {
 		resources.Policies = append(resources.Policies, fixture.Policy(fmt.Sprint("user-", i), fixture.Allow("s3:GetObject", "data/*"), fixture.Deny("s3:*", "data/private/*")))
 	}
-	gate := &auth.Gate{Snapshots: snapshot.NewPublisher(snapshot.Options{Now: time.Now}, fixture.Quiet)}
+	gate := &auth.Authenticator{Snapshots: snapshot.NewPublisher(snapshot.Options{Now: time.Now}, fixture.Quiet)}
 	gate.Snapshots.SetResources(resources)
 	var keysErr, ledgersErr error
 	gate.Keys, keysErr = token.OpenKeyring(b.Context(), store, fixture.Quiet)
@@ -47,7 +47,7 @@ func newWorld(b *testing.B, policies int) world {
 
 func BenchmarkIssue(b *testing.B) {
 	w := newWorld(b, 1)
-	handler := &sts.Handler{Gate: w.gate, AsksForCertificate: true}
+	handler := &sts.Handler{Auth: w.gate, AsksForCertificate: true}
 	r := httptest.NewRequest(http.MethodPost, "/?Action=AssumeRoleWithCertificate&Version=2011-06-15", nil)
 	r.TLS = &tls.ConnectionState{PeerCertificates: []*x509.Certificate{w.leaf}}
 	for b.Loop() {
@@ -66,7 +66,7 @@ func BenchmarkVerifyAndAuthorize(b *testing.B) {
 			for i := range requests {
 				grant, err := w.gate.Snapshots.Current().Authenticate([]*x509.Certificate{w.leaf}, time.Now())
 				expect.NoError(b, err)
-				c, err := w.gate.Keys.Mint(token.Claims{User: grant.PolicyName, Grounds: grant.Grounds, ExpiresAt: grant.NotAfter})
+				c, err := w.gate.Keys.Mint(token.SessionClaims{PolicyName: grant.PolicyName, Claims: grant.Claims, ExpiresAt: grant.NotAfter})
 				expect.NoError(b, err)
 				requests[i] = &http.Request{Method: http.MethodGet, Host: "s3.example", URL: &url.URL{Path: "/data/some/key"}, Header: http.Header{}}
 				sigv4.Signer{AccessKey: c.AccessKey, Secret: sigv4.NewSecret(c.SecretKey), SessionToken: c.SessionToken}.Sign(requests[i], nil, sigv4.EmptyPayload, time.Now())
