@@ -1,12 +1,12 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net/netip"
 	"os"
-	"slices"
 	"strings"
 	"time"
 
@@ -14,8 +14,6 @@ import (
 
 	"github.com/certsts/certsts/internal/auth/policy"
 	"github.com/certsts/certsts/internal/kube"
-	"github.com/certsts/certsts/internal/kube/webhook"
-	"github.com/certsts/certsts/internal/s3/backend"
 	"github.com/certsts/certsts/internal/server"
 	"github.com/certsts/certsts/internal/snapshot/switches"
 )
@@ -27,16 +25,13 @@ type config struct {
 	manifests, stateDir                             string
 
 	stsAddr, s3Addr, healthAddr, metricsAddr, webhookAddr string
-	certFile, keyFile, webhookCertFile, webhookKeyFile    string
+	certFile, keyFile                                     string
 
-	upstream                     backend.Config
-	upstreamCAFile, upstreamKeys string
-	profile                      backend.Profile
-	domains, origins             []string
-	trustedProxies               []netip.Prefix
-	guarded                      []webhook.Issuer
-	guardMaxDuration             time.Duration
-	pods                         podFlags
+	storeFlags
+	domains, origins []string
+	trustedProxies   []netip.Prefix
+	webhookFlags
+	pods podFlags
 
 	limits                         server.Limits
 	shutdownDelay, shutdownTimeout time.Duration
@@ -67,24 +62,10 @@ func (c *config) flags() *pflag.FlagSet {
 	f.StringVar(&c.webhookAddr, "webhook-addr", server.Off, "HTTPS `address` of the admission webhooks")
 	f.StringVar(&c.certFile, "tls-cert-file", "", "the serving certificate's `file`, reloaded when it changes")
 	f.StringVar(&c.keyFile, "tls-key-file", "", "the `file` of its key")
-	f.StringVar(&c.webhookCertFile, "webhook-cert-file", "", "the `file` of the webhooks' certificate; by default the serving certificate")
-	f.StringVar(&c.webhookKeyFile, "webhook-key-file", "", "the `file` of its key")
-	f.Func("guard-issuer", "an `issuer` that the CN guard is registered for, as ClusterIssuer/NAME, Issuer/NAMESPACE/NAME or KIND.GROUP/[NAMESPACE/]NAME; repeatable",
-		each(&c.guarded, webhook.ParseIssuer))
-	f.DurationVar(&c.guardMaxDuration, "guard-max-duration", 0, "the longest life of a certificate that the CN guard admits; 0 for any")
+	c.addWebhookFlags(f)
 	c.pods.add(f)
 
-	f.StringVar(&c.upstream.Endpoint, "upstream-endpoint", "", "the S3 store's `URL`; its key comes from the AWS default chain")
-	f.StringVar(&c.upstream.Region, "upstream-region", "us-east-1", "the store's `region`")
-	f.StringVar(&c.upstreamCAFile, "upstream-ca-file", "", "a `file` of the CAs to verify the store by; by default the system's")
-	f.StringVar((*string)(&c.upstream.Checksums), "upstream-checksums", string(backend.ChecksumsAuto),
-		"`mode`: forward, strip for a store that predates x-amz-checksum headers, or auto to find out")
-	f.StringVar(&c.upstreamKeys, "upstream-keys", "path", "`kind`: path, or opaque for a store that keeps no key in a path and so can hold \\ and //")
-	f.Func("upstream-conditions", "the `calls` whose preconditions the store itself honours: "+backend.Join(backend.ConditionalCalls, ", "),
-		each(&c.profile.Conditions, oneOf(backend.ConditionalCalls)))
-	f.Func("upstream-ignores", "the `settings` that the store takes and ignores, which then satisfy no policy: "+backend.Join(backend.Settings, ", "),
-		each(&c.profile.Ignored, oneOf(backend.Settings)))
-	f.DurationVar(&c.upstream.Timeout, "upstream-timeout", 2*time.Minute, "how long the store may go without taking or giving a byte")
+	c.addStoreFlags(f)
 	f.Func("s3-domain", "`domains` under which a host names a bucket", each(&c.domains, parseDomain))
 	f.Func("cors-allowed-origins", "`origins`, or globs of them, whose pages may call the S3 API", each(&c.origins, parseOrigin))
 	f.Func("trusted-proxies", "addresses or CIDR `ranges` whose X-Forwarded-For counts", each(&c.trustedProxies, policy.ParseNetwork))
@@ -121,15 +102,6 @@ func each[T any](items *[]T, parse func(string) (T, error)) func(string) error {
 	}
 }
 
-func oneOf[T backend.ConditionalCall | backend.Setting](words []T) func(string) (T, error) {
-	return func(text string) (T, error) {
-		if !slices.Contains(words, T(text)) {
-			return "", fmt.Errorf("%q is none of %s", text, backend.Join(words, ", "))
-		}
-		return T(text), nil
-	}
-}
-
 func parseDomain(text string) (string, error) {
 	if strings.ContainsAny(text, ":/*") {
 		return "", errors.New("give a bare domain, such as s3.example.com")
@@ -159,7 +131,6 @@ func parseConfig(args []string) (c *config, err error) {
 	if c.webhookCertFile == "" && c.webhookKeyFile == "" {
 		c.webhookCertFile, c.webhookKeyFile = c.certFile, c.keyFile
 	}
-	c.profile.OpaqueKeys = c.upstreamKeys == "opaque"
 	return c, c.check()
 }
 
@@ -173,24 +144,14 @@ func (c *config) check() error {
 		return errors.New("--state-dir goes with --manifests; in a cluster the state is kept in the namespace")
 	case c.servesAPIs() && (c.certFile == "" || c.keyFile == ""):
 		return errors.New("--tls-cert-file and --tls-key-file are required; `certsts init DIR` makes a pair for a trial")
-	case c.webhookAddr != server.Off && (c.webhookCertFile == "" || c.webhookKeyFile == ""):
-		return errors.New("--webhook-addr needs both --webhook-cert-file and --webhook-key-file, or neither and a serving certificate")
-	case len(c.guarded) > 0 && c.webhookAddr == server.Off:
-		return errors.New("--guard-issuer needs --webhook-addr")
 	case c.maxStaleness != 0 && (c.maxStaleness < kube.LeastStaleness || c.manifests != ""):
 		return fmt.Errorf("--max-staleness needs a cluster, and must be at least %s", kube.LeastStaleness)
-	case c.guardMaxDuration < 0:
-		return errors.New("--guard-max-duration must not be negative")
-	case !slices.Contains(backend.ChecksumModes, c.upstream.Checksums):
-		return fmt.Errorf("--upstream-checksums must be auto, forward or strip, not %q", c.upstream.Checksums)
-	case c.upstreamKeys != "path" && c.upstreamKeys != "opaque":
-		return fmt.Errorf("--upstream-keys must be path or opaque, not %q", c.upstreamKeys)
 	case min(c.limits.MaxConnections, c.limits.MaxRequests) < 1:
 		return errors.New("--max-connections and --max-requests must be at least 1")
-	case min(c.limits.HeaderTimeout, c.limits.IdleTimeout, c.limits.StallTimeout, c.upstream.Timeout) <= 0:
-		return errors.New("--header-timeout, --idle-timeout, --stall-timeout and --upstream-timeout must be more than 0")
+	case min(c.limits.HeaderTimeout, c.limits.IdleTimeout, c.limits.StallTimeout) <= 0:
+		return errors.New("--header-timeout, --idle-timeout and --stall-timeout must be more than 0")
 	}
-	return c.pods.check(c)
+	return cmp.Or(c.checkStoreFlags(), c.checkWebhookFlags(), c.pods.check(c))
 }
 
 func (c *config) servesAPIs() bool { return c.stsAddr != server.Off || c.s3Addr != server.Off }

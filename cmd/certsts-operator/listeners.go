@@ -9,9 +9,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 	ctrlmetrics "sigs.k8s.io/controller-runtime/pkg/metrics"
 
-	"github.com/certsts/certsts/internal/lib/glob"
 	"github.com/certsts/certsts/internal/pki/keypair"
-	"github.com/certsts/certsts/internal/s3/gateway"
 	"github.com/certsts/certsts/internal/server"
 	"github.com/certsts/certsts/internal/server/admin"
 	"github.com/certsts/certsts/internal/server/sts"
@@ -46,16 +44,13 @@ func (o *operator) startListeners(ctx context.Context) error {
 	return errors.Join(registry.Register(gauges), o.startWebhooks(ctx))
 }
 
-func (o *operator) startAPIs(ctx context.Context, certificate *keypair.Reloading) (err error) {
+func (o *operator) startAPIs(ctx context.Context, certificate *keypair.Reloading) error {
 	front := server.NewMiddleware(server.MiddlewareConfig{
 		Limits: o.limits, TrustedProxies: o.trustedProxies, Audit: o.audit, Metrics: metrics.NewRequests(registry), Health: &o.health,
 	})
 	adminAPI := &admin.Handler{Auth: &o.auth, Switches: o.switches}
-	s3API := &gateway.Handler{
-		Auth: &o.auth, Audit: o.audit, Domains: o.domains,
-		AllowedOrigins: glob.CompileSet(o.origins), Profile: o.profile,
-	}
-	if s3API.Store, err = o.openUpstream(ctx, front.Metrics); err != nil {
+	s3API, err := o.newGateway(ctx, front.Metrics)
+	if err != nil {
 		return err
 	}
 	listen := func(name, address string, asksForCertificate bool) error {

@@ -2,12 +2,72 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"slices"
+	"time"
 
+	"github.com/spf13/pflag"
+
+	"github.com/certsts/certsts/internal/lib/glob"
 	"github.com/certsts/certsts/internal/pki/keypair"
 	"github.com/certsts/certsts/internal/s3/backend"
+	"github.com/certsts/certsts/internal/s3/gateway"
 	"github.com/certsts/certsts/internal/telemetry/metrics"
 )
+
+// storeFlags are the --upstream-* flags.
+type storeFlags struct {
+	upstream                     backend.Config
+	upstreamCAFile, upstreamKeys string
+	profile                      backend.Profile
+}
+
+func (c *storeFlags) addStoreFlags(f *pflag.FlagSet) {
+	f.StringVar(&c.upstream.Endpoint, "upstream-endpoint", "", "the S3 store's `URL`; its key comes from the AWS default chain")
+	f.StringVar(&c.upstream.Region, "upstream-region", "us-east-1", "the store's `region`")
+	f.StringVar(&c.upstreamCAFile, "upstream-ca-file", "", "a `file` of the CAs to verify the store by; by default the system's")
+	f.StringVar((*string)(&c.upstream.Checksums), "upstream-checksums", string(backend.ChecksumsAuto),
+		"`mode`: forward, strip for a store that predates x-amz-checksum headers, or auto to find out")
+	f.StringVar(&c.upstreamKeys, "upstream-keys", "path", "`kind`: path, or opaque for a store that keeps no key in a path and so can hold \\ and //")
+	f.Func("upstream-conditions", "the `calls` whose preconditions the store itself honours: "+backend.Join(backend.ConditionalCalls, ", "),
+		each(&c.profile.Conditions, oneOf(backend.ConditionalCalls)))
+	f.Func("upstream-ignores", "the `settings` that the store takes and ignores, which then satisfy no policy: "+backend.Join(backend.Settings, ", "),
+		each(&c.profile.Ignored, oneOf(backend.Settings)))
+	f.DurationVar(&c.upstream.Timeout, "upstream-timeout", 2*time.Minute, "how long the store may go without taking or giving a byte")
+}
+
+func (c *storeFlags) checkStoreFlags() error {
+	c.profile.OpaqueKeys = c.upstreamKeys == "opaque"
+	switch {
+	case !slices.Contains(backend.ChecksumModes, c.upstream.Checksums):
+		return fmt.Errorf("--upstream-checksums must be auto, forward or strip, not %q", c.upstream.Checksums)
+	case c.upstreamKeys != "path" && c.upstreamKeys != "opaque":
+		return fmt.Errorf("--upstream-keys must be path or opaque, not %q", c.upstreamKeys)
+	case c.upstream.Timeout <= 0:
+		return errors.New("--upstream-timeout must be more than 0")
+	}
+	return nil
+}
+
+func oneOf[T backend.ConditionalCall | backend.Setting](words []T) func(string) (T, error) {
+	return func(text string) (T, error) {
+		if !slices.Contains(words, T(text)) {
+			return "", fmt.Errorf("%q is none of %s", text, backend.Join(words, ", "))
+		}
+		return T(text), nil
+	}
+}
+
+func (o *operator) newGateway(ctx context.Context, m *metrics.Requests) (*gateway.Handler, error) {
+	store, err := o.openUpstream(ctx, m)
+	if err != nil {
+		return nil, err
+	}
+	return &gateway.Handler{
+		Auth: &o.auth, Audit: o.audit, Domains: o.domains, AllowedOrigins: glob.CompileSet(o.origins), Store: store, Profile: o.profile,
+	}, nil
+}
 
 func (o *operator) openUpstream(ctx context.Context, m *metrics.Requests) (_ *backend.Store, err error) {
 	if o.upstream.Endpoint == "" {

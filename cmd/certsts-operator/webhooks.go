@@ -2,12 +2,43 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"time"
+
+	"github.com/spf13/pflag"
 
 	"github.com/certsts/certsts/internal/kube/webhook"
 	"github.com/certsts/certsts/internal/pki/keypair"
 	"github.com/certsts/certsts/internal/server"
 )
+
+// webhookFlags are the flags of the admission webhooks.
+type webhookFlags struct {
+	webhookCertFile, webhookKeyFile string
+	guarded                         []webhook.Issuer
+	guardMaxDuration                time.Duration
+}
+
+func (c *webhookFlags) addWebhookFlags(f *pflag.FlagSet) {
+	f.StringVar(&c.webhookCertFile, "webhook-cert-file", "", "the `file` of the webhooks' certificate; by default the serving certificate")
+	f.StringVar(&c.webhookKeyFile, "webhook-key-file", "", "the `file` of its key")
+	f.Func("guard-issuer", "an `issuer` that the CN guard is registered for, as ClusterIssuer/NAME, Issuer/NAMESPACE/NAME or KIND.GROUP/[NAMESPACE/]NAME; repeatable",
+		each(&c.guarded, webhook.ParseIssuer))
+	f.DurationVar(&c.guardMaxDuration, "guard-max-duration", 0, "the longest life of a certificate that the CN guard admits; 0 for any")
+}
+
+func (c *config) checkWebhookFlags() error {
+	switch {
+	case c.webhookAddr != server.Off && (c.webhookCertFile == "" || c.webhookKeyFile == ""):
+		return errors.New("--webhook-addr needs both --webhook-cert-file and --webhook-key-file, or neither and a serving certificate")
+	case len(c.guarded) > 0 && c.webhookAddr == server.Off:
+		return errors.New("--guard-issuer needs --webhook-addr")
+	case c.guardMaxDuration < 0:
+		return errors.New("--guard-max-duration must not be negative")
+	}
+	return nil
+}
 
 func (o *operator) startWebhooks(ctx context.Context) error {
 	if o.webhookAddr == server.Off {

@@ -12,7 +12,6 @@ import (
 	"github.com/certsts/certsts/internal/auth/token"
 	"github.com/certsts/certsts/internal/lib/apierr"
 	"github.com/certsts/certsts/internal/s3/sigv4"
-	"github.com/certsts/certsts/internal/server/limits"
 	"github.com/certsts/certsts/internal/snapshot"
 	"github.com/certsts/certsts/internal/telemetry/audit"
 )
@@ -50,8 +49,7 @@ func (g *Authenticator) Authenticate(r *http.Request, signature *sigv4.Signature
 	}
 	event.SetPrincipal(&caller.Principal)
 	event.Authenticated = true
-	// A policy's limits must not keep anybody from revoking.
-	if err := limits.Claim(r.Context(), &caller.Principal, event.API != audit.Admin); err != nil {
+	if err := ClaimLimits(r.Context(), &caller.Principal); err != nil {
 		return nil, err
 	}
 	return caller, nil

@@ -41,13 +41,29 @@ func (c *Caller) ask(r policy.Request, question func(*policy.Policy, policy.Requ
 	return decision
 }
 
-// Authorize decides, and notes the decision in the request's event. Of several
-// decisions the event keeps the first, unless a later one denies.
-func (c *Caller) Authorize(r policy.Request) error { return c.note(c.event, r, c.Decide(r)) }
+// Authorize checks every permission that a request needs, and records them all in the request's audit event.
+func (c *Caller) Authorize(required ...policy.Request) error {
+	return c.AuthorizeItem(c.event, required...)
+}
 
-// AuthorizeItem is Authorize for one item of a batch, which has an event of its own.
-func (c *Caller) AuthorizeItem(item *audit.Event, r policy.Request) error {
-	return c.note(item, r, c.Decide(r))
+// AuthorizeItem is Authorize for one item of a batch, which has an audit event of its own.
+func (c *Caller) AuthorizeItem(item *audit.Event, required ...policy.Request) error {
+	for _, r := range required {
+		item.Require(r.Action.String(), arnOf(r))
+	}
+	for _, r := range required {
+		if err := c.note(item, r, c.Decide(r)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func arnOf(r policy.Request) string {
+	if r.Resource == "*" {
+		return r.Resource
+	}
+	return policy.ARNPrefix + r.Resource
 }
 
 // PreAuthorize refuses, before a body is read, what Authorize would refuse whatever the body says.
@@ -62,10 +78,7 @@ func (c *Caller) note(event *audit.Event, r policy.Request, decision policy.Deci
 	if decision.Effect == policy.Allow && event.Result == audit.Allowed {
 		return nil
 	}
-	event.Action, event.Resource = r.Action.String(), r.Resource
-	if r.Resource != "*" {
-		event.Resource = policy.ARNPrefix + r.Resource
-	}
+	event.Action, event.Resource = r.Action.String(), arnOf(r)
 	if decision.Effect == policy.Allow {
 		event.Result, event.Reason = audit.Allowed, decision.String()
 		return nil

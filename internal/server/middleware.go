@@ -55,15 +55,17 @@ type MiddlewareConfig struct {
 // A Middleware is what the listeners of the APIs share. Every request passes through serve.
 type Middleware struct {
 	MiddlewareConfig
-	connections, surplus, requests, memory *limits.Pool
-	quotas                                 limits.Quotas
+	connections, surplus, memory *limits.Pool
+	pools                        limits.Pools
 }
 
 // NewMiddleware returns a front that has no connections yet.
 func NewMiddleware(config MiddlewareConfig) *Middleware {
 	bounds := config.Limits
+	memory := limits.NewPool(sharedMemory)
 	return &Middleware{
-		MiddlewareConfig: config, requests: limits.NewPool(bounds.MaxRequests), memory: limits.NewPool(sharedMemory),
+		MiddlewareConfig: config, memory: memory,
+		pools:       limits.Pools{Unauthenticated: limits.NewPool(bounds.MaxRequests), Requests: limits.NewPool(bounds.MaxRequests), Memory: memory, AuditQueue: limits.NewPool(audit.MaxBacklog), Quotas: &limits.Quotas{}},
 		connections: limits.NewPool(bounds.MaxConnections), surplus: limits.NewPool(max(bounds.MaxConnections/8, leastSurplus)),
 	}
 }
@@ -84,7 +86,11 @@ func (f *Middleware) serve(w http.ResponseWriter, r *http.Request, name audit.AP
 	}
 	x := newExchange(w, r, conn, f.Limits.StallTimeout)
 	defer x.finish()
-	x.ticket = limits.Ticket{Context: r.Context(), Connection: &conn.socket.slot, Quotas: &f.quotas, Memory: f.memory}
+	x.ticket = limits.Ticket{Context: r.Context(), Connection: &conn.socket.slot, Pools: &f.pools}
+	if name != audit.S3 {
+		pools := f.pools
+		pools.Quotas, x.ticket.Pools = nil, &pools
+	}
 	defer x.ticket.Release()
 	w.Header()["X-Amz-Request-Id"] = []string{event.RequestID}
 	// Clients move to another replica between two requests, and none meets a connection that is closing.
@@ -125,14 +131,12 @@ func (f *Middleware) admit(x *exchange, conn *connection, source netip.Addr, bac
 		return errStale
 	case backlogged:
 		return apierr.SlowDown.New("the audit log cannot keep up, and nothing is done unrecorded; try again")
-	case !f.requests.Take(&x.ticket.Request, limits.Address(source)):
-		return apierr.SlowDown.Newf("the server has its limit of %d requests under way, or this address its share of them; try again", f.Limits.MaxRequests)
 	case r.ProtoMajor == 2 && r.ContentLength < 0:
-		return x.ticket.ReserveWindow(limits.Address(source), streamWindow)
+		return x.ticket.Admit(limits.Address(source), streamWindow)
 	case r.ProtoMajor == 2 && r.ContentLength > 0:
-		return x.ticket.ReserveWindow(limits.Address(source), int(min(r.ContentLength, streamWindow)))
+		return x.ticket.Admit(limits.Address(source), int(min(r.ContentLength, streamWindow)))
 	}
-	return nil
+	return x.ticket.Admit(limits.Address(source), 0)
 }
 
 func refuse(x *exchange, r *http.Request, api API, event *audit.Event, err error) {
@@ -143,6 +147,6 @@ func refuse(x *exchange, r *http.Request, api API, event *audit.Event, err error
 	if auth.NeedsNewCredentials(err) {
 		x.Header().Set(apierr.HeaderNeedsNewCredentials, "true")
 	}
-	x.closing = x.closing || x.ticket.LostConnection || refusal == errStale
+	x.closing = x.closing || x.ticket.MustClose || refusal == errStale
 	_ = api.WriteError(x, r, event.RequestID, refusal) // if the client is gone, the event still has the cause
 }

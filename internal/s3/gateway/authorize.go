@@ -28,7 +28,7 @@ var errNotAllowed = errors.New("not allowed")
 
 // authorize asks for every right that the call needs.
 func (c *call) authorize() error {
-	if err := c.askAll(c.target, c.precondition, c.caller.Authorize); err != nil {
+	if err := c.askAll(c.target, c.precondition, func(r policy.Request) error { return c.caller.Authorize(r) }); err != nil {
 		return err
 	}
 	return c.keepFromFolder()

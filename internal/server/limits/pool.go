@@ -1,5 +1,5 @@
-// Package limits shares out what a replica has too little of, so that the client that
-// takes the most is the one that is refused.
+// Package limits shares a replica's connections, requests, memory and audit queue among its clients,
+// so that the client that holds the most is refused first and no client can exhaust them for the others.
 package limits
 
 import (
@@ -7,13 +7,15 @@ import (
 	"sync"
 )
 
-// A Holder is whom a slot counts against: an address until it is authenticated, and then a caller.
+// A Holder is the client that a slot counts against: a source address until the request is
+// authenticated, and a caller after that.
 type Holder struct {
 	address          netip.Addr
 	policy, workload string
 }
 
-// Address returns the holder for strangers at an address. For IPv6 that is their /64, since one host may have all of it.
+// Address returns the holder for the unauthenticated clients at an address.
+// For IPv6 that is their /64, since one host may have all of it.
 func Address(address netip.Addr) Holder {
 	if network, err := address.Prefix(64); address.Is6() && err == nil {
 		address = network.Addr()
@@ -21,65 +23,113 @@ func Address(address netip.Addr) Holder {
 	return Holder{address: address}
 }
 
-// Caller returns the holder for one workload of a policy, or with no workload for all of the policy.
+// Caller returns the holder for one workload of a policy. An empty workload stands for all of the policy's principals.
 func Caller(policy, workload string) Holder { return Holder{policy: policy, workload: workload} }
 
-// share is how many times the free slots a holder may have. So nobody is refused until three quarters
-// of a pool are taken, the largest holder is refused first, and a newcomer gets the last slot.
-const share = 3
+func (h Holder) isCaller() bool { return h.policy != "" }
 
-// A Pool is a fixed number of slots. It keeps state only for those that are taken.
+const (
+	// A holder may have share times what is still free. So nobody is refused until three quarters of
+	// a pool are taken, and the largest holder is refused first.
+	share = 3
+	// That rule alone lets five holders empty a pool, since each takes three quarters of what the others
+	// left. So the last 1/reserveFraction of a pool is reserved for holders that have almost nothing:
+	// at most 1/reserveShare of what is still free. It takes about a hundred holders to use up the
+	// reserve of 1,024 slots.
+	reserveFraction, reserveShare = 8, 64
+)
+
+// A Pool is a fixed amount of one resource. It keeps state only for the holders that have some.
 type Pool struct {
+	reserve int
+
+	// mu guards free, held, and the holder and size of every Slot of this pool.
 	mu   sync.Mutex
 	free int
 	held map[Holder]int
 }
 
-// NewPool returns a pool with all its slots free.
-func NewPool(size int) *Pool { return &Pool{free: size, held: map[Holder]int{}} }
+// NewPool returns a pool that is all free.
+func NewPool(size int) *Pool {
+	return &Pool{reserve: size / reserveFraction, free: size, held: map[Holder]int{}}
+}
 
-// A Slot is one place in a pool. The zero value holds none. The pool's lock guards its holder.
+// allows is the fairness rule: it reports whether a holder that has held may take size more out of free.
+func (p *Pool) allows(held, size, free int) bool {
+	left := free - size
+	switch {
+	case left < 0:
+		return false
+	case left < p.reserve:
+		return held <= left/reserveShare
+	default:
+		return held <= share*(left+1)
+	}
+}
+
+// A Slot is one holder's part of a pool. The zero value holds nothing.
 type Slot struct {
 	pool   *Pool
 	holder Holder
-	// size is how much of the pool it holds.
-	size int
+	size   int
 }
 
-// Take fills in a slot, and reports whether the holder may have it.
+// Take is TakeSome for one unit.
 func (p *Pool) Take(slot *Slot, holder Holder) bool { return p.TakeSome(slot, holder, 1) }
 
-// TakeSome is Take for a pool of bytes.
+// TakeSome puts size units into an empty slot if the holder may have them, and reports whether it did.
 func (p *Pool) TakeSome(slot *Slot, holder Holder, size int) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	held := p.held[holder]
-	if p.free < size || held > share*(p.free-size+1) {
+	if !p.allows(p.held[holder], size, p.free) {
 		return false
 	}
-	p.free, p.held[holder] = p.free-size, held+size
-	*slot = Slot{pool: p, holder: holder, size: size}
+	p.fill(slot, holder, size)
 	return true
 }
 
-// Claim moves an address's slot to a caller, and reports whether the caller may have it. A caller's slot stays.
-func (s *Slot) Claim(caller Holder) bool {
-	p := s.pool
+// hasRoom reports whether Take would succeed now.
+func (p *Pool) hasRoom(holder Holder) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if s.size == 0 || s.holder.policy != "" {
+	return p.allows(p.held[holder], 1, p.free)
+}
+
+// overdraw takes one unit even if the holder is over its share or the pool is empty.
+func (p *Pool) overdraw(slot *Slot, holder Holder) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.fill(slot, holder, 1)
+}
+
+func (p *Pool) fill(slot *Slot, holder Holder, size int) {
+	p.free -= size
+	p.held[holder] += size
+	*slot = Slot{pool: p, holder: holder, size: size}
+}
+
+// transfer moves an address's slot to a caller, and reports whether the caller may have it.
+// A slot that is empty or already belongs to a caller stays as it is.
+func (s *Slot) transfer(caller Holder) bool {
+	p := s.pool
+	if p == nil {
 		return true
 	}
-	held := p.held[caller]
-	if held > share*(p.free+1) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if s.size == 0 || s.holder.isCaller() {
+		return true
+	}
+	if !p.allows(p.held[caller], s.size, p.free+s.size) {
 		return false
 	}
-	p.drop(s)
-	s.holder, p.held[caller] = caller, held+s.size
+	p.subtract(s)
+	s.holder = caller
+	p.held[caller] += s.size
 	return true
 }
 
-// Release frees the slot, if it is taken.
+// Release empties the slot. It may be called again.
 func (s *Slot) Release() {
 	p := s.pool
 	if p == nil {
@@ -88,12 +138,12 @@ func (s *Slot) Release() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if s.size > 0 {
-		p.drop(s)
+		p.subtract(s)
 		p.free, s.size = p.free+s.size, 0
 	}
 }
 
-func (p *Pool) drop(s *Slot) {
+func (p *Pool) subtract(s *Slot) {
 	if held := p.held[s.holder]; held > s.size {
 		p.held[s.holder] = held - s.size
 	} else {

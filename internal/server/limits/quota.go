@@ -5,57 +5,74 @@ import (
 	"sync"
 	"time"
 
-	"github.com/certsts/certsts/internal/auth/principal"
+	"golang.org/x/time/rate"
+
 	"github.com/certsts/certsts/internal/lib/apierr"
 )
 
-// Quotas count the calls of the policies that have limits. They keep state only for those that are in use.
+// A Quota bounds the requests of all of a policy's principals on one replica. 0 means no limit.
+type Quota struct{ RequestsPerSecond, ConcurrentRequests int }
+
+// Quotas count the requests of the policies that have a Quota. They keep state only for policies in use.
 type Quotas struct {
+	// mu guards the map and every usage in it.
 	mu    sync.Mutex
 	usage map[string]*usage
 	swept time.Time
 }
 
 type usage struct {
-	underWay int
-	// paidUntil is when the calls so far will have been paid for, at the policy's rate. It runs at most a second ahead.
-	paidUntil time.Time
+	inFlight int
+	// limiter allows a burst of one second's requests. It is nil for a policy with no rate limit.
+	limiter *rate.Limiter
 }
 
-// begin counts a call, which must be ended if there is no error.
-func (q *Quotas) begin(policy string, limits principal.Limits, now time.Time) (*usage, error) {
+// isIdle reports whether the usage is the same as a new one, so that it can be forgotten.
+func (u *usage) isIdle(now time.Time) bool {
+	return u.inFlight == 0 && (u.limiter == nil || u.limiter.TokensAt(now) >= float64(u.limiter.Burst()))
+}
+
+func (u *usage) allow(perSecond int, now time.Time) bool {
+	switch {
+	case perSecond == 0:
+		return true
+	case u.limiter == nil:
+		u.limiter = rate.NewLimiter(rate.Limit(perSecond), perSecond)
+	case u.limiter.Burst() != perSecond: // the policy was edited
+		u.limiter.SetLimitAt(now, rate.Limit(perSecond))
+		u.limiter.SetBurstAt(now, perSecond)
+	}
+	return u.limiter.AllowN(now, 1)
+}
+
+// begin counts a request. If there is no error, the caller must pass the result to end.
+func (q *Quotas) begin(policy string, quota Quota, now time.Time) (*usage, error) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
+	if q.usage == nil {
+		q.usage = map[string]*usage{}
+	}
 	if now.Sub(q.swept) > time.Second {
-		maps.DeleteFunc(q.usage, func(_ string, u *usage) bool { return u.underWay == 0 && u.paidUntil.Before(now) })
+		maps.DeleteFunc(q.usage, func(_ string, u *usage) bool { return u.isIdle(now) })
 		q.swept = now
 	}
 	u := q.usage[policy]
 	if u == nil {
-		if u = (&usage{}); q.usage == nil {
-			q.usage = map[string]*usage{}
-		}
+		u = &usage{}
 		q.usage[policy] = u
 	}
-	if limits.ConcurrentRequests > 0 && u.underWay >= limits.ConcurrentRequests {
-		return nil, apierr.SlowDown.Newf("the policy has its limit of %d requests under way on this replica; try again", limits.ConcurrentRequests)
+	if quota.ConcurrentRequests > 0 && u.inFlight >= quota.ConcurrentRequests {
+		return nil, apierr.SlowDown.Newf("the policy has its limit of %d requests in flight on this replica; try again", quota.ConcurrentRequests)
 	}
-	if limits.RequestsPerSecond > 0 {
-		paidUntil := now
-		if u.paidUntil.After(now) {
-			paidUntil = u.paidUntil
-		}
-		if paidUntil = paidUntil.Add(time.Second / time.Duration(limits.RequestsPerSecond)); paidUntil.Sub(now) > time.Second {
-			return nil, apierr.SlowDown.Newf("the policy has its limit of %d requests a second on this replica; try again", limits.RequestsPerSecond)
-		}
-		u.paidUntil = paidUntil
+	if !u.allow(quota.RequestsPerSecond, now) {
+		return nil, apierr.SlowDown.Newf("the policy has its limit of %d requests a second on this replica; try again", quota.RequestsPerSecond)
 	}
-	u.underWay++
+	u.inFlight++
 	return u, nil
 }
 
 func (q *Quotas) end(u *usage) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	u.underWay--
+	u.inFlight--
 }

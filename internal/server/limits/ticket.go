@@ -4,40 +4,85 @@ import (
 	"context"
 	"time"
 
-	"github.com/certsts/certsts/internal/auth/principal"
 	"github.com/certsts/certsts/internal/lib/apierr"
 )
 
+// ErrAuditQueue refuses a request whose audit records would not fit. The refusal itself is counted, not recorded.
+var ErrAuditQueue = apierr.SlowDown.New("the audit log cannot keep up, this caller has its share of the queue, and nothing is done unrecorded; try again")
+
 var (
-	errConnections = apierr.SlowDown.New("the server is near its limit of connections, and this caller has its share; try again")
-	errRequests    = apierr.SlowDown.New("the server is near its limit of requests under way, and this caller has its share; try again")
-	errMemory      = apierr.SlowDown.New("the server is near its limit of memory for bodies, and this caller has its share; try again")
+	errUnauthenticated = apierr.SlowDown.New("the server is near its limit of requests that are not yet authenticated, and this address has its share; try again")
+	errConnections     = apierr.SlowDown.New("the server is near its limit of connections, and this caller has its share; try again")
+	errRequests        = apierr.SlowDown.New("the server is near its limit of requests in flight, and this caller has its share; try again")
+	errMemory          = apierr.SlowDown.New("the server is near its limit of memory for bodies, and this caller has its share; try again")
 )
 
-// A Ticket is what one request holds. It is that request's context too, so that whoever authenticates the request finds it.
-type Ticket struct {
-	context.Context
-	// Connection is shared with the other requests on it.
-	Connection *Slot
-	Request    Slot
-	Quotas     *Quotas
+const (
+	// auditWait is how long a batch waits for a working audit sink to make room.
+	auditWait, auditPoll = 5 * time.Second, 10 * time.Millisecond
+)
+
+// Pools are what the requests of one API draw on. Two APIs may share a pool, or each have its own.
+type Pools struct {
+	// Unauthenticated counts requests by source address until they are authenticated, and Requests by caller after that.
+	Unauthenticated, Requests *Pool
 	// Memory is in bytes.
 	Memory *Pool
-	// LostConnection is set if the caller may not keep the connection.
-	LostConnection bool
+	// AuditQueue counts the audit records that wait for the sink.
+	AuditQueue *Pool
+	// Quotas is nil for an API that a policy's own limits do not apply to.
+	Quotas *Quotas
+}
 
-	usage *usage
-	// window is memory that the server fills ahead of the handler, and memory what the handler asked for.
+// A Ticket is everything that one request holds. It is also the request's context, so that
+// the handlers can reach it through Claim, Reserve and ReserveAuditRecords. Only the request's goroutine may use it.
+type Ticket struct {
+	context.Context
+	Pools *Pools
+	// Connection is shared with the other requests on the connection.
+	Connection *Slot
+	// Account is where the request's audit records are charged.
+	Account Account
+	// MustClose is set if the caller may not keep the connection.
+	MustClose bool
+
+	request Slot
+	usage   *usage
+	// window is memory that the HTTP/2 server fills ahead of the handler, and memory is what the handler asked for.
 	window, memory Slot
 }
 
-// ReserveWindow sets aside, at an address's cost, the part of a body that the server reads by itself.
-func (t *Ticket) ReserveWindow(address Holder, size int) error {
-	if !t.Memory.TakeSome(&t.window, address, size) {
+// An Account is one holder's part of the audit queue. The zero value charges nobody.
+type Account struct {
+	queue  *Pool
+	holder Holder
+}
+
+// HasRoom reports whether the holder is within its share of the queue.
+func (a Account) HasRoom() bool { return a.queue == nil || a.queue.hasRoom(a.holder) }
+
+// Charge counts one record until the slot is released. It cannot fail, because the record describes
+// something that has happened. The overdraft is bounded by the number of requests in flight.
+func (a Account) Charge(slot *Slot) {
+	if a.queue != nil {
+		a.queue.overdraw(slot, a.holder)
+	}
+}
+
+// Admit counts a new request, and the window bytes of its body that the server buffers, against its source address.
+func (t *Ticket) Admit(address Holder, window int) error {
+	t.Account = Account{t.Pools.AuditQueue, address}
+	if !t.Pools.Unauthenticated.Take(&t.request, address) {
+		return errUnauthenticated
+	}
+	if window > 0 && !t.Pools.Memory.TakeSome(&t.window, address, window) {
 		return errMemory
 	}
 	return nil
 }
+
+// Claimed reports whether the request counts against an authenticated caller.
+func (t *Ticket) Claimed() bool { return t.Account.holder.isCaller() }
 
 type ticketKey struct{}
 
@@ -49,50 +94,68 @@ func (t *Ticket) Value(key any) any {
 	return t.Context.Value(key)
 }
 
-// Claim makes a request count against its caller, and no longer against its address. It returns SlowDown if
-// the caller has more than its share, or with limited set, if the call is past its policy's limits.
-func Claim(ctx context.Context, who *principal.Principal, limited bool) (err error) {
+// Claim makes an authenticated request count against its caller instead of its source address.
+// It returns SlowDown if the caller has its share of any pool, or if its policy has used its quota.
+// A handler must call it before the request has any effect.
+func Claim(ctx context.Context, caller Holder, quota Quota) (err error) {
 	t, counted := ctx.Value(ticketKey{}).(*Ticket)
 	if !counted {
 		return nil
 	}
-	// A namespace can make any number of ServiceAccounts, so it is one caller.
-	workload := who.Tags.Get(principal.TagNamespace)
-	if workload == "" {
-		workload = who.Workload()
-	}
-	switch caller := Caller(who.PolicyName, workload); {
-	case !t.Connection.Claim(caller):
-		t.LostConnection = true
+	t.Account.holder = caller
+	t.request.Release()
+	switch {
+	case !t.Account.HasRoom():
+		return ErrAuditQueue
+	case t.Connection != nil && !t.Connection.transfer(caller):
+		t.MustClose = true
 		return errConnections
-	case !t.Request.Claim(caller):
+	case !t.Pools.Requests.Take(&t.request, caller):
 		return errRequests
-	case t.window.pool != nil && !t.window.Claim(caller):
+	case !t.window.transfer(caller):
 		return errMemory
-	case limited && who.Policy.Limits != principal.Limits{}:
-		t.usage, err = t.Quotas.begin(who.PolicyName, who.Policy.Limits, time.Now())
+	case t.Pools.Quotas != nil && quota != Quota{}:
+		t.usage, err = t.Pools.Quotas.begin(caller.policy, quota, time.Now())
 	}
 	return err
 }
 
-// Reserve sets memory aside until a request that has been claimed ends, in place of any that it had.
+// Reserve sets size bytes of memory aside until the request ends, in place of any that it reserved before.
 func Reserve(ctx context.Context, size int) error {
 	t, counted := ctx.Value(ticketKey{}).(*Ticket)
 	if !counted {
 		return nil
 	}
-	if t.memory.Release(); !t.Memory.TakeSome(&t.memory, t.Request.holder, size) {
+	t.memory.Release()
+	if !t.Pools.Memory.TakeSome(&t.memory, t.Account.holder, size) {
 		return errMemory
 	}
 	return nil
 }
 
-// Release gives back all but the connection. It may be called again.
+// ReserveAuditRecords makes room in the audit queue for a batch request that writes count records.
+// It waits a few seconds for the caller's share, and then returns ErrAuditQueue.
+// The handler calls release as soon as it has recorded the items.
+func ReserveAuditRecords(ctx context.Context, count int) (release func(), err error) {
+	var slot Slot
+	t, counted := ctx.Value(ticketKey{}).(*Ticket)
+	deadline := time.Now().Add(auditWait)
+	for counted && !t.Account.queue.TakeSome(&slot, t.Account.holder, count) {
+		if ctx.Err() != nil || time.Now().After(deadline) {
+			return nil, ErrAuditQueue
+		}
+		time.Sleep(auditPoll)
+	}
+	return slot.Release, nil
+}
+
+// Release gives back everything but the connection. It may be called again.
 func (t *Ticket) Release() {
 	t.window.Release()
 	t.memory.Release()
-	if t.Request.Release(); t.usage != nil {
-		t.Quotas.end(t.usage)
+	t.request.Release()
+	if t.usage != nil {
+		t.Pools.Quotas.end(t.usage)
 		t.usage = nil
 	}
 }

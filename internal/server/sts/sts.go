@@ -14,7 +14,6 @@ import (
 	"github.com/certsts/certsts/internal/lib/apierr"
 	"github.com/certsts/certsts/internal/pki/trust"
 	"github.com/certsts/certsts/internal/s3/sigv4"
-	"github.com/certsts/certsts/internal/server/limits"
 	"github.com/certsts/certsts/internal/snapshot"
 	"github.com/certsts/certsts/internal/telemetry/audit"
 )
@@ -91,7 +90,7 @@ func (h *Handler) assumeRole(r *http.Request, query sigv4.Query, event *audit.Ev
 		return token.Credentials{}, err
 	}
 	event.SetPrincipal(&grant.Principal)
-	if err := limits.Claim(r.Context(), &grant.Principal, false); err != nil {
+	if err := auth.ClaimLimits(r.Context(), &grant.Principal); err != nil {
 		return token.Credentials{}, err
 	}
 	return h.issue(r, grant, params, event)

@@ -4,12 +4,11 @@ package audit
 import (
 	"crypto/rand"
 	"encoding/hex"
+	"slices"
 	"strings"
 	"time"
 
-	"github.com/certsts/certsts/internal/auth/principal"
 	"github.com/certsts/certsts/internal/lib/apierr"
-	"github.com/certsts/certsts/internal/pki/trust"
 )
 
 // An API is where a call came in.
@@ -57,13 +56,38 @@ type Event struct {
 	Action         string    `json:"action,omitempty"`
 	Resource       string    `json:"resource,omitempty"`
 	CopySource     string    `json:"copySource,omitempty"`
-	Result         Result    `json:"result"`
-	Status         int       `json:"status,omitempty"`
-	Code           string    `json:"code,omitempty"`
-	Reason         string    `json:"reason,omitempty"`
+	// Permissions lists every permission that the request needed. Action and Resource hold the first, or the one that was denied.
+	Permissions []Permission `json:"permissions,omitempty"`
+	// Prefix is set for a listing, also when it is empty.
+	Prefix *string `json:"prefix,omitempty"`
+	Result Result  `json:"result"`
+	Status int     `json:"status,omitempty"`
+	Code   string  `json:"code,omitempty"`
+	Reason string  `json:"reason,omitempty"`
 
 	// Authenticated is set once the caller's credentials have passed.
 	Authenticated bool `json:"-"`
+}
+
+// A Permission is one action on one resource.
+type Permission struct {
+	Action string `json:"action"`
+	// Resource is an ARN, or "*".
+	Resource string `json:"resource"`
+}
+
+// Require adds a permission to those that the request needed, unless it is there already.
+func (e *Event) Require(action, resource string) {
+	if permission := (Permission{action, resource}); !slices.Contains(e.Permissions, permission) {
+		e.Permissions = append(e.Permissions, permission)
+	}
+}
+
+// Item returns the event of one item of a batch request.
+func (e *Event) Item() *Event {
+	item := *e
+	item.Permissions = nil
+	return &item
 }
 
 // NewEvent starts the event of a call, under a new request id.
@@ -71,18 +95,6 @@ func NewEvent(api API, now time.Time) *Event {
 	var id [8]byte
 	rand.Read(id[:])
 	return &Event{Time: now.UTC(), RequestID: strings.ToUpper(hex.EncodeToString(id[:])), API: api, Operation: "Unknown"}
-}
-
-// SetCertificate records whose call it is.
-func (e *Event) SetCertificate(cn string, leaf trust.CertRef) {
-	e.CN, e.Serial, e.KeyHash = cn, leaf.Serial, leaf.Key.String()
-}
-
-// SetPrincipal records who the caller has turned out to be.
-func (e *Event) SetPrincipal(p *principal.Principal) {
-	if e.Policy, e.SPIFFEID = p.PolicyName, p.Tags.Get(principal.TagURI); e.SPIFFEID != "" {
-		e.Namespace, e.ServiceAccount = p.Tags.Get(principal.TagNamespace), p.Tags.Get(principal.TagServiceAccount)
-	}
 }
 
 // Conclude records how the call ended.

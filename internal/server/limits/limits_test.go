@@ -6,7 +6,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/certsts/certsts/internal/auth/principal"
 	"github.com/certsts/certsts/test/expect"
 )
 
@@ -20,7 +19,7 @@ func TestWhoeverHoldsTheMostIsRefusedFirst(t *testing.T) {
 		return count
 	}
 	at := func(text string) Holder { return Address(netip.MustParseAddr(text)) }
-	expect.Equal(t, "what each gets", []int{takeAll(at("2001:db8::1")), takeAll(at("2001:db8::2")), takeAll(at("192.0.2.1")), takeAll(Caller("p", ""))}, []int{751, 0, 187, 47})
+	expect.Equal(t, "what each gets", []int{takeAll(at("2001:db8::1")), takeAll(at("2001:db8::2")), takeAll(at("192.0.2.1")), takeAll(Caller("p", ""))}, []int{751, 0, 124, 2})
 	for _, slot := range slots {
 		slot.Release()
 		slot.Release()
@@ -32,7 +31,7 @@ func TestQuotasKeepStateOnlyForPoliciesInUse(t *testing.T) {
 	var quotas Quotas
 	now, admitted := time.Now(), 0
 	call := func(policy string) {
-		if u, err := quotas.begin(policy, principal.Limits{RequestsPerSecond: 10}, now); err == nil {
+		if u, err := quotas.begin(policy, Quota{RequestsPerSecond: 10}, now); err == nil {
 			quotas.end(u)
 			admitted++
 		}
