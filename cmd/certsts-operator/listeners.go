@@ -23,14 +23,18 @@ var registry = ctrlmetrics.Registry
 func (o *operator) startProbes(context.Context) error {
 	scrapes := http.NewServeMux()
 	scrapes.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{}))
+	bounds := server.Bounds{MaxConnections: 256, MaxBody: 4 << 10}
 	return errors.Join(
-		o.probes.Start(server.Listener{Name: "health", Address: o.healthAddr, Handler: &o.health}),
-		o.probes.Start(server.Listener{Name: "metrics", Address: o.metricsAddr, Handler: scrapes}),
+		o.probes.Start(server.Listener{Name: "health", Address: o.healthAddr, Handler: &o.health, Bounds: bounds}),
+		o.probes.Start(server.Listener{Name: "metrics", Address: o.metricsAddr, Handler: scrapes, Bounds: bounds}),
 	)
 }
 
 func (o *operator) startListeners(ctx context.Context) error {
-	gauges := metrics.State{Snapshots: o.auth.Snapshots, AuditBacklog: o.audit.Backlog, APIServerLost: o.apiServerLost.Load, ContactAge: o.freshness.Age}
+	gauges := metrics.State{
+		Snapshots: o.auth.Snapshots, AuditBacklog: o.audit.Backlog, DroppedLogLines: stderr.Dropped,
+		APIServerLost: o.apiServerLost.Load, ContactAge: o.freshness.Age,
+	}
 	if o.servesAPIs() {
 		certificate, err := keypair.Follow(ctx, keypair.Files{Cert: o.certFile, Key: o.keyFile}, o.log)
 		if err != nil {
@@ -45,17 +49,17 @@ func (o *operator) startListeners(ctx context.Context) error {
 }
 
 func (o *operator) startAPIs(ctx context.Context, certificate *keypair.Reloading) error {
-	front := server.NewMiddleware(server.MiddlewareConfig{
+	middleware := server.NewMiddleware(server.MiddlewareConfig{
 		Limits: o.limits, TrustedProxies: o.trustedProxies, Audit: o.audit, Metrics: metrics.NewRequests(registry), Health: &o.health,
 	})
 	adminAPI := &admin.Handler{Auth: &o.auth, Switches: o.switches}
-	s3API, err := o.newGateway(ctx, front.Metrics)
+	s3API, err := o.newGateway(ctx, middleware.Metrics)
 	if err != nil {
 		return err
 	}
 	listen := func(name, address string, asksForCertificate bool) error {
 		stsAPI := &sts.Handler{Auth: &o.auth, AsksForCertificate: asksForCertificate}
-		handler := front.Handler(func(r *http.Request) (audit.API, server.API) {
+		handler := middleware.Handler(func(r *http.Request) (audit.API, server.API) {
 			switch hosted := s3API.IsVirtualHosted(r); {
 			case admin.Matches(r, hosted):
 				return audit.Admin, adminAPI
@@ -65,7 +69,7 @@ func (o *operator) startAPIs(ctx context.Context, certificate *keypair.Reloading
 				return audit.S3, s3API
 			}
 		})
-		return o.apis.Start(server.Listener{Name: name, Address: address, Handler: handler, Certificate: certificate, AskForCertificate: asksForCertificate, Middleware: front})
+		return o.apis.Start(server.Listener{Name: name, Address: address, Handler: handler, Certificate: certificate, AskForCertificate: asksForCertificate, Middleware: middleware})
 	}
 	return errors.Join(listen("sts", o.stsAddr, true), listen("s3", o.s3Addr, false))
 }

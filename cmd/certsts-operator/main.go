@@ -18,11 +18,8 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/go-logr/logr"
 	"github.com/spf13/pflag"
 	_ "golang.org/x/crypto/x509roots/fallback" // public roots, for an image that has no files
-	"k8s.io/klog/v2"
-	ctrl "sigs.k8s.io/controller-runtime"
 
 	"github.com/certsts/certsts/controllers"
 	"github.com/certsts/certsts/internal/auth"
@@ -34,8 +31,11 @@ import (
 )
 
 const (
-	flushTimeout = 10 * time.Second
-	heapFloor    = 16 << 20
+	// After the requests have ended, the audit sink and the controllers get what is left of
+	// --shutdown-timeout to finish, within these bounds.
+	leastWindDown, mostWindDown = time.Second, 10 * time.Second
+
+	heapFloor = 16 << 20
 )
 
 func main() {
@@ -48,8 +48,11 @@ func main() {
 	case c.version:
 		fmt.Println("certsts-operator", version.String())
 	default:
-		if err := run(c); err != nil {
-			fmt.Fprintln(os.Stderr, "certsts-operator:", err)
+		if err = run(c); err != nil {
+			fmt.Fprintln(stderr, "certsts-operator:", err)
+		}
+		stderr.Flush()
+		if err != nil {
 			os.Exit(1)
 		}
 	}
@@ -73,6 +76,8 @@ type operator struct {
 	// stop begins the shutdown, with its cause.
 	stop        context.CancelCauseFunc
 	controllers sync.WaitGroup
+	// exitBy is when the process stops waiting for its parts. It is set once the requests have ended.
+	exitBy time.Time
 }
 
 func run(c *config) error {
@@ -92,8 +97,7 @@ func run(c *config) error {
 
 	// The watches outlive the signal: revocations must reach a replica that drains.
 	background, endBackground := context.WithCancel(context.Background())
-	defer o.controllers.Wait()
-	defer endBackground()
+	defer o.stopControllers(endBackground)
 	abortStart := context.AfterFunc(stopping, endBackground)
 	err := o.start(background)
 	if abortStart() && err == nil {
@@ -137,10 +141,26 @@ func (o *operator) drain() error {
 	ctx, cancel := context.WithTimeout(context.Background(), o.shutdownTimeout)
 	defer cancel()
 	o.apis.Drain(ctx)
-	ctx, cancel = context.WithTimeout(context.Background(), flushTimeout)
+	deadline, _ := ctx.Deadline()
+	o.exitBy = time.Now().Add(min(max(time.Until(deadline), leastWindDown), mostWindDown))
+	ctx, cancel = context.WithDeadline(context.Background(), o.exitBy)
 	defer cancel()
 	defer o.probes.Drain(ctx)
 	return o.audit.Flush(ctx)
+}
+
+// stopControllers gives the leader time to release its Lease, but does not wait for an API server that has stalled.
+func (o *operator) stopControllers(cancel context.CancelFunc) {
+	cancel()
+	stopped := make(chan struct{})
+	go func() {
+		o.controllers.Wait()
+		close(stopped)
+	}()
+	select {
+	case <-stopped:
+	case <-time.After(max(time.Until(o.exitBy), leastWindDown)):
+	}
 }
 
 func (o *operator) startAudit(ctx context.Context) (err error) {
@@ -153,23 +173,10 @@ func (o *operator) startAudit(ctx context.Context) (err error) {
 		sink, options.EchoRefusals = os.Stderr, false
 	case "off":
 	default:
-		if sink, err = os.OpenFile(o.auditLog, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600); err != nil {
+		if sink, err = audit.OpenFile(o.auditLog); err != nil {
 			return fmt.Errorf("--audit-log: %w", err)
 		}
 	}
 	o.audit = audit.Start(ctx, sink, options, o.log)
 	return nil
-}
-
-func newLog(level slog.Level) *slog.Logger {
-	handler := slog.NewJSONHandler(os.Stderr, &slog.HandlerOptions{Level: level})
-	// The Kubernetes libraries are heard from their errors up, unless the level is debug.
-	libraries := slog.NewJSONHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelWarn})
-	if level < slog.LevelInfo {
-		libraries = slog.NewJSONHandler(os.Stderr, nil)
-	}
-	ctrl.SetLogger(logr.FromSlogHandler(libraries))
-	klog.SetSlogLogger(slog.New(libraries))
-	slog.SetDefault(slog.New(handler))
-	return slog.Default()
 }

@@ -13,9 +13,13 @@ import (
 	"github.com/certsts/certsts/internal/server"
 )
 
+// maxWebhookConnections leaves room for an API server that uses one connection for each of its 400 or so writes in flight.
+const maxWebhookConnections = 1024
+
 // webhookFlags are the flags of the admission webhooks.
 type webhookFlags struct {
 	webhookCertFile, webhookKeyFile string
+	webhookClient                   webhook.ClientAuth
 	guarded                         []webhook.Issuer
 	guardMaxDuration                time.Duration
 }
@@ -23,6 +27,8 @@ type webhookFlags struct {
 func (c *webhookFlags) addWebhookFlags(f *pflag.FlagSet) {
 	f.StringVar(&c.webhookCertFile, "webhook-cert-file", "", "the `file` of the webhooks' certificate; by default the serving certificate")
 	f.StringVar(&c.webhookKeyFile, "webhook-key-file", "", "the `file` of its key")
+	f.StringVar(&c.webhookClient.CAFile, "webhook-client-ca-file", "", "require a client certificate from a CA in this `file` on the webhook port; the API server must be set up to present one")
+	f.StringSliceVar(&c.webhookClient.Names, "webhook-client-names", nil, "the common `names` that such a certificate may have; by default any")
 	f.Func("guard-issuer", "an `issuer` that the CN guard is registered for, as ClusterIssuer/NAME, Issuer/NAMESPACE/NAME or KIND.GROUP/[NAMESPACE/]NAME; repeatable",
 		each(&c.guarded, webhook.ParseIssuer))
 	f.DurationVar(&c.guardMaxDuration, "guard-max-duration", 0, "the longest life of a certificate that the CN guard admits; 0 for any")
@@ -34,6 +40,10 @@ func (c *config) checkWebhookFlags() error {
 		return errors.New("--webhook-addr needs both --webhook-cert-file and --webhook-key-file, or neither and a serving certificate")
 	case len(c.guarded) > 0 && c.webhookAddr == server.Off:
 		return errors.New("--guard-issuer needs --webhook-addr")
+	case c.webhookClient.CAFile != "" && c.webhookAddr == server.Off:
+		return errors.New("--webhook-client-ca-file needs --webhook-addr")
+	case len(c.webhookClient.Names) > 0 && c.webhookClient.CAFile == "":
+		return errors.New("--webhook-client-names needs --webhook-client-ca-file")
 	case c.guardMaxDuration < 0:
 		return errors.New("--guard-max-duration must not be negative")
 	}
@@ -51,5 +61,15 @@ func (o *operator) startWebhooks(ctx context.Context) error {
 	webhooks := &webhook.Webhooks{
 		Snapshots: o.auth.Snapshots, Ledgers: o.auth.Ledgers, Namespace: o.namespace, MaxDuration: o.guardMaxDuration, Injector: o.injector(), Log: o.log,
 	}
-	return o.apis.Start(server.Listener{Name: "webhook", Address: o.webhookAddr, Handler: o.health.UnlessStale(webhooks.Handler()), Certificate: certificate})
+	listener := server.Listener{
+		Name: "webhook", Address: o.webhookAddr, Handler: o.health.UnlessStale(webhooks.Handler()), Certificate: certificate,
+		Bounds: server.Bounds{MaxConnections: maxWebhookConnections, MaxBody: webhook.MaxReviewSize},
+	}
+	if o.webhookClient.CAFile != "" {
+		if _, err := o.webhookClient.Roots(); err != nil {
+			return fmt.Errorf("--webhook-client-ca-file: %w", err)
+		}
+		listener.VerifyClient = o.webhookClient.Verify
+	}
+	return o.apis.Start(listener)
 }

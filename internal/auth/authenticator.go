@@ -11,6 +11,7 @@ import (
 	"github.com/certsts/certsts/internal/auth/revocation"
 	"github.com/certsts/certsts/internal/auth/token"
 	"github.com/certsts/certsts/internal/lib/apierr"
+	"github.com/certsts/certsts/internal/lib/reqinfo"
 	"github.com/certsts/certsts/internal/s3/sigv4"
 	"github.com/certsts/certsts/internal/snapshot"
 	"github.com/certsts/certsts/internal/telemetry/audit"
@@ -40,10 +41,11 @@ func (g *Authenticator) Authenticate(r *http.Request, signature *sigv4.Signature
 	}
 	event.SetCertificate(t.Subject.CN, t.Chain[0])
 	event.AccessKey, event.RevokeType = t.AccessKey, t.RevokeType
-	if err := signature.Verify(t.Secret, service, event.Time); err != nil {
+	arrival := reqinfo.From(r.Context())
+	if err := signature.Verify(t.Secret, service, arrival.Time); err != nil {
 		return nil, err
 	}
-	caller := &Caller{Token: t, Signature: signature, request: r, event: event}
+	caller := &Caller{Token: t, Signature: signature, request: r, arrival: arrival, event: event}
 	if err := g.honour(caller); err != nil {
 		return nil, err
 	}
@@ -57,7 +59,7 @@ func (g *Authenticator) Authenticate(r *http.Request, signature *sigv4.Signature
 
 // honour finds out who the holder of a token is now.
 func (g *Authenticator) honour(c *Caller) (err error) {
-	t, now := c.Token, c.event.Time
+	t, now := c.Token, c.arrival.Time
 	if !now.Before(t.ExpiresAt) {
 		return expiredToken.Newf("the credentials expired at %s; get new ones", t.ExpiresAt.Format(time.RFC3339))
 	}

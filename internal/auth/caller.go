@@ -12,6 +12,7 @@ import (
 	"github.com/certsts/certsts/internal/auth/principal"
 	"github.com/certsts/certsts/internal/auth/token"
 	"github.com/certsts/certsts/internal/lib/apierr"
+	"github.com/certsts/certsts/internal/lib/reqinfo"
 	"github.com/certsts/certsts/internal/s3/sigv4"
 	"github.com/certsts/certsts/internal/telemetry/audit"
 )
@@ -23,6 +24,7 @@ type Caller struct {
 	Signature *sigv4.Signature
 
 	request *http.Request
+	arrival reqinfo.Info
 	event   *audit.Event
 }
 
@@ -43,7 +45,11 @@ func (c *Caller) ask(r policy.Request, question func(*policy.Policy, policy.Requ
 
 // Authorize checks every permission that a request needs, and records them all in the request's audit event.
 func (c *Caller) Authorize(required ...policy.Request) error {
-	return c.AuthorizeItem(c.event, required...)
+	if err := c.AuthorizeItem(c.event, required...); err != nil {
+		return err
+	}
+	c.event.Authorized()
+	return nil
 }
 
 // AuthorizeItem is Authorize for one item of a batch, which has an audit event of its own.
@@ -104,7 +110,7 @@ func (c *Caller) Values(key policy.Key) []string {
 }
 
 func (c *Caller) value(key policy.Key) string {
-	now := c.event.Time
+	now := c.arrival.Time
 	switch key {
 	case policy.KeyCurrentTime:
 		return now.UTC().Format(time.RFC3339)
@@ -115,7 +121,7 @@ func (c *Caller) value(key policy.Key) string {
 	case policy.KeySecureTransport:
 		return strconv.FormatBool(c.request.TLS != nil)
 	case policy.KeySourceIP:
-		return c.event.Source
+		return c.arrival.Source
 	case policy.KeyUserAgent:
 		return c.request.UserAgent()
 	case policy.KeyReferer:

@@ -3,6 +3,7 @@ package cli
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"net"
 	"net/http"
 	"os"
@@ -13,6 +14,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/certsts/certsts/internal/agent"
+	"github.com/certsts/certsts/internal/lib/asynclog"
 )
 
 type agentFlags struct {
@@ -119,7 +121,11 @@ func (f *agentFlags) serve(cmd *cobra.Command, plan agentPlan) error {
 	// The credentials outlive the signal, for the transfers that are finishing.
 	background, stop := context.WithCancel(context.WithoutCancel(cmd.Context()))
 	defer stop()
-	log := newLog()
+	// No request and no renewal waits for a log that nobody reads.
+	stderr := asynclog.New(os.Stderr, logFormat)
+	defer stderr.Flush()
+	log := slog.New(logFormat(stderr))
+	slog.SetDefault(log)
 	credentials := agent.Keep(background, c, login, log)
 	endpoints, ctx := errgroup.WithContext(cmd.Context())
 	serve := func(socket net.Listener, handler http.Handler) {

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"os"
 	"regexp"
@@ -97,7 +98,9 @@ func show(cmd *cobra.Command, output *choice, r report) error {
 	return encoder.Encode(r)
 }
 
-func newLog() *slog.Logger { return slog.New(slog.NewTextHandler(os.Stderr, nil)) }
+func newLog() *slog.Logger { return slog.New(logFormat(os.Stderr)) }
+
+func logFormat(w io.Writer) slog.Handler { return slog.NewTextHandler(w, nil) }
 
 var shellSafe = regexp.MustCompile(`^[A-Za-z0-9_./:@%+=,-]+$`)
 

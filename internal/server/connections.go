@@ -26,16 +26,36 @@ func connectionOf(r *http.Request) *connection {
 	return r.Context().Value(connectionKey{}).(*connection)
 }
 
-// countConnections makes a server keep to the limit. A connection beyond it is served one
-// SlowDown. Even that costs a handshake and memory, so beyond a second, smaller limit it is closed.
-func (f *Middleware) countConnections(server *http.Server) {
-	socketOf := func(conn net.Conn) *socket { return conn.(*tls.Conn).NetConn().(*socket) }
+// leastSurplus is how many connections beyond a small limit are still told why they are refused.
+const leastSurplus = 64
+
+// connectionLimits are the pools that the connections of one or more listeners draw on.
+type connectionLimits struct {
+	open, surplus *limits.Pool
+	// memory is for long handshakes and headers.
+	memory *limits.Pool
+}
+
+func newConnectionLimits(maxConnections int, memory *limits.Pool) *connectionLimits {
+	return &connectionLimits{open: limits.NewPool(maxConnections), surplus: limits.NewPool(max(maxConnections/8, leastSurplus)), memory: memory}
+}
+
+func socketOf(conn net.Conn) *socket {
+	if secured, ok := conn.(*tls.Conn); ok {
+		conn = secured.NetConn()
+	}
+	return conn.(*socket)
+}
+
+// enforce makes a server keep to the limits. A connection beyond them gets one response. Even
+// that costs a handshake and memory, so beyond a second, smaller limit a connection is closed at once.
+func (l *connectionLimits) enforce(server *http.Server) {
 	server.ConnContext = func(ctx context.Context, conn net.Conn) context.Context {
 		c := &connection{socket: socketOf(conn), peer: conn.RemoteAddr().(*net.TCPAddr).AddrPort().Addr().Unmap().WithZone("")}
 		holder := limits.Address(c.peer)
-		c.socket.prelude.memory, c.socket.prelude.holder = f.memory, holder
-		c.peerText, c.surplus = c.peer.String(), !f.connections.Take(&c.socket.slot, holder)
-		if c.surplus && !f.surplus.Take(&c.socket.slot, holder) {
+		c.socket.prelude.memory, c.socket.prelude.holder = l.memory, holder
+		c.peerText, c.surplus = c.peer.String(), !l.open.Take(&c.socket.slot, holder)
+		if c.surplus && !l.surplus.Take(&c.socket.slot, holder) {
 			_ = conn.Close()
 		}
 		return context.WithValue(ctx, connectionKey{}, c)

@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/certsts/certsts/internal/lib/reqinfo"
 	"github.com/certsts/certsts/internal/lib/wire"
 	"github.com/certsts/certsts/internal/server/limits"
 )
@@ -21,9 +22,11 @@ const drainedByServer = 256 << 10
 type exchange struct {
 	http.ResponseWriter
 	request *http.Request
+	info    reqinfo.Context
 	ticket  limits.Ticket
 	body    watchedBody
 	status  int
+	written int64
 	writing watchdog
 	// socket is nil under HTTP/2, where requests share it.
 	socket *socket
@@ -43,6 +46,7 @@ type watchedBody struct {
 	// The body is read by another goroutine than the one that writes.
 	reading watchdog
 	unread  atomic.Bool
+	read    atomic.Int64
 }
 
 type watchdog struct{ timer *time.Timer }
@@ -129,6 +133,7 @@ func (b *watchedBody) Read(p []byte) (int, error) {
 	b.reading.start(b.x)
 	n, err := b.ReadCloser.Read(p)
 	b.reading.stop()
+	b.read.Add(int64(n))
 	if errors.Is(err, io.EOF) {
 		b.unread.Store(false)
 	}
@@ -137,7 +142,8 @@ func (b *watchedBody) Read(p []byte) (int, error) {
 
 func (x *exchange) WriteHeader(status int) {
 	wire.ContinueIfEmpty(x.ResponseWriter, x.request, status)
-	if x.status = status; x.closing || x.refusedLongBody() {
+	x.status = status
+	if x.closing || x.ticket.MustClose || x.refusedLongBody() {
 		x.Header().Set("Connection", "close")
 	}
 	x.ResponseWriter.WriteHeader(status)
@@ -148,7 +154,12 @@ func (x *exchange) Write(p []byte) (n int, err error) {
 		x.WriteHeader(http.StatusOK)
 	}
 	x.writing.start(x)
-	defer x.writing.stop()
+	defer func() {
+		x.writing.stop()
+		if x.request.Method != http.MethodHead {
+			x.written += int64(n)
+		}
+	}()
 	if x.socket == nil || len(p) < bufferedSize {
 		return x.ResponseWriter.Write(p)
 	}

@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/certsts/certsts/internal/lib/linger"
@@ -26,8 +27,8 @@ const streamWindow = 250 << 10
 // Off is the address that turns a listener off.
 const Off = "0"
 
-// plainTimeout bounds each read and write of a listener that has no Front.
-const plainTimeout = 30 * time.Second
+// abortGrace is how long Drain waits for handlers to return after it has closed their connections.
+const abortGrace = time.Second
 
 // A Listener is one port.
 type Listener struct {
@@ -36,10 +37,13 @@ type Listener struct {
 	// Certificate is nil for plain HTTP.
 	Certificate *keypair.Reloading
 	// AskForCertificate makes the handshake ask for one. It is neither required nor
-	// verified there, and no CAs are named, so that a refusal is a readable answer.
+	// verified there, and no CAs are named, so that a refusal is a readable response.
 	AskForCertificate bool
-	// Middleware is set for the listeners of the APIs.
+	// VerifyClient, if set, makes the handshake require a client certificate that it accepts.
+	VerifyClient func(tls.ConnectionState) error
+	// Middleware is set for the listeners of the APIs, and Bounds for the others.
 	Middleware *Middleware
+	Bounds     Bounds
 }
 
 // A Group is listeners that stop together.
@@ -49,12 +53,16 @@ type Group struct {
 	Failed func(error)
 
 	ports []port
+	// handlers counts the requests whose handlers have not returned.
+	handlers atomic.Int64
 }
 
 // A port is a listener that has been started.
 type port struct {
 	server *http.Server
 	socket *linger.Listener
+	// cancelRequests ends the context of every request.
+	cancelRequests context.CancelFunc
 }
 
 // Start binds a listener, and serves it in the background.
@@ -68,14 +76,17 @@ func (g *Group) Start(l Listener) error {
 	}
 	server, socket := l.server(), linger.Wrap(bound, l.stallTimeout())
 	server.ErrorLog = log.New(errorLog{g.Log.With("listener", l.Name)}, "", 0)
-	g.ports = append(g.ports, port{server: server, socket: socket})
+	server.Handler = g.counted(server.Handler)
+	requests, cancelRequests := context.WithCancel(context.Background())
+	server.BaseContext = func(net.Listener) context.Context { return requests }
+	g.ports = append(g.ports, port{server: server, socket: socket, cancelRequests: cancelRequests})
 	g.Log.Info("listening", "listener", l.Name, "address", socket.Addr().String())
 	go func() {
 		var err error
 		if server.TLSConfig != nil {
 			err = server.ServeTLS(socketListener{socket}, "", "")
 		} else {
-			err = server.Serve(socket)
+			err = server.Serve(socketListener{socket})
 		}
 		if !errors.Is(err, http.ErrServerClosed) {
 			g.Failed(fmt.Errorf("the %s listener failed: %w", l.Name, err))
@@ -84,9 +95,17 @@ func (g *Group) Start(l Listener) error {
 	return nil
 }
 
+func (g *Group) counted(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		g.handlers.Add(1)
+		defer g.handlers.Add(-1)
+		next.ServeHTTP(w, r)
+	})
+}
+
 func (l Listener) stallTimeout() time.Duration {
 	if l.Middleware == nil {
-		return plainTimeout
+		return boundedTimeout
 	}
 	return l.Middleware.Limits.StallTimeout
 }
@@ -101,34 +120,49 @@ func (l Listener) server() *http.Server {
 			// All streams' windows fit into the connection's, so that one which waits for the store starves no other.
 			MaxConcurrentStreams: 15, MaxReceiveBufferPerStream: streamWindow, MaxReceiveBufferPerConnection: 16 * streamWindow, MaxReadFrameSize: 64 << 10,
 		}
-		l.Middleware.countConnections(server)
+		l.Middleware.connections.enforce(server)
 	} else {
-		server.ReadTimeout, server.WriteTimeout, server.IdleTimeout = plainTimeout, plainTimeout, 2*time.Minute
+		l.Bounds.apply(server)
 	}
 	if l.Certificate != nil {
 		server.TLSConfig = &tls.Config{MinVersion: tls.VersionTLS12, GetCertificate: l.Certificate.GetCertificate}
 		if l.AskForCertificate {
 			server.TLSConfig.ClientAuth = tls.RequestClientCert
 		}
+		if l.VerifyClient != nil {
+			server.TLSConfig.ClientAuth, server.TLSConfig.VerifyConnection = tls.RequireAnyClientCert, l.VerifyClient
+		}
 	}
 	return server
 }
 
-// Drain stops accepting, and waits until the requests under way have finished and their clients
-// have the whole of each answer, or until ctx ends.
+// Drain stops accepting, and waits until the requests in flight have finished and their clients have the whole
+// of each response. When ctx ends it aborts the rest, and waits a moment for their handlers to write their audit records.
 func (g *Group) Drain(ctx context.Context) {
 	var wg sync.WaitGroup
 	for _, p := range g.ports {
-		wg.Go(func() {
-			if p.server.Shutdown(ctx) != nil {
-				g.Log.Warn("requests were still under way when the time to drain ran out")
-				_ = p.server.Close()
-			} else if p.socket.Wait(ctx) != nil {
-				g.Log.Warn("answers were still on their way to clients when the time to drain ran out")
-			}
-		})
+		wg.Go(func() { p.drain(ctx, g.Log) })
 	}
 	wg.Wait()
+	for deadline := time.Now().Add(abortGrace); g.handlers.Load() > 0 && time.Now().Before(deadline); {
+		time.Sleep(time.Millisecond)
+	}
+}
+
+func (p port) drain(ctx context.Context, log *slog.Logger) {
+	// Server.Close and Server.Shutdown close connections through TLS, one by one, and each can wait five
+	// seconds for a client that does not read. So the sockets are closed from below.
+	abort := func() {
+		p.cancelRequests()
+		p.socket.CloseConnections()
+	}
+	defer abort()
+	defer context.AfterFunc(ctx, abort)()
+	if p.server.Shutdown(ctx) != nil {
+		log.Warn("requests were still in flight when the time to drain ran out")
+	} else if p.socket.Wait(ctx) != nil {
+		log.Warn("responses were still on their way to clients when the time to drain ran out")
+	}
 }
 
 // errorLog takes net/http's own messages, except those that any TCP probe causes.

@@ -14,7 +14,7 @@ var errStale = apierr.ServiceUnavailable.New("this replica has been out of conta
 // controller-runtime need its manager, which a server with no cluster lacks, and which stops before the draining ends.
 type Health struct {
 	Started, Draining atomic.Bool
-	// Stale reports whether the replica's view of the cluster is too old to judge by. It may be nil, and is set before Started.
+	// Stale reports whether the replica's view of the cluster is too old to authorize with. It may be nil, and is set before Started.
 	Stale func() bool
 }
 
@@ -35,7 +35,7 @@ func (h *Health) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-// UnlessStale makes a handler outside the Front fail closed too.
+// UnlessStale makes a handler outside the Middleware fail closed too.
 func (h *Health) UnlessStale(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if h.isStale() || h.Draining.Load() {

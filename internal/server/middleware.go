@@ -3,12 +3,14 @@
 package server
 
 import (
+	"errors"
 	"net/http"
 	"net/netip"
 	"time"
 
 	"github.com/certsts/certsts/internal/auth"
 	"github.com/certsts/certsts/internal/lib/apierr"
+	"github.com/certsts/certsts/internal/lib/reqinfo"
 	"github.com/certsts/certsts/internal/server/limits"
 	"github.com/certsts/certsts/internal/telemetry/audit"
 	"github.com/certsts/certsts/internal/telemetry/metrics"
@@ -36,13 +38,18 @@ type Limits struct {
 	StallTimeout time.Duration
 }
 
-// leastSurplus is how many connections beyond a small limit are still told why they are refused.
-const leastSurplus = 64
-
-// sharedMemory is for all whose size a client chooses: forms, XML, uploads over HTTP/2, and long handshakes and headers.
+// sharedMemory is for everything whose size a client chooses: forms, XML, uploads over HTTP/2, and long handshakes and headers.
 const sharedMemory = 320 << 20
 
-// MiddlewareConfig is what a Front works with.
+// These are how many audit records may wait for the sink. The admin API has a queue of its own, so that
+// revocation works while the sink is blocked.
+const (
+	callersAuditQueue         = 16384
+	adminAuditQueue           = 2048
+	unauthenticatedAuditQueue = 4096
+)
+
+// MiddlewareConfig is what a Middleware works with.
 type MiddlewareConfig struct {
 	Limits         Limits
 	TrustedProxies []netip.Prefix
@@ -55,18 +62,26 @@ type MiddlewareConfig struct {
 // A Middleware is what the listeners of the APIs share. Every request passes through serve.
 type Middleware struct {
 	MiddlewareConfig
-	connections, surplus, memory *limits.Pool
-	pools                        limits.Pools
+	connections *connectionLimits
+	pools       map[audit.API]*limits.Pools
 }
 
-// NewMiddleware returns a front that has no connections yet.
+// NewMiddleware returns a Middleware that has no connections yet.
 func NewMiddleware(config MiddlewareConfig) *Middleware {
-	bounds := config.Limits
-	memory := limits.NewPool(sharedMemory)
+	maxRequests := config.Limits.MaxRequests
+	s3 := limits.Pools{
+		Unauthenticated: limits.NewPool(maxRequests), Requests: limits.NewPool(maxRequests), Memory: limits.NewPool(sharedMemory),
+		UnauthenticatedAuditQueue: limits.NewPool(unauthenticatedAuditQueue), AuditQueue: limits.NewPool(callersAuditQueue),
+	}
+	// Logins and revocations are counted apart from transfers, so that no number of transfers can stop them.
+	sts, admin := s3, s3
+	s3.Quotas = &limits.Quotas{}
+	sts.Essential, sts.Requests = true, limits.NewPool(maxRequests)
+	admin.Essential, admin.Requests, admin.AuditQueue = true, limits.NewPool(maxRequests), limits.NewPool(adminAuditQueue)
 	return &Middleware{
-		MiddlewareConfig: config, memory: memory,
-		pools:       limits.Pools{Unauthenticated: limits.NewPool(bounds.MaxRequests), Requests: limits.NewPool(bounds.MaxRequests), Memory: memory, AuditQueue: limits.NewPool(audit.MaxBacklog), Quotas: &limits.Quotas{}},
-		connections: limits.NewPool(bounds.MaxConnections), surplus: limits.NewPool(max(bounds.MaxConnections/8, leastSurplus)),
+		MiddlewareConfig: config,
+		connections:      newConnectionLimits(config.Limits.MaxConnections, s3.Memory),
+		pools:            map[audit.API]*limits.Pools{audit.S3: &s3, audit.STS: &sts, audit.Admin: &admin},
 	}
 }
 
@@ -86,57 +101,71 @@ func (f *Middleware) serve(w http.ResponseWriter, r *http.Request, name audit.AP
 	}
 	x := newExchange(w, r, conn, f.Limits.StallTimeout)
 	defer x.finish()
-	x.ticket = limits.Ticket{Context: r.Context(), Connection: &conn.socket.slot, Pools: &f.pools}
-	if name != audit.S3 {
-		pools := f.pools
-		pools.Quotas, x.ticket.Pools = nil, &pools
-	}
+	x.info = reqinfo.Context{Context: r.Context(), Info: reqinfo.Info{Time: event.Time, Source: event.Source}}
+	x.ticket = limits.Ticket{Context: &x.info, Connection: &conn.socket.slot, Pools: f.pools[name]}
+	f.Audit.Track(event, &x.ticket.Account)
 	defer x.ticket.Release()
 	w.Header()["X-Amz-Request-Id"] = []string{event.RequestID}
 	// Clients move to another replica between two requests, and none meets a connection that is closing.
 	x.closing = conn.surplus || f.Health.Draining.Load()
 
-	// What is turned away for the audit log's sake cannot add to it.
-	backlogged := f.Audit.Backlogged()
-	err := f.admit(x, conn, source, backlogged)
+	err := f.acquire(x, conn, source)
 	if err == nil {
 		// net/http looks at the body of its own request afterwards, so the API gets a copy.
 		watched := r.WithContext(&x.ticket)
 		watched.Body = &x.body
 		err = api.Serve(x, watched, event)
 	}
+	begun := x.status != 0
+	// A request that has had no effect, and whose caller or address has no room in the audit queue, is counted instead of recorded.
+	unrecorded := !x.ticket.Admitted() && !x.ticket.Account.HasRoom() || errors.Is(err, limits.ErrAuditQueue)
+	if unrecorded && !begun {
+		err = limits.ErrAuditQueue
+	}
 	event.Status = x.status
 	event.Conclude(err)
-	begun := x.status != 0
 	if err != nil && !begun {
 		refuse(x, r, api, event, err)
 	}
-	if !backlogged {
+	if unrecorded {
+		f.Metrics.AuditRefusals.Inc()
+	} else {
+		event.BytesIn, event.BytesOut = x.body.read.Load(), x.written
 		f.Audit.Record(event)
 	}
 	f.Metrics.Observe(event, time.Since(began))
 	if err != nil && begun {
-		// Breaking the connection is the only way left to say that the answer is not whole.
+		// Breaking the connection is the only way left to say that the response is incomplete.
 		panic(http.ErrAbortHandler)
 	}
 	x.ticket.Release()
 	x.drainRefusedBody(event.Authenticated)
 }
 
-func (f *Middleware) admit(x *exchange, conn *connection, source netip.Addr, backlogged bool) error {
-	switch r := x.request; {
-	case conn.surplus:
+// acquire counts a new request against its source address, or returns why it cannot be served.
+func (f *Middleware) acquire(x *exchange, conn *connection, source netip.Addr) error {
+	address := limits.Address(source)
+	if err := x.ticket.Admit(address, bufferedBytes(x.request)); err != nil {
+		return err
+	}
+	switch {
+	case conn.surplus && !x.ticket.Pools.Essential:
 		return apierr.SlowDown.Newf("the server has its limit of %d connections, or this address its share of them; try again", f.Limits.MaxConnections)
 	case f.Health.isStale():
 		return errStale
-	case backlogged:
-		return apierr.SlowDown.New("the audit log cannot keep up, and nothing is done unrecorded; try again")
-	case r.ProtoMajor == 2 && r.ContentLength < 0:
-		return x.ticket.Admit(limits.Address(source), streamWindow)
-	case r.ProtoMajor == 2 && r.ContentLength > 0:
-		return x.ticket.Admit(limits.Address(source), int(min(r.ContentLength, streamWindow)))
 	}
-	return x.ticket.Admit(limits.Address(source), 0)
+	return nil
+}
+
+// bufferedBytes returns how much of a request's body the server may read ahead of the handler.
+func bufferedBytes(r *http.Request) int {
+	switch {
+	case r.ProtoMajor != 2:
+		return 0
+	case r.ContentLength < 0:
+		return streamWindow
+	}
+	return int(min(r.ContentLength, streamWindow))
 }
 
 func refuse(x *exchange, r *http.Request, api API, event *audit.Event, err error) {
@@ -147,6 +176,6 @@ func refuse(x *exchange, r *http.Request, api API, event *audit.Event, err error
 	if auth.NeedsNewCredentials(err) {
 		x.Header().Set(apierr.HeaderNeedsNewCredentials, "true")
 	}
-	x.closing = x.closing || x.ticket.MustClose || refusal == errStale
+	x.closing = x.closing || refusal == errStale
 	_ = api.WriteError(x, r, event.RequestID, refusal) // if the client is gone, the event still has the cause
 }

@@ -70,7 +70,10 @@ type Process struct {
 func Start(t T, cmd *exec.Cmd) *Process {
 	t.Helper()
 	p := &Process{cmd: cmd, done: make(chan struct{})}
-	if cmd.Stderr = &p.Stderr; cmd.Stdout == nil {
+	if cmd.Stderr == nil {
+		cmd.Stderr = &p.Stderr
+	}
+	if cmd.Stdout == nil {
 		cmd.Stdout = &p.Stdout
 	}
 	cmd.WaitDelay = time.Second

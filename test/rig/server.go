@@ -102,7 +102,7 @@ func (s *Server) Metric(t T, series string) (sum float64) {
 	return sum
 }
 
-// Audit waits for the audit lines of a request, of which its own is the last.
+// Audit waits for the final audit lines of a request, of which its own is the last.
 func (s *Server) Audit(t T, requestID string) (events []audit.Event) {
 	t.Helper()
 	Eventually(t, "request "+requestID+" is audited", func() error {
@@ -112,7 +112,7 @@ func (s *Server) Audit(t T, requestID string) (events []audit.Event) {
 			if err := json.Unmarshal([]byte(line), &event); err != nil {
 				return fmt.Errorf("the audit line %q: %w", line, err)
 			}
-			if event.RequestID == requestID {
+			if event.RequestID == requestID && event.Stage == "" {
 				events = append(events, event)
 			}
 		}

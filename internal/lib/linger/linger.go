@@ -27,6 +27,8 @@ type Listener struct {
 	stall time.Duration
 	// open counts the connections that are not closed, and lingering those that are and still wait.
 	open, lingering atomic.Int64
+	// conns has a key for each *conn that is not closed.
+	conns sync.Map
 }
 
 // Wrap takes a listener of TCP connections.
@@ -40,7 +42,16 @@ func (l *Listener) Accept() (net.Conn, error) {
 	}
 	wire.LimitUnsent(accepted.(*net.TCPConn))
 	l.open.Add(1)
-	return &conn{Conn: accepted, listener: l}, nil
+	c := &conn{Conn: accepted, listener: l}
+	l.conns.Store(c, struct{}{})
+	return c, nil
+}
+
+// CloseConnections closes every open connection at once, without lingering.
+func (l *Listener) CloseConnections() {
+	for c := range l.conns.Range {
+		_ = c.(*conn).Conn.Close() // it fails only if the connection has just been closed
+	}
 }
 
 // Wait returns once every connection is closed and its peer has everything, or with an error when ctx ends.
@@ -69,6 +80,7 @@ func (c *conn) Close() error {
 	c.once.Do(func() {
 		l := c.listener
 		defer l.open.Add(-1)
+		l.conns.Delete(c)
 		if l.lingering.Load() >= maxLingering {
 			return
 		}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/certsts/certsts/internal/auth/policy"
 	"github.com/certsts/certsts/internal/lib/isotime"
+	"github.com/certsts/certsts/internal/lib/reqinfo"
 )
 
 // conditionKeys supplies the keys of one question from what goes on to the store, so that
@@ -142,7 +143,7 @@ func (c conditionKeys) retentionDays() []string {
 		return nil
 	}
 	// A Duration ends at 292 years.
-	days := float64(until.Unix()-c.event.Time.Unix()) / (24 * time.Hour).Seconds()
+	days := float64(until.Unix()-reqinfo.From(c.r.Context()).Time.Unix()) / (24 * time.Hour).Seconds()
 	return []string{strconv.Itoa(int(math.Ceil(days)))}
 }
 

@@ -10,6 +10,7 @@ import (
 	"github.com/certsts/certsts/internal/lib/apierr"
 	"github.com/certsts/certsts/internal/s3/backend"
 	"github.com/certsts/certsts/internal/s3/xmltree"
+	"github.com/certsts/certsts/internal/server/limits"
 	"github.com/certsts/certsts/internal/telemetry/audit"
 )
 
@@ -32,11 +33,22 @@ func deleteObjects(c *call) error {
 	if total == 0 || total > maxDeletes {
 		return malformedXML.Newf("a batch delete has from 1 to %d objects, not %d", maxDeletes, total)
 	}
+	release, err := limits.ReserveAuditRecords(c.r.Context(), total)
+	if err != nil {
+		return err
+	}
+	defer release()
 	failed := make(map[*xmltree.Element]*xmltree.Element, total)
 	slices.SortStableFunc(objects, byLock)
+	denied := 0
 	for _, object := range objects {
-		failed[object] = c.admitDeletion(object)
+		item := c.event.Item()
+		failed[object] = c.admitDeletion(object, item)
+		if item.Result == audit.Denied {
+			denied++
+		}
 	}
+	release()
 	var failures []*xmltree.Element
 	root.Remove(func(object *xmltree.Element) bool {
 		if failed[object] != nil {
@@ -48,7 +60,11 @@ func deleteObjects(c *call) error {
 	c.event.Reason = fmt.Sprintf("%d of %d keys allowed, each on a line of its own", total-len(failures), total)
 
 	result := xmltree.Branch("DeleteResult")
+	if denied == total {
+		c.event.Result = audit.Denied
+	}
 	if len(failures) < total {
+		c.event.Authorized()
 		if result, err = c.sendDeletion(root); err != nil {
 			return err
 		}
@@ -89,18 +105,17 @@ func (c *call) sendDeletion(root *xmltree.Element) (*xmltree.Element, error) {
 }
 
 // admitDeletion records the decision on one key, and returns its <Error> if it does not go on.
-func (c *call) admitDeletion(object *xmltree.Element) *xmltree.Element {
+func (c *call) admitDeletion(object *xmltree.Element, item *audit.Event) *xmltree.Element {
 	object.Remove(func(e *xmltree.Element) bool { return e.Text == "" })
 	t := target{scope: OnObject, bucket: c.bucket, key: object.Get("Key"), versionID: object.Get("VersionId")}
-	item := *c.event
 	item.Resource = policy.ARNPrefix + t.resource()
-	err := c.judgeDeletion(t, object, &item)
+	err := c.judgeDeletion(t, object, item)
 	if backend.StatusOf(err) == 0 {
 		item.Conclude(err)
 	} else {
 		item.Code = apierr.From(err).Code
 	}
-	c.Audit.Record(&item)
+	c.Audit.Record(item)
 	if err == nil {
 		return nil
 	}

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/certsts/certsts/internal/lib/apierr"
+	"github.com/certsts/certsts/internal/lib/reqinfo"
 	"github.com/certsts/certsts/internal/s3/postform"
 	"github.com/certsts/certsts/internal/telemetry/audit"
 	"github.com/certsts/certsts/test/expect"
@@ -31,7 +32,7 @@ func FuzzForm(f *testing.F) {
 			err = f.ParsePolicy()
 		}
 		if err == nil {
-			_, err = f.CheckPolicy(c.bucket, c.event.Time)
+			_, err = f.CheckPolicy(c.bucket, reqinfo.From(c.r.Context()).Time)
 		}
 		if err == nil {
 			err = c.parseFields(f.Fields)

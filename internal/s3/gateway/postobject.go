@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"strings"
 
+	"github.com/certsts/certsts/internal/lib/reqinfo"
 	"github.com/certsts/certsts/internal/s3/checksum"
 	"github.com/certsts/certsts/internal/s3/postform"
 	"github.com/certsts/certsts/internal/s3/sigv4"
@@ -35,7 +36,7 @@ func (c *call) postObject() error {
 	if c.caller, err = c.Auth.Authenticate(c.r, signature, "s3", c.event); err != nil {
 		return err
 	}
-	file, err := f.CheckPolicy(c.bucket, c.event.Time)
+	file, err := f.CheckPolicy(c.bucket, reqinfo.From(c.r.Context()).Time)
 	if err != nil {
 		return err
 	}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/certsts/certsts/internal/lib/apierr"
 	"github.com/certsts/certsts/internal/lib/isotime"
+	"github.com/certsts/certsts/internal/lib/reqinfo"
 	"github.com/certsts/certsts/internal/s3/backend"
 	"github.com/certsts/certsts/internal/s3/xmltree"
 )
@@ -52,7 +53,7 @@ func (c *call) checkSettings(s objectSettings) error {
 			return invalidTag.Newf("an object has at most %d tags, with keys of %d characters and values of %d", maxObjectTags, maxTagKey, maxTagValue)
 		}
 	}
-	if s.retention != nil && (s.retention.Get("Mode") == "" || !c.retainUntil().After(c.event.Time)) {
+	if s.retention != nil && (s.retention.Get("Mode") == "" || !c.retainUntil().After(reqinfo.From(c.r.Context()).Time)) {
 		return apierr.InvalidArgument.New("retention needs both x-amz-object-lock-mode and a retain-until date in the future")
 	}
 	if s.retention == nil && s.legalHold == nil {

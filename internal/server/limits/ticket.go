@@ -28,10 +28,14 @@ type Pools struct {
 	Unauthenticated, Requests *Pool
 	// Memory is in bytes.
 	Memory *Pool
-	// AuditQueue counts the audit records that wait for the sink.
-	AuditQueue *Pool
+	// AuditQueue counts callers' audit records while they wait for the sink, and UnauthenticatedAuditQueue
+	// those of requests that had no valid credentials. So strangers cannot take the callers' room.
+	UnauthenticatedAuditQueue, AuditQueue *Pool
 	// Quotas is nil for an API that a policy's own limits do not apply to.
 	Quotas *Quotas
+	// Essential is set for the APIs that log in and revoke. Their requests are short, so one is served
+	// even on a connection that is over a limit, and the connection is closed afterwards.
+	Essential bool
 }
 
 // A Ticket is everything that one request holds. It is also the request's context, so that
@@ -46,8 +50,9 @@ type Ticket struct {
 	// MustClose is set if the caller may not keep the connection.
 	MustClose bool
 
-	request Slot
-	usage   *usage
+	admitted bool
+	request  Slot
+	usage    *usage
 	// window is memory that the HTTP/2 server fills ahead of the handler, and memory is what the handler asked for.
 	window, memory Slot
 }
@@ -71,7 +76,7 @@ func (a Account) Charge(slot *Slot) {
 
 // Admit counts a new request, and the window bytes of its body that the server buffers, against its source address.
 func (t *Ticket) Admit(address Holder, window int) error {
-	t.Account = Account{t.Pools.AuditQueue, address}
+	t.Account = Account{t.Pools.UnauthenticatedAuditQueue, address}
 	if !t.Pools.Unauthenticated.Take(&t.request, address) {
 		return errUnauthenticated
 	}
@@ -81,8 +86,8 @@ func (t *Ticket) Admit(address Holder, window int) error {
 	return nil
 }
 
-// Claimed reports whether the request counts against an authenticated caller.
-func (t *Ticket) Claimed() bool { return t.Account.holder.isCaller() }
+// Admitted reports whether Claim has succeeded. Until then the request has had no effect.
+func (t *Ticket) Admitted() bool { return t.admitted }
 
 type ticketKey struct{}
 
@@ -102,13 +107,13 @@ func Claim(ctx context.Context, caller Holder, quota Quota) (err error) {
 	if !counted {
 		return nil
 	}
-	t.Account.holder = caller
+	t.Account = Account{t.Pools.AuditQueue, caller}
 	t.request.Release()
+	t.MustClose = t.Connection != nil && !t.Connection.transfer(caller)
 	switch {
 	case !t.Account.HasRoom():
 		return ErrAuditQueue
-	case t.Connection != nil && !t.Connection.transfer(caller):
-		t.MustClose = true
+	case t.MustClose && !t.Pools.Essential:
 		return errConnections
 	case !t.Pools.Requests.Take(&t.request, caller):
 		return errRequests
@@ -117,6 +122,7 @@ func Claim(ctx context.Context, caller Holder, quota Quota) (err error) {
 	case t.Pools.Quotas != nil && quota != Quota{}:
 		t.usage, err = t.Pools.Quotas.begin(caller.policy, quota, time.Now())
 	}
+	t.admitted = err == nil
 	return err
 }
 

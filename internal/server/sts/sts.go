@@ -12,6 +12,7 @@ import (
 	"github.com/certsts/certsts/internal/auth/principal"
 	"github.com/certsts/certsts/internal/auth/token"
 	"github.com/certsts/certsts/internal/lib/apierr"
+	"github.com/certsts/certsts/internal/lib/reqinfo"
 	"github.com/certsts/certsts/internal/pki/trust"
 	"github.com/certsts/certsts/internal/s3/sigv4"
 	"github.com/certsts/certsts/internal/snapshot"
@@ -85,7 +86,7 @@ func (h *Handler) assumeRole(r *http.Request, query sigv4.Query, event *audit.Ev
 	if err != nil {
 		return token.Credentials{}, err
 	}
-	grant, err := current.Authenticate(certs, event.Time)
+	grant, err := current.Authenticate(certs, reqinfo.From(r.Context()).Time)
 	if err != nil {
 		return token.Credentials{}, err
 	}
@@ -107,7 +108,8 @@ func (h *Handler) checkCall(r *http.Request, current *snapshot.Snapshot) error {
 }
 
 func (h *Handler) issue(r *http.Request, grant principal.Grant, params params, event *audit.Event) (token.Credentials, error) {
-	expiry := event.Time.Add(params.duration)
+	now := reqinfo.From(r.Context()).Time
+	expiry := now.Add(params.duration)
 	if grant.NotAfter.Before(expiry) {
 		expiry = grant.NotAfter
 	}
@@ -118,7 +120,7 @@ func (h *Handler) issue(r *http.Request, grant principal.Grant, params params, e
 		return token.Credentials{}, auth.RevocationError(err)
 	}
 	credentials, err := h.Auth.Keys.Mint(token.SessionClaims{
-		PolicyName: grant.PolicyName, Claims: grant.Claims, NeedsFullSubject: grant.NeedsFullSubject, IssuedAt: event.Time, ExpiresAt: expiry,
+		PolicyName: grant.PolicyName, Claims: grant.Claims, NeedsFullSubject: grant.NeedsFullSubject, IssuedAt: now, ExpiresAt: expiry,
 		Generation: stamp, RevokeType: params.revokeType, SessionPolicyJSON: params.narrowing,
 	})
 	if errors.Is(err, token.ErrTooLong) {

@@ -2,6 +2,7 @@
 package audit
 
 import (
+	"cmp"
 	"crypto/rand"
 	"encoding/hex"
 	"slices"
@@ -9,9 +10,10 @@ import (
 	"time"
 
 	"github.com/certsts/certsts/internal/lib/apierr"
+	"github.com/certsts/certsts/internal/server/limits"
 )
 
-// An API is where a call came in.
+// An API is where a request came in.
 type API string
 
 // The APIs.
@@ -22,14 +24,14 @@ const (
 	Controller API = "controller"
 )
 
-// A Result is what became of a call.
+// A Result is what became of a request.
 type Result string
 
-// The results. An error that the store answers an allowed call with leaves it allowed.
+// The results. An allowed request stays allowed if the store responds with an error.
 const (
 	Allowed Result = "allowed"
 	Denied  Result = "denied"
-	// Failed is a call that broke down after it was allowed, or before it could be judged.
+	// Failed is a request that broke down after it was allowed, or before it could be authorized.
 	Failed Result = "failed"
 )
 
@@ -39,6 +41,8 @@ type Event struct {
 	Time      time.Time `json:"time"`
 	RequestID string    `json:"requestId"`
 	API       API       `json:"api"`
+	// Stage is empty in the record that a request leaves when it ends.
+	Stage Stage `json:"stage,omitempty"`
 	// Operation is a name from a fixed list, never a client's text.
 	Operation string `json:"operation"`
 	Source    string `json:"source,omitempty"`
@@ -64,9 +68,17 @@ type Event struct {
 	Status int     `json:"status,omitempty"`
 	Code   string  `json:"code,omitempty"`
 	Reason string  `json:"reason,omitempty"`
+	// BytesIn and BytesOut count the bodies of the request and of the response.
+	BytesIn  int64 `json:"bytesIn,omitempty"`
+	BytesOut int64 `json:"bytesOut,omitempty"`
 
 	// Authenticated is set once the caller's credentials have passed.
 	Authenticated bool `json:"-"`
+
+	// log and account are set by Log.Track, for the event of an HTTP request.
+	log     *Log
+	account *limits.Account
+	start   *startRecord
 }
 
 // A Permission is one action on one resource.
@@ -86,21 +98,21 @@ func (e *Event) Require(action, resource string) {
 // Item returns the event of one item of a batch request.
 func (e *Event) Item() *Event {
 	item := *e
-	item.Permissions = nil
+	item.Permissions, item.log, item.start = nil, nil, nil
 	return &item
 }
 
-// NewEvent starts the event of a call, under a new request id.
+// NewEvent starts the event of a request, under a new request id.
 func NewEvent(api API, now time.Time) *Event {
 	var id [8]byte
 	rand.Read(id[:])
 	return &Event{Time: now.UTC(), RequestID: strings.ToUpper(hex.EncodeToString(id[:])), API: api, Operation: "Unknown"}
 }
 
-// Conclude records how the call ended.
+// Conclude records how the request ended. A batch whose items were all denied ends without an error, and stays denied.
 func (e *Event) Conclude(err error) {
 	if err == nil {
-		e.Result = Allowed
+		e.Result = cmp.Or(e.Result, Allowed)
 		return
 	}
 	refusal := apierr.From(err)
@@ -119,5 +131,8 @@ func (e *Event) clip() {
 		if len(*field) > limit {
 			*field = (*field)[:limit] + "..."
 		}
+	}
+	if e.Prefix != nil && len(*e.Prefix) > limit {
+		e.Prefix = new((*e.Prefix)[:limit] + "...")
 	}
 }

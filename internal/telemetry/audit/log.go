@@ -10,11 +10,11 @@ import (
 	"slices"
 	"sync/atomic"
 	"time"
+
+	"github.com/certsts/certsts/internal/server/limits"
 )
 
 const (
-	// MaxBacklog is how many lines may wait for the sink before new requests are refused.
-	MaxBacklog = 16384
 	// linger lets lines gather, so that a busy server writes them in batches.
 	linger     = 10 * time.Millisecond
 	retryAfter = 500 * time.Millisecond
@@ -23,15 +23,14 @@ const (
 
 // Options says what is recorded.
 type Options struct {
-	// OmitAllowedS3 leaves out the S3 calls that were allowed.
+	// OmitAllowedS3 leaves out the S3 requests that were allowed.
 	OmitAllowedS3 bool
 	// EchoRefusals also puts refusals and failures in the server's log, for where the two are apart.
 	EchoRefusals bool
 }
 
-// A Log writes events in the background, and drops none. Requests neither wait for
-// its sink nor share a lock; when the sink falls behind, Backlogged tells the server
-// to admit no more.
+// A Log writes events in the background, and drops none. No request waits for its sink. A queued record
+// is charged to its caller's account, and the server refuses a caller whose account has no room.
 type Log struct {
 	sink    io.Writer
 	options Options
@@ -45,6 +44,18 @@ type Log struct {
 type queued struct {
 	Event
 	earlier *queued
+	charged limits.Account
+	slot    limits.Slot
+}
+
+func newQueued(event *Event) *queued {
+	q := &queued{Event: *event}
+	if event.account != nil {
+		q.charged = *event.account
+	}
+	q.log, q.account, q.start = nil, nil, nil // the record must not keep its request in memory
+	q.clip()
+	return q
 }
 
 // Start returns a log that writes to sink until ctx ends. A nil sink writes nothing.
@@ -56,17 +67,25 @@ func Start(ctx context.Context, sink io.Writer, options Options, log *slog.Logge
 
 // Record queues a copy of the event.
 func (l *Log) Record(event *Event) {
-	if event.Result == Allowed && event.API == S3 && l.options.OmitAllowedS3 {
+	event.start.cancel()
+	if l.omits(event) {
 		return
 	}
-	q := &queued{Event: *event}
-	q.clip()
+	q := newQueued(event)
 	if q.Result != Allowed && l.options.EchoRefusals {
 		l.log.Warn("request "+string(q.Result), "requestId", q.RequestID, "operation", q.Operation, "cn", q.CN, "code", q.Code, "reason", q.Reason)
 	}
-	if l.sink == nil {
-		return
+	if l.sink != nil {
+		l.enqueue(q)
 	}
+}
+
+func (l *Log) omits(event *Event) bool {
+	return event.Result == Allowed && event.API == S3 && l.options.OmitAllowedS3
+}
+
+func (l *Log) enqueue(q *queued) {
+	q.charged.Charge(&q.slot)
 	l.backlog.Add(1)
 	for {
 		earlier := l.newest.Load()
@@ -85,9 +104,6 @@ func (l *Log) Record(event *Event) {
 
 // Backlog returns how many lines wait for the sink.
 func (l *Log) Backlog() int64 { return l.backlog.Load() }
-
-// Backlogged reports whether the sink is too far behind for more requests.
-func (l *Log) Backlogged() bool { return l.Backlog() >= MaxBacklog }
 
 // Flush waits until the sink has every line.
 func (l *Log) Flush(ctx context.Context) error {
@@ -116,12 +132,15 @@ func (l *Log) run(ctx context.Context) {
 		for q := l.newest.Swap(nil); q != nil; q = q.earlier {
 			events = append(events, q)
 		}
-		lines := int64(0)
+		lines := 0
 		for i, q := range slices.Backward(events) {
 			_ = encoder.Encode(&q.Event) // text and numbers, into memory
 			if lines++; i == 0 || batch.Len() >= batchSize {
 				l.write(ctx, &batch)
-				l.backlog.Add(-lines)
+				for _, written := range events[i : i+lines] {
+					written.slot.Release()
+				}
+				l.backlog.Add(int64(-lines))
 				lines = 0
 			}
 		}

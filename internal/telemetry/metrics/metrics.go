@@ -11,14 +11,16 @@ import (
 	"github.com/certsts/certsts/internal/telemetry/audit"
 )
 
-// Requests counts and times calls.
+// Requests counts and times requests.
 type Requests struct {
 	total          *prometheus.CounterVec
 	duration       *prometheus.HistogramVec
 	upstreamErrors *prometheus.CounterVec
+	// AuditRefusals counts the requests that found no room in the audit queue, and so have no audit record.
+	AuditRefusals prometheus.Counter
 }
 
-// NewRequests registers the metrics of calls.
+// NewRequests registers the metrics of requests.
 func NewRequests(registry prometheus.Registerer) *Requests {
 	factory := promauto.With(registry)
 	return &Requests{
@@ -26,16 +28,19 @@ func NewRequests(registry prometheus.Registerer) *Requests {
 			Name: "certsts_requests_total", Help: "Requests, by API, operation, result and HTTP status.",
 		}, []string{"api", "operation", "result", "status"}),
 		duration: factory.NewHistogramVec(prometheus.HistogramOpts{
-			Name: "certsts_request_duration_seconds", Help: "Time from a request's headers to the end of its answer.",
+			Name: "certsts_request_duration_seconds", Help: "Time from a request's headers to the end of its response.",
 			Buckets: prometheus.ExponentialBuckets(0.00025, 4, 11),
 		}, []string{"api", "operation"}),
 		upstreamErrors: factory.NewCounterVec(prometheus.CounterOpts{
-			Name: "certsts_upstream_errors_total", Help: "Calls to the S3 store that failed, by cause.",
+			Name: "certsts_upstream_errors_total", Help: "Requests to the S3 store that failed, by cause.",
 		}, []string{"cause"}),
+		AuditRefusals: factory.NewCounter(prometheus.CounterOpts{
+			Name: "certsts_audit_refusals_total", Help: "Requests that were refused, and not recorded, because their caller had its share of the audit queue.",
+		}),
 	}
 }
 
-// Observe counts a call that has ended.
+// Observe counts a request that has ended.
 func (r *Requests) Observe(event *audit.Event, took time.Duration) {
 	r.total.WithLabelValues(string(event.API), event.Operation, string(event.Result), strconv.Itoa(event.Status)).Inc()
 	r.duration.WithLabelValues(string(event.API), event.Operation).Observe(took.Seconds())

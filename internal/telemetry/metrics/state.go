@@ -14,7 +14,9 @@ type State struct {
 	// ServingExpiry is nil where no listener serves TLS.
 	ServingExpiry func() time.Time
 	AuditBacklog  func() int64
-	APIServerLost func() bool
+	// DroppedLogLines counts the lines of the server's own log that were dropped because nobody read it.
+	DroppedLogLines func() int64
+	APIServerLost   func() bool
 	// ContactAge is the time since the oldest watch was last proven current.
 	ContactAge func() time.Duration
 }
@@ -34,11 +36,12 @@ var (
 	apiServerLost = gauge("api_server_lost", "1 while this replica cannot reach the API server or is refused by it, and so sees no edit or revocation.")
 	contactAge    = gauge("api_server_contact_age_seconds", "Time since all that this replica watches was last proven current.")
 	auditBacklog  = gauge("audit_backlog_lines", "Audit lines that wait for the sink.")
+	droppedLines  = gauge("log_dropped_lines_total", "Lines of the server's log that were dropped because it was not being read.")
 )
 
 // Describe implements prometheus.Collector.
 func (State) Describe(out chan<- *prometheus.Desc) {
-	for _, desc := range []*prometheus.Desc{snapshotAge, resources, anchors, caExpiry, crlNextUpdate, servingExpiry, skipped, apiServerLost, contactAge, auditBacklog} {
+	for _, desc := range []*prometheus.Desc{snapshotAge, resources, anchors, caExpiry, crlNextUpdate, servingExpiry, skipped, apiServerLost, contactAge, auditBacklog, droppedLines} {
 		out <- desc
 	}
 }
@@ -57,6 +60,7 @@ func (state State) Collect(out chan<- prometheus.Metric) {
 	set(apiServerLost, oneIf[state.APIServerLost()])
 	set(contactAge, state.ContactAge().Seconds())
 	set(auditBacklog, float64(state.AuditBacklog()))
+	out <- prometheus.MustNewConstMetric(droppedLines, prometheus.CounterValue, float64(state.DroppedLogLines()))
 	if state.ServingExpiry != nil {
 		setTime(servingExpiry, state.ServingExpiry())
 	}
