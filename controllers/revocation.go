@@ -81,7 +81,7 @@ func (r *revoker) revokeOnce(ctx context.Context, resource *v1alpha1.TokenRevoca
 	event := audit.NewEvent(audit.Controller, time.Now())
 	event.Operation, event.Source, event.Resource = "RevokeTokens", "TokenRevocation/"+resource.Name, auth.UserPrefix+request.PolicyName
 	defer r.Audit.Record(event)
-	if err := r.Ledgers.Revoke(ctx, request); err != nil {
+	if _, err := r.Ledgers.Revoke(ctx, request); err != nil {
 		event.Conclude(auth.RevocationError(err))
 		return nil, err
 	}

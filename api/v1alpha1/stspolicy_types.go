@@ -5,9 +5,9 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 )
 
-// StsPolicySpec says what the holders of one common name may do.
+// StsPolicySpec says what the holders of one policy may do.
 type StsPolicySpec struct {
-	// PolicyName is the common name (CN) that a certificate must have, exactly.
+	// PolicyName is the name by which certificates get this policy: their exact common name (CN), or the policy of a mapping.
 	// It defaults to metadata.name, which cannot hold capitals.
 	// +optional
 	// +kubebuilder:validation:MaxLength=253
@@ -55,12 +55,12 @@ type Limits struct {
 type StsPolicyStatus struct {
 	Status `json:",inline"`
 
-	// PolicyName is the common name that this policy answers to.
+	// PolicyName is the policy name in effect.
 	// +optional
 	PolicyName string `json:"policyName,omitempty"`
 }
 
-// StsPolicy gives the certificates of one common name their rights.
+// StsPolicy is an IAM policy, with the name by which certificates get it.
 //
 // +kubebuilder:object:root=true
 // +kubebuilder:subresource:status
@@ -79,7 +79,7 @@ type StsPolicy struct {
 	Status StsPolicyStatus `json:"status,omitzero"`
 }
 
-// PolicyName returns the common name that the policy claims.
+// PolicyName returns the policy name that the resource claims.
 func (p *StsPolicy) PolicyName() string {
 	if p.Spec.PolicyName != "" {
 		return p.Spec.PolicyName

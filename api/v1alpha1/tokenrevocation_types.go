@@ -7,7 +7,8 @@ import metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 // +kubebuilder:validation:XValidation:rule="self == oldSelf",message="a TokenRevocation is carried out once and cannot be changed; create another"
 // +kubebuilder:validation:XValidation:rule="has(self.tokenRevokeType) != (has(self.all) && self.all)",message="set either tokenRevokeType or all: true"
 type TokenRevocationSpec struct {
-	// PolicyName is the common name whose credentials end.
+	// PolicyName is the policy whose credentials end. It is not the name of an StsPolicy resource, and where
+	// a mapping applies it is not a certificate's common name.
 	// +kubebuilder:validation:MinLength=1
 	// +kubebuilder:validation:MaxLength=253
 	PolicyName string `json:"policyName"`
@@ -18,7 +19,7 @@ type TokenRevocationSpec struct {
 	// +kubebuilder:validation:MaxLength=256
 	TokenRevokeType string `json:"tokenRevokeType,omitempty"`
 
-	// All ends every credential of the common name, typed or not.
+	// All ends every credential of the policy, with or without a type.
 	// +optional
 	All bool `json:"all,omitempty"`
 }

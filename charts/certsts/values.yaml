@@ -109,6 +109,13 @@ maxStaleness: ""
 validation:
   enabled: true
 
+# Require a client certificate on the webhook port. Set up the API server to present one first: the guard fails closed.
+webhookClient:
+  # A ConfigMap whose ca.crt has the CA of that certificate.
+  caConfigMap: ""
+  # The common names that it may have. Empty means any.
+  names: []
+
 gateway:
   # Domains under which a host names a bucket.
   domains: []
@@ -142,6 +149,8 @@ networkPolicy:
   # The peers that may reach the STS and S3 ports, and the metrics. Empty means all.
   clients: []
   scrapers: []
+  # The peers that may reach the webhooks: the API server's addresses as an ipBlock, or the pods of its konnectivity agent.
+  apiServers: []
 
 replicaCount: 2
 podDisruptionBudget:

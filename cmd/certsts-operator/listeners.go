@@ -40,7 +40,7 @@ func (o *operator) startListeners(ctx context.Context) error {
 		if err != nil {
 			return fmt.Errorf("loading the serving certificate: %w", err)
 		}
-		gauges.ServingExpiry = certificate.Expiry
+		o.serving, gauges.ServingExpiry = certificate, certificate.Expiry
 		if err := o.startAPIs(ctx, certificate); err != nil {
 			return err
 		}

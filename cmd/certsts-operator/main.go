@@ -25,6 +25,7 @@ import (
 	"github.com/certsts/certsts/internal/auth"
 	"github.com/certsts/certsts/internal/kube"
 	"github.com/certsts/certsts/internal/lib/version"
+	"github.com/certsts/certsts/internal/pki/keypair"
 	"github.com/certsts/certsts/internal/server"
 	"github.com/certsts/certsts/internal/snapshot/switches"
 	"github.com/certsts/certsts/internal/telemetry/audit"
@@ -68,6 +69,8 @@ type operator struct {
 	health        server.Health
 	freshness     kube.Freshness
 	apiServerLost atomic.Bool
+	// serving is nil if neither API listens.
+	serving *keypair.Reloading
 	// podSigner is nil unless pod certificates are enabled.
 	podSigner *controllers.PodSigner
 	// apis drain first, while probes and scrapes are still answered.

@@ -60,6 +60,7 @@ func (o *operator) startWebhooks(ctx context.Context) error {
 	}
 	webhooks := &webhook.Webhooks{
 		Snapshots: o.auth.Snapshots, Ledgers: o.auth.Ledgers, Namespace: o.namespace, MaxDuration: o.guardMaxDuration, Injector: o.injector(), Log: o.log,
+		ServerNames: func() []string { return o.serverNames(certificate) },
 	}
 	listener := server.Listener{
 		Name: "webhook", Address: o.webhookAddr, Handler: o.health.UnlessStale(webhooks.Handler()), Certificate: certificate,
@@ -72,4 +73,16 @@ func (o *operator) startWebhooks(ctx context.Context) error {
 		listener.VerifyClient = o.webhookClient.Verify
 	}
 	return o.apis.Start(listener)
+}
+
+// serverNames returns the names in the server's certificates, and those under which a host names a bucket.
+func (o *operator) serverNames(webhookCertificate *keypair.Reloading) []string {
+	names := webhook.HostNamesOf(webhookCertificate.Current().Leaf)
+	if o.serving != nil {
+		names = append(names, webhook.HostNamesOf(o.serving.Current().Leaf)...)
+	}
+	for _, domain := range o.domains {
+		names = append(names, domain, "*."+domain)
+	}
+	return names
 }

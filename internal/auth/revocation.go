@@ -1,6 +1,7 @@
 package auth
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 
@@ -9,22 +10,32 @@ import (
 	"github.com/certsts/certsts/internal/snapshot"
 )
 
+// PolicyNameOf returns the policy that a revocation names, with or without UserPrefix.
+// The prefix stays only where it is part of a policy's name, and no policy has the rest as its name.
+func PolicyNameOf(user string, current *snapshot.Snapshot) string {
+	name := strings.TrimPrefix(user, UserPrefix)
+	if current.HasPolicy(user) && !current.HasPolicy(name) {
+		return user
+	}
+	return name
+}
+
 // RevocationOf returns what a TokenRevocation ends, and why that may be less than its author thinks.
 func RevocationOf(spec v1alpha1.TokenRevocationSpec, current *snapshot.Snapshot, ledgers *revocation.Ledgers) (r revocation.Revocation, warnings []string) {
-	r = revocation.Revocation{PolicyName: spec.PolicyName, Type: spec.TokenRevokeType}
-	if name, prefixed := strings.CutPrefix(r.PolicyName, UserPrefix); prefixed && name != "" && !current.HasPolicy(r.PolicyName) {
-		r.PolicyName = name
-		warnings = append(warnings, fmt.Sprintf("spec.policyName takes no %q; it is read as %q", UserPrefix, name))
+	r = revocation.Revocation{PolicyName: cmp.Or(PolicyNameOf(spec.PolicyName, current), spec.PolicyName), Type: spec.TokenRevokeType}
+	if r.PolicyName != spec.PolicyName {
+		warnings = append(warnings, fmt.Sprintf("spec.policyName takes no %q; it is read as %q", UserPrefix, r.PolicyName))
 	}
-	if !current.HasPolicy(r.PolicyName) {
-		warning := fmt.Sprintf("no policy has the name %q, so this may end nothing; spec.policyName is the CN, not the name of an StsPolicy", r.PolicyName)
-		if resource := current.Policies[r.PolicyName]; resource != nil {
-			warning += fmt.Sprintf(", whose CN is %q", resource.CN)
-		}
-		warnings = append(warnings, warning)
+	if err := current.CheckRevocable(r.PolicyName); err != nil {
+		warnings = append(warnings, "this may end nothing: "+err.Error())
 	}
 	if r.Type != "" && !ledgers.HasType(r.PolicyName, r.Type) {
-		warnings = append(warnings, fmt.Sprintf("%q has no live credentials of the type %q, so this ends nothing; check its spelling", r.PolicyName, r.Type))
+		warnings = append(warnings, "this ends nothing: "+NoSuchType(r).Error())
 	}
 	return r, warnings
+}
+
+// NoSuchType explains a revocation whose type no unexpired credentials have.
+func NoSuchType(r revocation.Revocation) error {
+	return fmt.Errorf("the policy %+q has no live credentials of the type %+q; check its spelling", r.PolicyName, r.Type)
 }

@@ -35,15 +35,18 @@ func revokeCommand() *cobra.Command {
 	var flags connectionFlags
 	var r revoked
 	cmd := &cobra.Command{
-		Use:   "revoke [USER] (--revoke-type TYPE | --all)",
+		Use:   "revoke [POLICY] (--revoke-type TYPE | --all)",
 		Short: "End credentials before they expire",
-		Long: "End credentials before they expire: your own, or with admin:RemoveServiceAccount those of another CN.\n" +
-			"The certificate stays valid, and can get new ones.",
+		Long: "End the credentials of a policy before they expire: those of your own policy, or with\n" +
+			"admin:RemoveServiceAccount those of another. Where workloads share a policy, --all needs that action too.\n\n" +
+			"POLICY is a policy name. It is the certificate's common name only where no mapping applies.\n" +
+			"The command fails if it can end nothing. Certificates stay valid, and can get new credentials;\n" +
+			"to cut off one certificate, use certsts deny.",
 		Example: "  certsts revoke --revoke-type ci-1234\n  certsts revoke reportsReader --all",
 		Args:    cobra.MaximumNArgs(1),
 	}
 	flags.add(cmd)
-	cmd.Flags().StringVar(&r.User, "user", "", "the `CN` whose credentials end; the same as USER")
+	cmd.Flags().StringVar(&r.User, "user", "", "the `policy` whose credentials end; the same as POLICY")
 	cmd.Flags().StringVar(&r.Type, "revoke-type", "", "end those that were requested with this `label`")
 	cmd.Flags().BoolVar(&r.All, "all", false, "end all of them")
 	output := addOutput(cmd)
@@ -54,7 +57,7 @@ func revokeCommand() *cobra.Command {
 			return errors.New("give either --revoke-type TYPE or --all")
 		case argument != "" && r.User != "", named && argument+r.User == "":
 			// An unset shell variable must not turn this on the caller.
-			return errors.New("give the user once, and not empty")
+			return errors.New("give the policy once, and not empty")
 		default:
 			r.User = cmp.Or(argument, r.User)
 		}
@@ -66,11 +69,7 @@ func revokeCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		user := r.User
-		if user != "" {
-			user = "tls:" + strings.TrimPrefix(user, "tls:")
-		}
-		if err := c.Revoke(cmd.Context(), credentials, user, r.Type); err != nil {
+		if err := c.Revoke(cmd.Context(), credentials, r.User, r.Type); err != nil {
 			return err
 		}
 		return show(cmd, output, r)

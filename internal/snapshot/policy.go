@@ -143,7 +143,11 @@ func (c *compiler) policies(s *Snapshot, resources []*v1alpha1.StsPolicy) {
 		}
 		compiled[p.Name], s.Policies[p.Name] = p, p
 		if resource.DeletionTimestamp != nil {
-			s.Policies[p.Name] = p.withReason(v1alpha1.ReasonDeleting, "it is being deleted, and grants nothing")
+			message := "it is being deleted, and grants nothing"
+			if policy.Builtin(p.CN) != nil {
+				message = "it is being deleted; " + builtinStays(p.CN)
+			}
+			s.Policies[p.Name] = p.withReason(v1alpha1.ReasonDeleting, message)
 		} else if holder := s.byCN[p.CN]; holder == nil || p.outranks(holder) {
 			// An invalid policy holds its name too, so that no other takes its place.
 			s.byCN[p.CN] = p

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/certsts/certsts/api/v1alpha1"
+	"github.com/certsts/certsts/internal/auth/policy"
 	"github.com/certsts/certsts/internal/auth/principal"
 	"github.com/certsts/certsts/internal/snapshot/switches"
 )
@@ -16,7 +17,7 @@ import (
 // wait for that: they check expiry themselves.
 const refreshInterval = time.Minute
 
-// A Publisher keeps the current snapshot.
+// A Publisher keeps the current snapshot. It logs while it holds its lock, so its log must never block.
 type Publisher struct {
 	options Options
 	log     *slog.Logger
@@ -109,6 +110,11 @@ func (p *Publisher) report(last, next *Snapshot) (change Change) {
 		if !result.Equal(last.Identities[name]) {
 			change.Identities = append(change.Identities, name)
 			p.logOutcome("IdentityTLS", name, result.Outcome)
+		}
+	}
+	for name, holder := range last.byCN {
+		if next.byCN[name] == nil && policy.Builtin(name) != nil {
+			p.log.Warn("a deletion did not end access", "kind", "StsPolicy", "name", holder.Name, "message", builtinStays(name))
 		}
 	}
 	if next.SkipsVerification() && len(next.Skipping()) != len(last.Skipping()) {

@@ -65,6 +65,12 @@ spec:
         - --webhook-addr=:9443
         - --webhook-cert-file=/etc/certsts/webhook/tls.crt
         - --webhook-key-file=/etc/certsts/webhook/tls.key
+        {{- if (.Values.webhookClient).caConfigMap }}
+        - --webhook-client-ca-file=/etc/certsts/webhook-client/ca.crt
+        {{- end }}
+        {{- with (.Values.webhookClient).names }}
+        - {{ printf "--webhook-client-names=%s" (join "," .) | quote }}
+        {{- end }}
         {{- end }}
         {{- range include "certsts.guarded" . | fromJsonArray }}
         - --guard-issuer={{ list (list .kind .group | compact | join ".") .namespace .name | compact | join "/" }}
@@ -162,6 +168,9 @@ spec:
         {{- if $webhooks }}
         - {name: webhook, mountPath: /etc/certsts/webhook, readOnly: true}
         {{- end }}
+        {{- if (.Values.webhookClient).caConfigMap }}
+        - {name: webhook-client, mountPath: /etc/certsts/webhook-client, readOnly: true}
+        {{- end }}
         {{- if .Values.upstream.caConfigMap }}
         - {name: upstream, mountPath: /etc/certsts/upstream, readOnly: true}
         {{- end }}
@@ -177,6 +186,10 @@ spec:
       {{- if $webhooks }}
       - name: webhook
         secret: {secretName: {{ $name }}-webhook}
+      {{- end }}
+      {{- with (.Values.webhookClient).caConfigMap }}
+      - name: webhook-client
+        configMap: {name: {{ quote . }}}
       {{- end }}
       {{- with .Values.upstream.caConfigMap }}
       - name: upstream

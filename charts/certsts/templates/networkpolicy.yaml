@@ -13,6 +13,8 @@ spec:
     from: {{ toJson .Values.networkPolicy.clients }}
   - ports: [{port: metrics}]
     from: {{ toJson .Values.networkPolicy.scrapers }}
-  # No selector can name the API server or the kubelet.
-  - ports: [{port: webhook}, {port: health}]
+  - ports: [{port: webhook}]
+    from: {{ toJson (.Values.networkPolicy.apiServers | default list) }}
+  # No selector can name the kubelet.
+  - ports: [{port: health}]
 {{- end }}

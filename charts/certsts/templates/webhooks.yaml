@@ -7,6 +7,8 @@ metadata:
     # An uninstall would remove the guard before the issuer, and leaves the issuer's key. So the
     # guard stays, and refuses. To lift it, upgrade with guard.enabled=false, or delete it.
     helm.sh/resource-policy: keep
+    # Otherwise AKS adds a selector by which a namespace with the label control-plane skips the guard.
+    admissions.enforcer/disabled: "true"
     {{- if include "certsts.hasWebhooks" . }}
     cert-manager.io/inject-ca-from: {{ .Release.Namespace }}/{{ $name }}-webhook
     {{- end }}
@@ -57,6 +59,8 @@ webhooks:
     {{- include "certsts.clientConfig" (list . "/validate") | nindent 4 }}
   rules:
   - {apiGroups: [certsts.io], apiVersions: [v1alpha1], resources: [stspolicies, identitytlses, tokenrevocations], operations: [CREATE, UPDATE]}
+  # A deletion is never refused, but one that does not end access gets a warning.
+  - {apiGroups: [certsts.io], apiVersions: [v1alpha1], resources: [stspolicies, identitytlses], operations: [DELETE]}
 {{- end }}
 {{- if not (or .Values.guard.enabled .Values.validation.enabled) }} []
 {{- end }}
@@ -67,6 +71,7 @@ kind: MutatingWebhookConfiguration
 metadata:
   {{- include "certsts.metadata" (list . "" "") | nindent 2 }}
   annotations:
+    admissions.enforcer/disabled: "true"
     cert-manager.io/inject-ca-from: {{ .Release.Namespace }}/{{ $name }}-webhook
 # They fail closed, so that no pod starts without its agent; and a selector cannot say "or", so there is one for each label.
 webhooks:

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/certsts/certsts/internal/lib/apierr"
 	"github.com/certsts/certsts/internal/s3/sigv4"
 )
 
@@ -49,7 +50,7 @@ func (c *Client) Login(ctx context.Context, login Login) (Credentials, error) {
 	if err != nil {
 		return Credentials{}, err
 	}
-	status, body, err := c.do(request)
+	response, err := c.do(request)
 	if err != nil {
 		return Credentials{}, err
 	}
@@ -60,10 +61,10 @@ func (c *Client) Login(ctx context.Context, login Login) (Credentials, error) {
 		Code, Message string
 		RequestID     string `xml:"RequestId"`
 	}
-	err = xml.Unmarshal(body, &answer)
+	err = xml.Unmarshal(response.body, &answer)
 	got := answer.Credentials
-	if status != http.StatusOK || err != nil || got.AccessKeyID == "" || got.SecretAccessKey == "" || got.SessionToken == "" {
-		return Credentials{}, &Refusal{status, answer.Error.Code + answer.Code, answer.Error.Message + answer.Message, answer.RequestID}
+	if response.status != http.StatusOK || err != nil || got.AccessKeyID == "" || got.SecretAccessKey == "" || got.SessionToken == "" {
+		return Credentials{}, &Refusal{response.status, answer.Error.Code + answer.Code, answer.Error.Message + answer.Message, answer.RequestID}
 	}
 	if login.Policy != "" && !isNarrowed(got.SessionToken) {
 		return Credentials{}, errors.New("the server ignored the policy, and issued credentials with full rights; they were thrown away")
@@ -80,7 +81,8 @@ func isNarrowed(sessionToken string) bool {
 	return err == nil && json.Unmarshal(payload, &claims) == nil && (strings.HasPrefix(claims.Policy, "{") || claims.SessionPolicy != "")
 }
 
-// Revoke ends a user's tokens of one type, or with no type all of them. No user means the caller.
+// Revoke ends a policy's credentials of one type, or with no type all of them. No user means the caller's policy.
+// A revocation that could end nothing is an error.
 func (c *Client) Revoke(ctx context.Context, as Credentials, user, revokeType string) error {
 	query := sigv4.Query{{Name: "user", Value: user}, {Name: "tokenRevokeType", Value: revokeType}}
 	if revokeType == "" {
@@ -92,12 +94,18 @@ func (c *Client) Revoke(ctx context.Context, as Credentials, user, revokeType st
 	}
 	signer := sigv4.Signer{AccessKey: as.AccessKeyID, Secret: sigv4.NewSecret(as.SecretAccessKey), SessionToken: as.SessionToken}
 	signer.Sign(request, query, sigv4.EmptyPayload, time.Now())
-	status, body, err := c.do(request)
-	if err != nil || status == http.StatusNoContent {
+	response, err := c.do(request)
+	if err != nil {
 		return err
 	}
+	if response.status == http.StatusNoContent {
+		if why := response.header.Get(apierr.HeaderRevokedNothing); why != "" {
+			return errors.New("nothing was revoked: " + why)
+		}
+		return nil
+	}
 	refusal := &Refusal{}
-	_ = json.Unmarshal(body, refusal) // without a code, the refusal says that the answer was not understood
-	refusal.Status = status
+	_ = json.Unmarshal(response.body, refusal) // without a code, the refusal says that the answer was not understood
+	refusal.Status = response.status
 	return refusal
 }

@@ -93,14 +93,21 @@ func (c *Client) Roots() (*x509.CertPool, error) {
 }
 
 // do returns an answer's status and body.
-func (c *Client) do(request *http.Request) (int, []byte, error) {
+// A reply is a response that has been read.
+type reply struct {
+	status int
+	header http.Header
+	body   []byte
+}
+
+func (c *Client) do(request *http.Request) (reply, error) {
 	pair, err := c.Files.Load()
 	if err != nil {
-		return 0, nil, err
+		return reply{}, err
 	}
 	roots, err := c.Roots()
 	if err != nil {
-		return 0, nil, err
+		return reply{}, err
 	}
 	client := &http.Client{
 		Timeout:       timeout,
@@ -113,14 +120,14 @@ func (c *Client) do(request *http.Request) (int, []byte, error) {
 	}
 	response, err := client.Do(request)
 	if err != nil {
-		return 0, nil, c.Explain(err)
+		return reply{}, c.Explain(err)
 	}
 	defer response.Body.Close()
 	body, err := io.ReadAll(io.LimitReader(response.Body, maxAnswerSize))
 	if err != nil {
-		return 0, nil, c.Explain(err)
+		return reply{}, c.Explain(err)
 	}
-	return response.StatusCode, body, nil
+	return reply{response.StatusCode, response.Header, body}, nil
 }
 
 // Explain says why the server could not be called.

@@ -68,6 +68,7 @@ func (p *parser) conditions(s *statement, block node) (blind bool, err error) {
 			if c.key, supplied = ParseKey(key.key); !supplied {
 				p.warnUnsupplied(s, n, key.key)
 			}
+			p.checkHeaderKey(n, c.key)
 			p.noteKey(c.key, false)
 			if c.matchers, err = values.all(key, op); err != nil {
 				return false, err

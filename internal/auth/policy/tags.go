@@ -33,3 +33,8 @@ func (p *parser) takeTags() (uses []tagUse) {
 	uses, p.tagsUsed = p.tagsUsed, nil
 	return uses
 }
+
+// UsesPrincipalTags reports whether the policy tells its principals apart, as a policy that several tenants share does.
+func (p *Policy) UsesPrincipalTags() bool {
+	return slices.ContainsFunc(p.statements, func(s statement) bool { return len(s.resourceTags)+len(s.conditionTags) > 0 })
+}

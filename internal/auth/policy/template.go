@@ -77,6 +77,7 @@ func (p *parser) template(s *statement, n node, text string, compile func(string
 			p.warnUnsupplied(s, n, name)
 			blind = true
 		}
+		p.checkHeaderKey(n, variable.key)
 		p.noteKey(variable.key, true)
 		t = append(t, piece{text: glob.Pattern(fixed.String())}, variable)
 		fixed.Reset()

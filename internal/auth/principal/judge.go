@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"crypto/x509"
+	"slices"
 	"time"
 
 	"github.com/certsts/certsts/internal/auth/policy"
@@ -96,14 +97,46 @@ func (v voucher) compare(other voucher) int {
 	return cmp.Or(cmp.Compare(min(length, 2), min(otherLength, 2)), v.until.Compare(other.until), cmp.Compare(length, otherLength))
 }
 
-// appendVouchers adds each identity that has an anchor in the path, or skips verification. The leaf is nil after the login.
-func (j *Verifier) appendVouchers(vouchers []voucher, path trust.Path, subject Subject, leaf *x509.Certificate, now time.Time) []voucher {
+// evidence is what is known about a chain besides its keys.
+type evidence struct {
+	Claims
+	// leaf and verified are set only at the login: the certificate, and its paths to the anchors of all identities.
+	leaf     *x509.Certificate
+	verified []trust.Path
+}
+
+// satisfies reports whether the chain is valid under an identity's own copy of a CA, which is at depth in the chain.
+// Another identity may hold the same key with other constraints, and that must not count.
+func (e *evidence) satisfies(anchor trust.Anchor, depth int) bool {
+	if !anchor.MayIssueClients(depth - 1) {
+		return false
+	}
+	if e.leaf != nil {
+		return slices.ContainsFunc(e.verified, func(p trust.Path) bool { return p.EndsAt(anchor) })
+	}
+	id, constrained := anchor.NameConstraints()
+	return !constrained || e.Constraints == nil || slices.Contains(e.Constraints, id)
+}
+
+// satisfiedConstraints lists the name constraints of the anchors that the paths were verified against. It is never nil.
+func satisfiedConstraints(verified []trust.Path) []trust.ConstraintsID {
+	ids := []trust.ConstraintsID{}
+	for _, path := range verified {
+		if id, constrained := path.AnchorConstraints(); constrained && !slices.Contains(ids, id) {
+			ids = append(ids, id)
+		}
+	}
+	return ids
+}
+
+// appendVouchers adds each identity that has an anchor in the path, or skips verification.
+func (j *Verifier) appendVouchers(vouchers []voucher, path trust.Path, e *evidence, now time.Time) []voucher {
 	until := func(identity *Identity) time.Time {
 		return trust.Earliest(path.NotAfter, after(now, identity.MaxDuration))
 	}
 	for depth, link := range path.Chain {
 		for _, a := range j.byAnchor[link.Key] {
-			if a.ValidAt(now) && (depth > 0 && a.IsCA || depth == 0 && isSameLeaf(a.Anchor, subject, link, leaf)) {
+			if a.ValidAt(now) && (depth > 0 && e.satisfies(a.Anchor, depth) || depth == 0 && isSameLeaf(a.Anchor, e.Subject, link, e.leaf)) {
 				vouchers = append(vouchers, voucher{identity: a.identity, path: path, verified: true, until: trust.Earliest(until(a.identity), a.NotAfter)})
 			}
 		}

@@ -63,8 +63,13 @@ func (n *SubjectMapper) CheckID(s Subject) error {
 	if n.trustDomain == "" || len(s.SPIFFEIDs) == 0 {
 		return nil
 	}
-	if len(s.SPIFFEIDs) > 1 {
+	switch {
+	case len(s.SPIFFEIDs) > 1:
 		return errors.New("has more than one SPIFFE ID")
+	case s.SVIDDefect == SVIDHasOtherURI:
+		return errors.New("has another URI besides its SPIFFE ID, and an X509-SVID must have exactly one")
+	case s.SVIDDefect != "":
+		return errors.New("has a SPIFFE ID and the key usage keyCertSign or cRLSign, which a leaf X509-SVID must not have")
 	}
 	switch id, err := spiffeid.FromString(s.SPIFFEIDs[0]); {
 	case err != nil:

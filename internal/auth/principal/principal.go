@@ -28,6 +28,9 @@ type Principal struct {
 type Claims struct {
 	Subject Subject
 	Chain   trust.Chain
+	// Constraints lists the anchors' name constraints that the chain satisfied at the login.
+	// It is nil, not empty, in credentials from a release that did not record them.
+	Constraints []trust.ConstraintsID
 }
 
 // A Grant is what a certificate entitles its holder to at a login.
@@ -51,12 +54,13 @@ func (j *Verifier) Authenticate(certs []*x509.Certificate, now time.Time) (Grant
 		return Grant{}, err
 	}
 	paths, unverified := j.paths(certs, now)
+	known := evidence{Claims: Claims{Subject: subject}, leaf: certs[0], verified: paths}
 	var vouchers []voucher
 	for _, path := range paths {
 		if err := j.bundle.Revoked(path.Chain); err != nil { // rule 5
 			return Grant{}, revoked(InvalidCertificate, "the certificate", err)
 		}
-		vouchers = j.appendVouchers(vouchers, path, subject, certs[0], now) // rule 6
+		vouchers = j.appendVouchers(vouchers, path, &known, now) // rule 6
 	}
 	if len(vouchers) == 0 {
 		return Grant{}, j.untrusted(certs, unverified, now)
@@ -71,7 +75,7 @@ func (j *Verifier) Authenticate(certs []*x509.Certificate, now time.Time) (Grant
 		return Grant{}, err
 	}
 	return Grant{
-		Principal: who, Claims: Claims{Subject: subject, Chain: chosen.path.Chain},
+		Principal: who, Claims: Claims{Subject: subject, Chain: chosen.path.Chain, Constraints: satisfiedConstraints(paths)},
 		NotAfter:         trust.Earliest(chosen.until, after(now, who.Policy.MaxDuration)),
 		NeedsFullSubject: slices.ContainsFunc(accepting, func(v voucher) bool { return v.identity.SubjectMapper.looksBeyondCN(subject) }),
 	}, nil
@@ -84,7 +88,7 @@ func (j *Verifier) Revalidate(g Claims, now time.Time) (Principal, error) {
 		return Principal{}, revoked(denied, what, err)
 	}
 	var room [4]voucher
-	vouchers := j.appendVouchers(room[:0], trust.Path{Chain: g.Chain}, g.Subject, nil, now) // rule 6
+	vouchers := j.appendVouchers(room[:0], trust.Path{Chain: g.Chain}, &evidence{Claims: g}, now) // rule 6
 	if len(vouchers) == 0 {
 		return Principal{}, &Refusal{CheckTrusted, denied.New(what + " is no longer trusted").Because(errNoAnchor)}
 	}

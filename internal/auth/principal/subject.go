@@ -20,9 +20,20 @@ type Subject struct {
 	CN string `json:"cn,omitempty"`
 	// SPIFFEIDs are the URIs with that scheme, as they are written. Two are enough to refuse, so no more are kept.
 	SPIFFEIDs []string `json:"spiffe,omitempty"`
+	// SVIDDefect is set if the certificate has a SPIFFE ID but is not a valid X509-SVID.
+	SVIDDefect SVIDDefect `json:"svidDefect,omitempty"`
 	// Fields are the further names of which the certificate has exactly one.
 	Fields Fields `json:"fields,omitzero"`
 }
+
+// An SVIDDefect is a breach of the X509-SVID standard's rules for a leaf.
+type SVIDDefect string
+
+// The defects. Session tokens store these values.
+const (
+	SVIDHasOtherURI SVIDDefect = "uri"
+	SVIDCanSign     SVIDDefect = "keyUsage"
+)
 
 // Fields are the names that can be listed in an identity's tags.
 type Fields struct {
@@ -45,7 +56,11 @@ const attrCN, attrSerialNumber, attrC, attrL, attrST, attrO, attrOU = 3, 5, 6, 7
 
 // SubjectOf reads a certificate's names. Its errors are the rest of a sentence.
 func SubjectOf(cert *x509.Certificate) (Subject, error) {
-	return readSubject(cert.Subject, cert.DNSNames, cert.Extensions, len(cert.URIs) > 0)
+	s, err := readSubject(cert.Subject, cert.DNSNames, cert.Extensions, len(cert.URIs) > 0)
+	if len(s.SPIFFEIDs) > 0 && cert.KeyUsage&(x509.KeyUsageCertSign|x509.KeyUsageCRLSign) != 0 {
+		s.SVIDDefect = SVIDCanSign
+	}
+	return s, err
 }
 
 // SubjectOfRequest reads the names that a certificate for the request would have.
@@ -78,6 +93,9 @@ func readSubject(name pkix.Name, dnsNames []string, extensions []pkix.Extension,
 		if scheme, _, _ := strings.Cut(uri, ":"); strings.EqualFold(scheme, "spiffe") && len(s.SPIFFEIDs) < 2 {
 			s.SPIFFEIDs = append(s.SPIFFEIDs, uri[:min(len(uri), maxValueLength+1)])
 		}
+	}
+	if len(s.SPIFFEIDs) == 1 && len(uris) > 1 {
+		s.SVIDDefect = SVIDHasOtherURI
 	}
 	return s, err
 }

@@ -10,6 +10,7 @@ import (
 	"log/slog"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 	"unicode"
 	"unicode/utf8"
@@ -153,14 +154,18 @@ func (r Revocation) String() string {
 }
 
 // Revoke returns once the revocation is stored, and holds on this replica.
-func (l *Ledgers) Revoke(ctx context.Context, r Revocation) error {
+// It reports false for a type that the stored record does not have, so that nothing was revoked.
+func (l *Ledgers) Revoke(ctx context.Context, r Revocation) (found bool, err error) {
 	a := l.account(RecordName(r.PolicyName))
-	return a.inTurn(ctx, func(ctx context.Context) error {
+	var missing atomic.Bool // the write may outlast a request that is cancelled
+	err = a.inTurn(ctx, func(ctx context.Context) error {
 		return l.write(ctx, a, func(v *view) (*contents, error) {
 			if r.Type == "" {
 				return l.withoutTokens(v, r.PolicyName), nil
 			}
-			if _, live := v.contents.Types[r.Type]; !live || v.damage != nil {
+			_, live := v.contents.Types[r.Type]
+			missing.Store(!live)
+			if !live || v.damage != nil {
 				return nil, v.usable()
 			}
 			next := v.contents.next(r.PolicyName, l.now())
@@ -168,6 +173,7 @@ func (l *Ledgers) Revoke(ctx context.Context, r Revocation) error {
 			return next, nil
 		})
 	})
+	return !missing.Load(), err
 }
 
 // withoutTokens needs nothing from the old ledger, so it also replaces a damaged one.

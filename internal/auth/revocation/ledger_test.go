@@ -76,7 +76,7 @@ func TestStateStaysBounded(t *testing.T) {
 	l := w.replica(t, 0)
 	for i := range 200 {
 		_, err := w.admit(l, strconv.Itoa(i))
-		expect.NoError(t, errors.Join(err, l.Revoke(t.Context(), Revocation{"user", strconv.Itoa(i)}), l.Revoke(t.Context(), Revocation{strconv.Itoa(i), "unused"})))
+		expect.NoError(t, errors.Join(err, revoke(t, l, Revocation{"user", strconv.Itoa(i)}), revoke(t, l, Revocation{strconv.Itoa(i), "unused"})))
 	}
 	paths, err := filepath.Glob(filepath.Join(w.store.Path, "ledger-*"))
 	expect.NoError(t, err)
@@ -103,7 +103,7 @@ func TestReplicaCatchesUpWithANewerToken(t *testing.T) {
 	w := newWorld(t)
 	ahead, behind := w.replica(t, 24*time.Minute), w.replica(t, -24*time.Hour)
 	old, err := w.admit(ahead, "job")
-	expect.NoError(t, errors.Join(err, behind.Check(t.Context(), "user", "job", old), behind.Revoke(t.Context(), Revocation{PolicyName: "user"})))
+	expect.NoError(t, errors.Join(err, behind.Check(t.Context(), "user", "job", old), revoke(t, behind, Revocation{PolicyName: "user"})))
 	fresh, err := w.admit(behind, "job")
 	expect.NoError(t, errors.Join(err, ahead.Check(t.Context(), "user", "job", fresh)))
 	expect.Equal(t, "the old token", ahead.Check(t.Context(), "user", "job", old), ErrRevoked)
@@ -134,7 +134,7 @@ func TestLedgersAgreeWithAModel(t *testing.T) {
 			},
 			"revoke": func(t *rapid.T) {
 				r := subject.Draw(t, "revocation")
-				expect.NoError(t, l.Revoke(t.Context(), r))
+				expect.NoError(t, revoke(t, l, r))
 				for i, old := range tokens {
 					tokens[i].revoked = old.revoked || old.PolicyName == r.PolicyName && (r.Type == "" || r.Type == old.Type)
 				}
@@ -166,4 +166,9 @@ func TestFormatVersion1(t *testing.T) {
 	}{{"", 0, ErrRevoked}, {"", floor, nil}, {"kept <é>", floor + 1, nil}, {"revoked", floor + 2, ErrRevoked}} {
 		expect.Equal(t, c.revokeType, l.Check(t.Context(), "user", c.revokeType, c.stamp), c.want)
 	}
+}
+
+func revoke(t *testing.T, l *Ledgers, r Revocation) error {
+	_, err := l.Revoke(t.Context(), r)
+	return err
 }

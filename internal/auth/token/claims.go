@@ -29,6 +29,8 @@ type wireClaims struct {
 	RevokeType        string            `json:"type,omitempty"`
 	SessionPolicyJSON string            `json:"policy,omitempty"`
 	Subject           principal.Subject `json:"subject,omitzero"`
+	// Constraints is written even when it is empty. A release that predates it ignores it.
+	Constraints [][]byte `json:"nc,omitzero"`
 }
 
 type wireLink struct {
@@ -42,12 +44,18 @@ type wireLink struct {
 
 func encodeClaims(accessKey string, c SessionClaims) *wireClaims {
 	wire := &wireClaims{
-		Version: byCommonName, Subject: principal.Subject{SPIFFEIDs: c.Subject.SPIFFEIDs}, AccessKey: accessKey, User: c.PolicyName,
+		Version: byCommonName, Subject: principal.Subject{SPIFFEIDs: c.Subject.SPIFFEIDs, SVIDDefect: c.Subject.SVIDDefect}, AccessKey: accessKey, User: c.PolicyName,
 		Issued: c.IssuedAt.Unix(), Expires: c.ExpiresAt.Unix(), Chain: make([]wireLink, len(c.Chain)),
 		Stamp: c.Generation, RevokeType: c.RevokeType, SessionPolicyJSON: c.SessionPolicyJSON,
 	}
 	if c.NeedsFullSubject {
 		wire.Version, wire.Subject = bySubject, c.Subject
+	}
+	if c.Constraints != nil {
+		wire.Constraints = make([][]byte, len(c.Constraints))
+	}
+	for i := range c.Constraints {
+		wire.Constraints[i] = c.Constraints[i][:]
 	}
 	for i := range c.Chain {
 		link := &c.Chain[i]
@@ -64,7 +72,8 @@ func (w *wireClaims) decode() (*Token, error) {
 		PolicyName: w.User, IssuedAt: time.Unix(w.Issued, 0).UTC(), ExpiresAt: time.Unix(w.Expires, 0).UTC(),
 		Generation: w.Stamp, RevokeType: w.RevokeType, SessionPolicyJSON: w.SessionPolicyJSON, NeedsFullSubject: w.Version == bySubject,
 	}}
-	if t.Subject, t.Chain = w.Subject, make(trust.Chain, 0, len(w.Chain)); !t.NeedsFullSubject {
+	t.Subject, t.Chain = w.Subject, make(trust.Chain, 0, len(w.Chain))
+	if !t.NeedsFullSubject {
 		t.Subject.CN = w.User
 	}
 	for _, link := range w.Chain {
@@ -72,6 +81,15 @@ func (w *wireClaims) decode() (*Token, error) {
 			return nil, ErrInvalid
 		}
 		t.Chain = append(t.Chain, trust.CertRef{Key: trust.KeyHash(link.Key), Serial: link.Serial, PublicKey: link.PublicKey, Name: link.Name, KeyID: link.KeyID})
+	}
+	if w.Constraints != nil {
+		t.Constraints = make([]trust.ConstraintsID, len(w.Constraints))
+	}
+	for i, id := range w.Constraints {
+		if len(id) != len(trust.ConstraintsID{}) {
+			return nil, ErrInvalid
+		}
+		t.Constraints[i] = trust.ConstraintsID(id)
 	}
 	if w.SessionPolicyJSON != "" {
 		var err error

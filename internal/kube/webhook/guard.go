@@ -45,7 +45,7 @@ func (w *Webhooks) guard(_ context.Context, request admission.Request) admission
 
 func (w *Webhooks) judge(resource *cmapi.CertificateRequest, signing bool) error {
 	current := w.Snapshots.Current()
-	subject, err := readRequest(&resource.Spec, w.MaxDuration)
+	subject, err := w.readRequest(&resource.Spec)
 	if err != nil {
 		return err
 	}
@@ -54,7 +54,7 @@ func (w *Webhooks) judge(resource *cmapi.CertificateRequest, signing bool) error
 		trusting = current.TrustingIssuer(ref)
 	}
 	if signing {
-		issued, err := readIssued(&resource.Status, w.MaxDuration)
+		issued, err := w.readIssued(&resource.Status)
 		if err != nil {
 			return err
 		}

@@ -1,6 +1,7 @@
 package webhook
 
 import (
+	"cmp"
 	"crypto/x509"
 	"crypto/x509/pkix"
 	"encoding/asn1"
@@ -31,8 +32,8 @@ var (
 	}
 )
 
-func readRequest(spec *cmapi.CertificateRequestSpec, maxDuration time.Duration) (none principal.Subject, err error) {
-	if err := checkSpec(spec, maxDuration); err != nil {
+func (w *Webhooks) readRequest(spec *cmapi.CertificateRequestSpec) (none principal.Subject, err error) {
+	if err := checkSpec(spec, w.MaxDuration); err != nil {
 		return none, err
 	}
 	// This decodes as cert-manager does, so that both see the same CSR.
@@ -45,6 +46,9 @@ func readRequest(spec *cmapi.CertificateRequestSpec, maxDuration time.Duration) 
 		return none, fmt.Errorf("spec.request cannot be parsed: %w", err)
 	}
 	if err := checkExtensions("spec.request", csr.Extensions); err != nil {
+		return none, err
+	}
+	if err := w.checkHostNames(hostNames(csr.Subject.CommonName, csr.DNSNames, csr.IPAddresses)); err != nil {
 		return none, err
 	}
 	subject, err := principal.SubjectOfRequest(csr)
@@ -112,14 +116,15 @@ type issued struct {
 	chain []*x509.Certificate
 }
 
-func readIssued(status *cmapi.CertificateRequestStatus, maxDuration time.Duration) (*issued, error) {
+func (w *Webhooks) readIssued(status *cmapi.CertificateRequestStatus) (*issued, error) {
+	maxDuration := w.MaxDuration
 	const what = "the signed certificate"
 	chain, _, err := trust.CertificatesOf(trust.Decode(status.Certificate))
 	if err != nil {
 		return nil, fmt.Errorf("status.certificate: %w", err)
 	}
 	leaf := chain[0]
-	if err := checkExtensions(what, leaf.Extensions); err != nil {
+	if err := cmp.Or(checkExtensions(what, leaf.Extensions), w.checkHostNames(HostNamesOf(leaf))); err != nil {
 		return nil, err
 	}
 	subject, err := principal.SubjectOf(leaf)

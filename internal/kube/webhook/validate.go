@@ -7,6 +7,8 @@ import (
 	"sync"
 	"time"
 
+	admissionv1 "k8s.io/api/admission/v1"
+
 	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/webhook/admission"
 
@@ -22,7 +24,7 @@ func (w *Webhooks) byKind(validators map[string]admission.Handler) admission.Han
 		if validator := validators[request.Kind.Kind]; validator != nil {
 			response = validator.Handle(ctx, request)
 		}
-		if request.Namespace != w.Namespace {
+		if request.Namespace != w.Namespace && request.Operation != admissionv1.Delete {
 			return response.WithWarnings(fmt.Sprintf("the certsts in the namespace %q reads resources only there, and will not see this one", w.Namespace))
 		}
 		return response
@@ -32,6 +34,8 @@ func (w *Webhooks) byKind(validators map[string]admission.Handler) admission.Han
 // A validator tells at kubectl apply what the status would tell later.
 type validator[T client.Object] struct {
 	check func(context.Context, T) ([]string, error)
+	// removed, if set, warns of what stays in force when old is deleted, or is replaced by resource. For a deletion the two are the same.
+	removed func(old, resource T, deleted bool) []string
 }
 
 func (v validator[T]) ValidateCreate(ctx context.Context, resource T) (admission.Warnings, error) {
@@ -41,13 +45,40 @@ func (v validator[T]) ValidateCreate(ctx context.Context, resource T) (admission
 // ValidateUpdate admits a resource whose spec is unchanged, so that an invalid one can still lose its finalizers.
 func (v validator[T]) ValidateUpdate(ctx context.Context, old, resource T) (admission.Warnings, error) {
 	warnings, err := v.check(ctx, resource)
+	if v.removed != nil {
+		warnings = append(warnings, v.removed(old, resource, false)...)
+	}
 	if old.GetGeneration() == resource.GetGeneration() {
 		return warnings, nil
 	}
 	return warnings, err
 }
 
-func (validator[T]) ValidateDelete(context.Context, T) (admission.Warnings, error) { return nil, nil }
+// ValidateDelete never refuses, since a deletion may be an emergency step.
+func (v validator[T]) ValidateDelete(_ context.Context, old T) (admission.Warnings, error) {
+	if v.removed == nil {
+		return nil, nil
+	}
+	return v.removed(old, old, true), nil
+}
+
+func (w *Webhooks) policyRemoved(old, resource *v1alpha1.StsPolicy, deleted bool) []string {
+	if old.Namespace != w.Namespace || !deleted && old.PolicyName() == resource.PolicyName() {
+		return nil
+	}
+	if warning := w.Snapshots.Current().WarnOfRelease(old.Name, old.PolicyName()); warning != "" {
+		return []string{warning}
+	}
+	return nil
+}
+
+// identityRemoved warns that an IdentityTLS takes its revocations with it, which other identities rely on too.
+func (w *Webhooks) identityRemoved(old, _ *v1alpha1.IdentityTLS, deleted bool) []string {
+	if old.Namespace != w.Namespace || !deleted || len(old.Spec.DeniedKeys)+len(old.Spec.CRLs) == 0 {
+		return nil
+	}
+	return []string{"its deniedKeys and CRLs no longer count, so any other IdentityTLS that trusts those certificates accepts them again"}
+}
 
 func (w *Webhooks) checkPolicy(ctx context.Context, resource *v1alpha1.StsPolicy) ([]string, error) {
 	warnings, err := snapshot.ValidatePolicy(resource)

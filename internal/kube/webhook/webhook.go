@@ -23,6 +23,8 @@ type Webhooks struct {
 	Namespace string
 	// MaxDuration is the longest life of a certificate that the guard admits, or 0 for any.
 	MaxDuration time.Duration
+	// ServerNames returns the DNS names, wildcards and IP addresses by which clients reach certsts.
+	ServerNames func() []string
 	// Injector is nil where there is none.
 	Injector *Injector
 	Log      *slog.Logger
@@ -34,9 +36,9 @@ type Webhooks struct {
 func (w *Webhooks) Handler() http.Handler {
 	scheme := kube.Scheme()
 	validators := map[string]admission.Handler{
-		"StsPolicy":       admission.WithValidator(scheme, validator[*v1alpha1.StsPolicy]{w.checkPolicy}),
-		"IdentityTLS":     admission.WithValidator(scheme, validator[*v1alpha1.IdentityTLS]{w.checkIdentity}),
-		"TokenRevocation": admission.WithValidator(scheme, validator[*v1alpha1.TokenRevocation]{w.checkRevocation}),
+		"StsPolicy":       admission.WithValidator(scheme, validator[*v1alpha1.StsPolicy]{w.checkPolicy, w.policyRemoved}),
+		"IdentityTLS":     admission.WithValidator(scheme, validator[*v1alpha1.IdentityTLS]{w.checkIdentity, w.identityRemoved}),
+		"TokenRevocation": admission.WithValidator(scheme, validator[*v1alpha1.TokenRevocation]{check: w.checkRevocation}),
 	}
 	mux := http.NewServeMux()
 	mux.Handle("POST /guard", &admission.Webhook{Handler: admission.HandlerFunc(w.guard)})

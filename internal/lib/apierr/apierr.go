@@ -79,3 +79,6 @@ func Quote(text string) string {
 	}
 	return strconv.Quote(text)
 }
+
+// HeaderRevokedNothing is set on the 204 response to a revocation that could end no credentials. Its value says why.
+const HeaderRevokedNothing = "X-Certsts-Revoked-Nothing"

@@ -59,11 +59,20 @@ type Chain []CertRef
 type Path struct {
 	Chain    Chain
 	NotAfter time.Time
+	last     *x509.Certificate
+}
+
+// EndsAt reports whether the path was verified against this very certificate. One with the same key may have other constraints.
+func (p Path) EndsAt(anchor Anchor) bool { return p.last.Equal(anchor.Certificate) }
+
+// AnchorConstraints returns the ID of the name constraints of the path's last certificate, if it has any.
+func (p Path) AnchorConstraints() (ConstraintsID, bool) {
+	return Anchor{Certificate: p.last}.NameConstraints()
 }
 
 // PathOf describes certificates, leaf first.
 func PathOf(certs ...*x509.Certificate) Path {
-	path := Path{Chain: make(Chain, len(certs)), NotAfter: certs[0].NotAfter}
+	path := Path{Chain: make(Chain, len(certs)), NotAfter: certs[0].NotAfter, last: certs[len(certs)-1]}
 	for i, cert := range certs {
 		path.Chain[i] = CertRefOf(cert)
 		if i > 0 && i < len(certs)-1 {

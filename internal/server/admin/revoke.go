@@ -3,7 +3,6 @@ package admin
 import (
 	"net/http"
 	"strconv"
-	"strings"
 	"unicode/utf8"
 
 	"github.com/certsts/certsts/internal/auth"
@@ -13,30 +12,56 @@ import (
 )
 
 func (h *Handler) revokeTokens(c *call) error {
-	request, err := parseRevocation(c)
+	current := h.Auth.Snapshots.Current()
+	request, err := parseRevocation(c, current)
 	if err != nil {
 		return err
 	}
 	defer func() { c.event.Resource = auth.UserPrefix + request.PolicyName }()
-	switch {
-	case c.caller.Token.SessionPolicy != nil && (request.PolicyName != c.caller.PolicyName || request.Type == "" || request.Type != c.caller.Token.RevokeType):
-		return apierr.AccessDenied.New("credentials that a Policy narrows may revoke only their own type")
-	case request.PolicyName != c.caller.PolicyName:
-		if err := c.authorize(removeServiceAccount); err != nil {
-			return err
-		}
+	if err := c.authorizeRevocation(request); err != nil {
+		return err
 	}
-	if err := h.Auth.Ledgers.Revoke(c.r.Context(), request); err != nil {
+	// It is stored even if no policy has the name, so that restoring a deleted policy does not revive its credentials.
+	found, err := h.Auth.Ledgers.Revoke(c.r.Context(), request)
+	if err != nil {
 		return auth.RevocationError(err)
 	}
+	whyNothing := current.CheckRevocable(request.PolicyName)
+	if whyNothing == nil && !found {
+		whyNothing = auth.NoSuchType(request)
+	}
 	c.event.Reason = "revoked " + request.String()
+	if whyNothing != nil {
+		// mc takes only 204, so the certsts command learns it from a header.
+		c.w.Header().Set(apierr.HeaderRevokedNothing, whyNothing.Error())
+		c.event.Reason = "revoked nothing: " + whyNothing.Error()
+	}
 	c.w.WriteHeader(http.StatusNoContent)
 	return nil
 }
 
-func parseRevocation(c *call) (revocation.Revocation, error) {
+func (c *call) authorizeRevocation(request revocation.Revocation) error {
+	caller := c.caller
+	own := request.PolicyName == caller.PolicyName
+	// A caller could drop its own name from a certificate, so a policy that tells its holders apart is shared for all of them.
+	shared := caller.Workload() != "" || caller.Policy.Document.UsesPrincipalTags()
+	switch {
+	case caller.Token.SessionPolicy != nil && (!own || request.Type == "" || request.Type != caller.Token.RevokeType):
+		return apierr.AccessDenied.New("credentials that have a session policy may revoke only their own type")
+	case !own:
+		return c.authorize(removeServiceAccount)
+	case shared && request.Type == "":
+		if err := c.authorize(removeServiceAccount); err != nil {
+			return apierr.AccessDenied.Newf("other workloads share the policy %s, so revoking all its credentials needs %s; revoke by type instead",
+				apierr.Quote(caller.PolicyName), removeServiceAccount).Because(err)
+		}
+	}
+	return nil
+}
+
+func parseRevocation(c *call, current *snapshot.Snapshot) (revocation.Revocation, error) {
 	user, fullText := c.query.Get("user"), c.query.Get("fullRevoke")
-	r := revocation.Revocation{PolicyName: strings.TrimPrefix(user, auth.UserPrefix), Type: c.query.Get("tokenRevokeType")}
+	r := revocation.Revocation{PolicyName: auth.PolicyNameOf(user, current), Type: c.query.Get("tokenRevokeType")}
 	if user == "" {
 		r.PolicyName = c.caller.PolicyName
 	}
@@ -48,7 +73,7 @@ func parseRevocation(c *call) (revocation.Revocation, error) {
 	case err != nil && fullText != "":
 		return r, apierr.InvalidRequest.New("fullRevoke must be true or false")
 	case r.PolicyName == "" || !utf8.ValidString(r.PolicyName) || utf8.RuneCountInString(r.PolicyName) > snapshot.MaxNameLength:
-		return r, apierr.InvalidRequest.Newf("the user must be a common name of at most %d characters, with or without %q", snapshot.MaxNameLength, auth.UserPrefix)
+		return r, apierr.InvalidRequest.Newf("the user must be a policy name of at most %d characters, with or without %q", snapshot.MaxNameLength, auth.UserPrefix)
 	case full && r.Type != "":
 		return r, apierr.InvalidRequest.New("give either tokenRevokeType or fullRevoke, not both")
 	case !full && r.Type == "":

@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/certsts/certsts/internal/auth/policy"
@@ -66,6 +67,9 @@ func parseParams(query sigv4.Query) (p params, err error) {
 	if err := checkVersion(query); err != nil {
 		return p, err
 	}
+	if err := checkUnderstood(query); err != nil {
+		return p, err
+	}
 	if p.duration, err = parseDuration(query.Get("DurationSeconds")); err != nil {
 		return p, err
 	}
@@ -78,6 +82,26 @@ func parseParams(query sigv4.Query) (p params, err error) {
 		p.narrowing, err = parseNarrowing(document)
 	}
 	return p, err
+}
+
+// restrictingWords are found, in any letter case, in the names of the parameters with which
+// AWS's and MinIO's STS actions restrict credentials, and in the likely misspellings of ours.
+var restrictingWords = []string{"polic", "duration", "revoke", "rolearn", "tags", "tagkeys", "providedcontexts"}
+
+// checkUnderstood refuses a parameter that seems to ask for fewer rights or a shorter life, and that would be ignored.
+// Other unknown parameters, such as RoleSessionName, change nothing about the credentials and are allowed.
+func checkUnderstood(query sigv4.Query) error {
+	for _, p := range query {
+		name := strings.ToLower(p.Name)
+		switch {
+		case p.Name == "Policy" || p.Name == "DurationSeconds" || p.Name == "TokenRevokeType":
+		case p.Value == "" && (p.Name == "PolicyArns" || p.Name == "Tags" || p.Name == "TransitiveTagKeys" || p.Name == "RoleArn"): // how SDKs send an empty list
+		case slices.ContainsFunc(restrictingWords, func(word string) bool { return strings.Contains(name, word) }):
+			return principal.InvalidParameter.Newf("the parameter %s is not supported, and ignoring it could give more than you asked for; "+
+				"restrict credentials with Policy, DurationSeconds and TokenRevokeType, in exactly that spelling", apierr.Quote(p.Name))
+		}
+	}
+	return nil
 }
 
 func checkVersion(query sigv4.Query) error {
