@@ -54,10 +54,8 @@ type Controllers struct {
 	PodSigner *PodSigner
 
 	manager ctrl.Manager
-	// client reads from the API server, never from a cache.
-	client client.Client
-	events events.EventRecorder
-	leader *leadership
+	events  events.EventRecorder
+	leader  *leadership
 }
 
 // Run returns when ctx has ended, or if the controllers cannot start. Losing the lease
@@ -66,9 +64,6 @@ func (c *Controllers) Run(ctx context.Context) (err error) {
 	// The manager runs the queues and sends the events. Its cache is never asked, and so watches nothing.
 	c.manager, err = ctrl.NewManager(c.Cluster.Config, ctrl.Options{Scheme: kube.Scheme(), Metrics: metricsserver.Options{BindAddress: "0"}})
 	if err != nil {
-		return err
-	}
-	if c.client, err = client.New(c.Cluster.Config, client.Options{Scheme: c.manager.GetScheme(), Mapper: c.manager.GetRESTMapper()}); err != nil {
 		return err
 	}
 	c.events = c.manager.GetEventRecorder(eventSource)

@@ -7,6 +7,8 @@ import (
 	"sync"
 	"time"
 
+	corev1 "k8s.io/api/core/v1"
+
 	certificatesv1 "k8s.io/api/certificates/v1"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
@@ -45,9 +47,15 @@ func (s *PodSigner) Available(ctx context.Context) error {
 // A requestSigner is the controller of the requests.
 type requestSigner struct {
 	*Controllers
-	// doubted holds when each request was first found wanting. A denial is final for the kubelet,
-	// so none is written until the snapshot is proven to be newer than that.
-	doubted sync.Map
+	// refused maps the key of each pending request to its *refusal.
+	refused sync.Map
+}
+
+// A refusal is the state of a request that is left pending because its policy cannot be issued now.
+type refusal struct {
+	since time.Time
+	// reported is the last message that was sent as an event.
+	reported string
 }
 
 func (c *Controllers) setUpPodSigner(ctx context.Context) error {
@@ -59,7 +67,7 @@ func (c *Controllers) setUpPodSigner(ctx context.Context) error {
 	s.requests = c.Cluster.Watch(ctx, kube.Selection{
 		List: &certificatesv1.PodCertificateRequestList{}, Fields: fields.OneTermEqualSelector("spec.signerName", s.Name),
 	}, func(change kube.Change) {
-		signer.doubted.Delete(change.Key)
+		signer.refused.Delete(change.Key)
 		requests.onChange(change)
 	})
 	return errors.Join(c.lead(requests, s.requests, signerWorkers, signer), c.setUpTrustBundle(ctx))
@@ -70,35 +78,47 @@ func (r *requestSigner) Reconcile(ctx context.Context, key reconcile.Request) (r
 	if !exists || len(request.Status.Conditions) > 0 {
 		return reconcile.Result{}, nil
 	}
-	since, doubted := r.doubted.Load(key.NamespacedName)
-	certain := doubted && r.Cluster.Freshness.CurrentAsOf(since.(time.Time))
 	current := r.Snapshots.Current()
 	if current == nil {
 		return reconcile.Result{RequeueAfter: firstSnapshotWait}, nil
 	}
-	answer, event := request.DeepCopy(), audit.NewEvent(audit.Controller, time.Now())
+	updated, event := request.DeepCopy(), audit.NewEvent(audit.Controller, time.Now())
+	event.Operation, event.Source = "SignPodCertificate", "Pod/"+request.Spec.PodName
+	event.Namespace, event.ServiceAccount = request.Namespace, request.Spec.ServiceAccountName
 	issued, err := r.PodSigner.Sign(request, current, event.Time)
 	denial, denied := errors.AsType[*podcert.Denial](err)
 	switch {
-	case denied && !certain:
-		r.doubted.LoadOrStore(key.NamespacedName, event.Time)
+	case denied && !denial.IsFinal():
+		r.leavePending(request, denial, event)
 		return reconcile.Result{RequeueAfter: time.Second}, nil
 	case denied:
-		answer.Status.Conditions = []metav1.Condition{denial.Condition(event.Time)}
+		updated.Status.Conditions = []metav1.Condition{denial.Condition(event.Time)}
 		event.Result, event.Reason = audit.Denied, denial.Message
 	case err != nil:
 		return reconcile.Result{}, err
 	default:
-		answer.Status, event.Result, event.Expires = issued.Status, audit.Allowed, issued.Status.NotAfter.Time
+		updated.Status, event.Result, event.Expires = issued.Status, audit.Allowed, issued.Status.NotAfter.Time
 		event.SetCertificate(request.Spec.UnverifiedUserAnnotations[podcert.PolicyAnnotation], issued.Link)
 	}
-	if err := r.client.Status().Update(ctx, answer); apierrors.IsConflict(err) {
+	if err := r.Cluster.UpdateStatus(ctx, updated); apierrors.IsConflict(err) {
 		return reconcile.Result{}, nil // the newer version is on its way
 	} else if err != nil {
 		return reconcile.Result{}, client.IgnoreNotFound(err)
 	}
-	event.Operation, event.Source = "SignPodCertificate", "Pod/"+request.Spec.PodName
-	event.Namespace, event.ServiceAccount = request.Namespace, request.Spec.ServiceAccountName
 	r.Audit.Record(event)
 	return reconcile.Result{}, nil
+}
+
+// leavePending says why a request waits, once for each cause, in an event on its pod and in the audit log.
+// It says nothing until the snapshot is known to be newer than the request, since the policy may be on its way.
+func (r *requestSigner) leavePending(request *certificatesv1.PodCertificateRequest, denial *podcert.Denial, event *audit.Event) {
+	stored, _ := r.refused.LoadOrStore(client.ObjectKeyFromObject(request), &refusal{since: event.Time})
+	state := stored.(*refusal)
+	if state.reported == denial.Message || !r.Cluster.Freshness.CurrentAsOf(state.since) {
+		return
+	}
+	state.reported, event.Result, event.Reason = denial.Message, audit.Denied, denial.Message
+	r.Audit.Record(event)
+	pod := &corev1.Pod{ObjectMeta: metav1.ObjectMeta{Namespace: request.Namespace, Name: request.Spec.PodName, UID: request.Spec.PodUID}}
+	r.report(pod, []notice{{corev1.EventTypeWarning, denial.Reason, "the pod's certificate request waits: " + denial.Message}})
 }

@@ -61,7 +61,7 @@ func (r *revoker) Reconcile(ctx context.Context, resource *v1alpha1.TokenRevocat
 		}
 		resource.Status.RevokedAt = revokedAt
 		news := setOutcome(&resource.Status.Status, outcome)
-		if err := r.client.Status().Update(ctx, resource); err != nil {
+		if err := r.Cluster.UpdateStatus(ctx, resource); err != nil {
 			return err
 		}
 		delete(r.unreported, resource.UID)

@@ -86,7 +86,7 @@ func (w *statusWriter[T]) Reconcile(ctx context.Context, request reconcile.Reque
 	if equality.Semantic.DeepEqual(before, resource) {
 		return reconcile.Result{}, nil
 	}
-	if err := w.client.Status().Update(ctx, resource); err != nil {
+	if err := w.Cluster.UpdateStatus(ctx, resource); err != nil {
 		if apierrors.IsConflict(err) || apierrors.IsNotFound(err) {
 			return reconcile.Result{}, nil // the newer version is on its way
 		}

@@ -5,7 +5,6 @@ import (
 	"time"
 
 	certificatesv1 "k8s.io/api/certificates/v1"
-	certificatesapply "k8s.io/client-go/applyconfigurations/certificates/v1"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
 
@@ -33,9 +32,9 @@ func (c *Controllers) setUpTrustBundle(ctx context.Context) error {
 			return again, nil
 		}
 		// Unlike a create, an apply can be limited to one name by RBAC.
-		bundle := certificatesapply.ClusterTrustBundle(key.Name).
-			WithSpec(certificatesapply.ClusterTrustBundleSpec().WithSignerName(s.Name).WithTrustBundle(cas))
-		if err := c.client.Apply(ctx, bundle, client.FieldOwner(eventSource), client.ForceOwnership); err != nil {
+		bundle := &certificatesv1.ClusterTrustBundle{Spec: certificatesv1.ClusterTrustBundleSpec{SignerName: s.Name, TrustBundle: cas}}
+		bundle.Name = key.Name
+		if err := c.Cluster.Apply(ctx, bundle, eventSource); err != nil {
 			return reconcile.Result{}, err
 		}
 		c.Log.Info("the server's CAs are published", "clusterTrustBundle", key.Name)

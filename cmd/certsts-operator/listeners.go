@@ -33,7 +33,7 @@ func (o *operator) startProbes(context.Context) error {
 func (o *operator) startListeners(ctx context.Context) error {
 	gauges := metrics.State{
 		Snapshots: o.auth.Snapshots, AuditBacklog: o.audit.Backlog, DroppedLogLines: stderr.Dropped,
-		APIServerLost: o.apiServerLost.Load, ContactAge: o.freshness.Age,
+		APIServerLost: o.apiServerLost.Load, ContactAge: o.freshness.Age, InputUnreadable: func() bool { return o.unreadableInput() != nil },
 	}
 	if o.servesAPIs() {
 		certificate, err := keypair.Follow(ctx, keypair.Files{Cert: o.certFile, Key: o.keyFile}, o.log)

@@ -128,7 +128,7 @@ func keepUnderMemoryLimit() {
 
 // start brings the parts up in order. No API listens before there is a whole snapshot.
 func (o *operator) start(ctx context.Context) error {
-	o.freshness.MaxStaleness, o.health.Stale = o.maxStaleness, o.freshness.Stale
+	o.freshness.MaxStaleness, o.health.Unavailable = o.maxStaleness, o.unavailable
 	for _, step := range []func(context.Context) error{o.startProbes, o.startAudit, o.startSource, o.startListeners} {
 		if err := step(ctx); err != nil {
 			return err

@@ -11,6 +11,7 @@ import (
 	"github.com/certsts/certsts/internal/auth/revocation"
 	"github.com/certsts/certsts/internal/auth/token"
 	"github.com/certsts/certsts/internal/kube"
+	"github.com/certsts/certsts/internal/lib/apierr"
 	"github.com/certsts/certsts/internal/snapshot"
 	"github.com/certsts/certsts/internal/snapshot/manifests"
 	"github.com/certsts/certsts/internal/snapshot/switches"
@@ -90,4 +91,28 @@ func (c *config) guardedRefs() (refs []snapshot.Ref) {
 		}
 	}
 	return refs
+}
+
+var (
+	errStale     = apierr.ServiceUnavailable.New("this replica has been out of contact with the API server for longer than --max-staleness; try again")
+	errTokenKeys = apierr.ServiceUnavailable.New("the token keys cannot be read, so no credentials are accepted or issued; the server's log says more")
+	errManifests = apierr.ServiceUnavailable.New("a manifest that may revoke certificates cannot be read, so nobody is accepted; the server's log names it")
+)
+
+// unavailable says why the replica must not serve, or returns nil. It may be called once startSource has returned.
+func (o *operator) unavailable() *apierr.Error {
+	if o.freshness.Stale() {
+		return errStale
+	}
+	return o.unreadableInput()
+}
+
+func (o *operator) unreadableInput() *apierr.Error {
+	if err := o.auth.Keys.Err(); err != nil {
+		return errTokenKeys.Because(err)
+	}
+	if err := o.auth.Snapshots.Current().Unreadable; err != nil {
+		return errManifests.Because(err)
+	}
+	return nil
 }

@@ -63,7 +63,7 @@ func (o *operator) startWebhooks(ctx context.Context) error {
 		ServerNames: func() []string { return o.serverNames(certificate) },
 	}
 	listener := server.Listener{
-		Name: "webhook", Address: o.webhookAddr, Handler: o.health.UnlessStale(webhooks.Handler()), Certificate: certificate,
+		Name: "webhook", Address: o.webhookAddr, Handler: o.health.WhileAvailable(webhooks.Handler()), Certificate: certificate,
 		Bounds: server.Bounds{MaxConnections: maxWebhookConnections, MaxBody: webhook.MaxReviewSize},
 	}
 	if o.webhookClient.CAFile != "" {

@@ -2,6 +2,7 @@ package kube
 
 import (
 	"context"
+	"encoding/json"
 	"reflect"
 	"strings"
 
@@ -79,4 +80,20 @@ func (c *Cluster) Create(ctx context.Context, object Object) error {
 // Update replaces the version of an object that was read.
 func (c *Cluster) Update(ctx context.Context, object Object) error {
 	return c.request("PUT", object, object.GetNamespace()).Name(object.GetName()).Body(object).Do(ctx).Error()
+}
+
+// UpdateStatus replaces the status of the version of an object that was read, and leaves the stored version in object.
+func (c *Cluster) UpdateStatus(ctx context.Context, object Object) error {
+	return c.request("PUT", object, object.GetNamespace()).Name(object.GetName()).SubResource("status").Body(object).Do(ctx).Into(object)
+}
+
+// Apply creates or updates an object by server-side apply, and takes over the fields that it sets.
+func (c *Cluster) Apply(ctx context.Context, object Object, fieldManager string) error {
+	object.GetObjectKind().SetGroupVersionKind(c.kindOf(object))
+	body, err := json.Marshal(object)
+	if err != nil {
+		return err
+	}
+	return c.request("PATCH", object, object.GetNamespace()).Name(object.GetName()).
+		SetHeader("Content-Type", string(types.ApplyPatchType)).Param("fieldManager", fieldManager).Param("force", "true").Body(body).Do(ctx).Error()
 }

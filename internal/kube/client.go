@@ -42,8 +42,8 @@ type Cluster struct {
 	scheme *runtime.Scheme
 	// groups has a client for each API group of the scheme. They share their connections.
 	groups map[schema.GroupVersion]*rest.RESTClient
-	// hangUp closes every connection to the API server.
-	hangUp func()
+	// closeConnections closes every connection to the API server.
+	closeConnections func()
 }
 
 // Connect finds the cluster as kubectl does, or from within a pod. Both arguments may be empty.
@@ -67,7 +67,7 @@ func Connect(kubeconfig, namespace string) (*Cluster, error) {
 	config.QPS = -1
 	dialer := connrotation.NewDialer((&net.Dialer{Timeout: 10 * time.Second}).DialContext)
 	config.Dial, config.UserAgent = dialer.DialContext, rest.DefaultKubernetesUserAgent()
-	c := &Cluster{Config: config, Namespace: namespace, Freshness: &Freshness{}, scheme: Scheme(), hangUp: dialer.CloseAll}
+	c := &Cluster{Config: config, Namespace: namespace, Freshness: &Freshness{}, scheme: Scheme(), closeConnections: dialer.CloseAll}
 	c.groups, err = groupClients(*config, c.scheme)
 	return c, err
 }

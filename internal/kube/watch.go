@@ -1,32 +1,29 @@
 package kube
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"maps"
-	"reflect"
+	"math"
 	"slices"
 	"sync"
 	"time"
 
+	"github.com/go-logr/logr"
+	"k8s.io/client-go/tools/cache"
+
 	corev1 "k8s.io/api/core/v1"
-	apierrors "k8s.io/apimachinery/pkg/api/errors"
-	"k8s.io/apimachinery/pkg/api/meta"
-	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/fields"
-	"k8s.io/apimachinery/pkg/runtime"
 	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/apimachinery/pkg/util/wait"
-	"k8s.io/apimachinery/pkg/watch"
 )
 
-const (
-	retryPause, refusedPause = 300 * time.Millisecond, time.Second
-	listTimeout              = 30 * time.Second
-	// lateness is how long after its due time the end of a round is waited for.
-	lateness = 4 * time.Second
-)
+// pageSize bounds the API server's memory, and ours, during a list.
+const pageSize = 500
+
+// retryBackoff is far shorter than an informer's own, which reaches a minute: revocations wait for the retry.
+var retryBackoff = wait.Backoff{Duration: 300 * time.Millisecond, Factor: 1.5, Jitter: 1, Steps: math.MaxInt, Cap: time.Second}
 
 // A Selection is the objects of one kind, in a namespace or in all.
 type Selection struct {
@@ -45,129 +42,93 @@ type Change struct {
 	Old, New Object
 }
 
-// A Watch keeps a selection in memory. It is the one way in which certsts follows the API server.
+// A Watch keeps a selection in memory, and knows how old its copy is. It is the one way in which certsts follows the API server.
 //
-// An informer would not do. It takes a timeout, an EOF and a refusal for a quiet watch, so nothing says
-// how old its objects are; it backs off for up to a minute; and it cannot wait for a kind that is not
-// installed. A Watch asks the API server to end each round after a few seconds, and takes a round that
-// ends on time as proof that it has missed nothing and still has the right to look.
+// It runs client-go's Reflector, the part of an informer that lists in pages and watches. It leaves out the informer's
+// queue, behind which nobody can tell whether a change has been applied. See listWatch for the proof of freshness.
 type Watch struct {
 	cluster   *Cluster
 	selection Selection
 	changed   func(Change)
-	answered  chan struct{}
-	answer    func()
+	// attempted is closed once the first list has succeeded or failed.
+	attempted     chan struct{}
+	markAttempted func()
 
+	// mu guards the fields below.
 	mu sync.Mutex
 	// objects is nil until the first list. Nobody may change an object in it.
 	objects map[types.NamespacedName]Object
-	// proven is when the objects were last known to be current, and failure what has gone wrong since.
-	proven  time.Time
+	// synced is when the objects were last known to be current, and failure is what has gone wrong since.
+	synced  time.Time
 	failure error
 }
 
 // Watch watches until ctx ends. It calls changed from one goroutine, after the change can be read.
 func (c *Cluster) Watch(ctx context.Context, s Selection, changed func(Change)) *Watch {
 	w := &Watch{
-		cluster: c, selection: s, changed: changed, answered: make(chan struct{}),
-		proven: time.Now(), failure: errors.New("the API server has not answered yet"),
+		cluster: c, selection: s, changed: changed, attempted: make(chan struct{}),
+		synced: time.Now(), failure: errors.New("the API server has not responded yet"),
 	}
-	w.answer = sync.OnceFunc(func() { close(w.answered) })
+	w.markAttempted = sync.OnceFunc(func() { close(w.attempted) })
 	c.Freshness.add(w)
 	go func() {
 		defer c.Freshness.remove(w)
-		for ctx.Err() == nil {
-			time.Sleep(wait.Jitter(w.fail(w.follow(ctx)), 1))
-		}
+		w.run(ctx)
 	}()
 	return w
 }
 
-func (w *Watch) String() string {
-	kind := reflect.TypeOf(w.selection.List).Elem().Name()
-	return kind[:len(kind)-len("List")]
+func (w *Watch) String() string { return w.cluster.kindOf(w.selection.List).Kind }
+
+func (w *Watch) run(ctx context.Context) {
+	// Freshness reports an outage once, where the Reflector would log every attempt.
+	ctx = logr.NewContext(ctx, logr.Discard())
+	for backoff := retryBackoff; ctx.Err() == nil; time.Sleep(backoff.Step()) {
+		source := &listWatch{watch: w}
+		reflector := cache.NewReflectorWithOptions(source, nil, &reflectorStore{source}, cache.ReflectorOptions{Name: w.String()})
+		reflector.WatchListPageSize = pageSize
+		err := reflector.ListAndWatchWithContext(ctx)
+		w.fail(cmp.Or(source.failure, err, errors.New("the watch was cut off")))
+		if source.rounds > 0 {
+			backoff = retryBackoff
+		}
+	}
 }
 
-// follow lists, and then watches until something goes wrong.
-func (w *Watch) follow(ctx context.Context) error {
-	version, err := w.list(ctx)
-	for err == nil {
-		version, err = w.round(ctx, version)
-	}
-	if IsNotInstalled(err) && w.cluster.kindOf(w.selection.List).Group == corev1.GroupName {
-		return errors.New("something answers in the API server's place: it says 404 for a kind that every cluster has")
-	}
-	return err
-}
+// A reflectorStore applies what the Reflector reports, in the Reflector's goroutine.
+type reflectorStore struct{ source *listWatch }
 
-// list names no resource version, so that no API server answers from a stale cache.
-func (w *Watch) list(parent context.Context) (version string, err error) {
-	ctx, cancel := context.WithTimeout(parent, listTimeout)
-	defer cancel()
-	began := time.Now()
-	list := w.selection.List.DeepCopyObject().(List)
-	if err := w.cluster.collection(w.selection, metav1.ListOptions{}).Do(ctx).Into(list); err != nil {
-		return "", w.hangUpIfSilent(ctx, err)
-	}
-	objects := make(map[types.NamespacedName]Object, meta.LenList(list))
-	_ = meta.EachListItemWithAlloc(list, func(item runtime.Object) error { // the function returns no error
+func (s *reflectorStore) Add(object any) error { return s.source.watch.apply(object.(Object), false) }
+func (s *reflectorStore) Update(object any) error {
+	return s.source.watch.apply(object.(Object), false)
+}
+func (s *reflectorStore) Delete(object any) error { return s.source.watch.apply(object.(Object), true) }
+func (s *reflectorStore) Resync() error           { return nil }
+
+func (s *reflectorStore) Replace(items []any, _ string) error {
+	objects := make(map[types.NamespacedName]Object, len(items))
+	for _, item := range items {
 		object := trim(item.(Object))
 		objects[KeyOf(object)] = object
-		return nil
-	})
-	w.replace(objects)
-	w.prove(began)
-	return list.GetResourceVersion(), nil
+	}
+	s.source.watch.replace(objects)
+	s.source.watch.markSynced(s.source.listBegan)
+	return nil
 }
 
-// round takes in the changes of a few seconds, and returns the version that they lead to.
-func (w *Watch) round(parent context.Context, version string) (string, error) {
-	length := w.cluster.Freshness.roundLength()
-	ctx, cancel := context.WithTimeout(parent, length+lateness)
-	defer cancel()
-	options := metav1.ListOptions{Watch: true, ResourceVersion: version, AllowWatchBookmarks: true, TimeoutSeconds: new(int64(length.Seconds()))}
-	stream, err := w.cluster.collection(w.selection, options).Watch(ctx)
-	if err != nil {
-		return "", w.hangUpIfSilent(ctx, err)
-	}
-	defer stream.Stop()
-	// Where no answer came, client-go returns a stream that is closed already. So the clock starts only now.
-	opened := time.Now()
-	for event := range stream.ResultChan() {
-		if event.Type == watch.Error {
-			return "", w.hangUpIfSilent(ctx, apierrors.FromObject(event.Object))
-		}
-		object := event.Object.(Object)
-		if version = object.GetResourceVersion(); event.Type != watch.Bookmark {
-			w.apply(trim(object), event.Type == watch.Deleted)
-		}
-	}
-	if ctx.Err() != nil || time.Since(opened) < length/2 {
-		return "", w.hangUpIfSilent(ctx, errors.New("the watch was cut off"))
-	}
-	w.prove(time.Now())
-	return version, nil
-}
-
-// hangUpIfSilent drops the connections after a timeout. The next call would otherwise use the same dead one.
-func (w *Watch) hangUpIfSilent(call context.Context, err error) error {
-	if !errors.Is(call.Err(), context.DeadlineExceeded) {
-		return err
-	}
-	w.cluster.hangUp()
-	return fmt.Errorf("the API server is silent: %w", call.Err())
-}
-
-func (w *Watch) apply(object Object, deleted bool) {
+func (w *Watch) apply(object Object, deleted bool) error {
 	change := Change{Key: KeyOf(object)}
 	w.mu.Lock()
-	if change.Old = w.objects[change.Key]; deleted {
+	change.Old = w.objects[change.Key]
+	if deleted {
 		delete(w.objects, change.Key)
 	} else {
-		change.New, w.objects[change.Key] = object, object
+		change.New = trim(object)
+		w.objects[change.Key] = change.New
 	}
 	w.mu.Unlock()
 	w.changed(change)
+	return nil
 }
 
 func (w *Watch) replace(objects map[types.NamespacedName]Object) {
@@ -190,15 +151,18 @@ func (w *Watch) replace(objects map[types.NamespacedName]Object) {
 	}
 }
 
-func (w *Watch) prove(at time.Time) {
+func (w *Watch) markSynced(at time.Time) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.proven, w.failure = at, nil
-	w.answer()
+	w.synced, w.failure = at, nil
+	w.markAttempted()
 }
 
-// fail notes why the watch broke off, and returns how long to pause.
-func (w *Watch) fail(err error) time.Duration {
+// fail notes why the watch broke off.
+func (w *Watch) fail(err error) {
+	if IsNotInstalled(err) && w.cluster.kindOf(w.selection.List).Group == corev1.GroupName {
+		err = errors.New("something responds in the API server's place: it says 404 for a kind that every cluster has")
+	}
 	if w.Listed() && IsNotInstalled(err) {
 		// The kind is gone, and all its objects with it.
 		w.replace(map[types.NamespacedName]Object{})
@@ -206,13 +170,11 @@ func (w *Watch) fail(err error) time.Duration {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.failure = err
-	w.answer()
+	w.markAttempted()
 	if isRefusal(err) && (w.objects == nil || IsNotInstalled(err)) {
 		// Nothing is held that could be out of date, and whoever asks for an object is told why there is none.
-		w.proven = time.Now()
-		return refusedPause
+		w.synced = time.Now()
 	}
-	return retryPause
 }
 
 // Listed reports whether a list has ever succeeded.
@@ -225,7 +187,7 @@ func (w *Watch) Listed() bool {
 // Wait returns once the first list has succeeded or failed, or ctx has ended. It fails only while none has succeeded.
 func (w *Watch) Wait(ctx context.Context) error {
 	select {
-	case <-w.answered:
+	case <-w.attempted:
 	case <-ctx.Done():
 	}
 	w.mu.Lock()

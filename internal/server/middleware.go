@@ -148,11 +148,14 @@ func (f *Middleware) acquire(x *exchange, conn *connection, source netip.Addr) e
 	if err := x.ticket.Admit(address, bufferedBytes(x.request)); err != nil {
 		return err
 	}
-	switch {
-	case conn.surplus && !x.ticket.Pools.Essential:
+	if conn.surplus && !x.ticket.Pools.Essential {
 		return apierr.SlowDown.Newf("the server has its limit of %d connections, or this address its share of them; try again", f.Limits.MaxConnections)
-	case f.Health.isStale():
-		return errStale
+	}
+	if err := f.Health.Unavailable(); err != nil {
+		// The client should try another replica.
+		x.closing = true
+		x.Header().Set("Retry-After", "1")
+		return err
 	}
 	return nil
 }
@@ -170,12 +173,11 @@ func bufferedBytes(r *http.Request) int {
 
 func refuse(x *exchange, r *http.Request, api API, event *audit.Event, err error) {
 	refusal := apierr.From(err)
-	if refusal.Kind == apierr.SlowDown || refusal == errStale {
+	if refusal.Kind == apierr.SlowDown {
 		x.Header().Set("Retry-After", "1")
 	}
 	if auth.NeedsNewCredentials(err) {
 		x.Header().Set(apierr.HeaderNeedsNewCredentials, "true")
 	}
-	x.closing = x.closing || refusal == errStale
 	_ = api.WriteError(x, r, event.RequestID, refusal) // if the client is gone, the event still has the cause
 }

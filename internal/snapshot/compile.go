@@ -41,7 +41,7 @@ type compiler struct {
 }
 
 func (c *compiler) compile(resources Resources, options Options) *Snapshot {
-	s := &Snapshot{Created: options.Now(), Env: options.Env, Stored: c.stored, Identities: map[string]*IdentityResult{}}
+	s := &Snapshot{Created: options.Now(), Unreadable: resources.Unreadable, Env: options.Env, Stored: c.stored, Identities: map[string]*IdentityResult{}}
 	for _, resource := range resources.Identities {
 		s.all = append(s.all, c.identity(resource, resources.Objects, options))
 	}
@@ -62,7 +62,7 @@ func (c *compiler) compile(resources Resources, options Options) *Snapshot {
 	if !slices.ContainsFunc(s.all, func(i *compiledIdentity) bool { return i.Name != v1alpha1.DeniedKeysName }) && options.Env.Enable == switches.On {
 		enabled = append(enabled, fromVariables(options.Env))
 	}
-	c.policies(s, resources.Policies)
+	c.policies(s, resources.Policies, resources.Outdated)
 	s.warnOfLooseEnds(enabled)
 	s.Verifier = principal.NewVerifier(enabled, s.bundle, s.granted, whyNoneIsEnabled(options.Env.Or(c.stored)))
 	return s

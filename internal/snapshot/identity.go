@@ -73,7 +73,9 @@ func (i *compiledIdentity) denyKeys(hashes []string) (invalid error) {
 	for n, text := range hashes {
 		key, err := trust.ParseKeyHash(text)
 		if err != nil {
-			invalid = cmp.Or(invalid, fmt.Errorf("spec.deniedKeys[%d] %w", n, err))
+			// The key that was meant is unknown, so the entry counts like a CRL that cannot be read.
+			err = fmt.Errorf("spec.deniedKeys[%d] %w", n, err)
+			invalid, i.crlProblems = cmp.Or(invalid, err), append(i.crlProblems, problem{error: err})
 			continue
 		}
 		i.denied = append(i.denied, key)

@@ -133,7 +133,7 @@ func (p *PolicyResult) withReason(reason, message string) *PolicyResult {
 }
 
 // policies fills the policy cache. Only the resources that changed are compiled.
-func (c *compiler) policies(s *Snapshot, resources []*v1alpha1.StsPolicy) {
+func (c *compiler) policies(s *Snapshot, resources []*v1alpha1.StsPolicy, outdated map[string]error) {
 	compiled := make(map[string]*PolicyResult, len(resources))
 	s.byCN, s.Policies = make(map[string]*PolicyResult, len(resources)), make(map[string]*PolicyResult, len(resources))
 	for _, resource := range resources {
@@ -141,7 +141,11 @@ func (c *compiler) policies(s *Snapshot, resources []*v1alpha1.StsPolicy) {
 		if !p.compiledFrom(resource) {
 			p = compilePolicy(resource)
 		}
-		compiled[p.Name], s.Policies[p.Name] = p, p
+		compiled[p.Name] = p
+		if err := outdated[p.Name]; err != nil {
+			p = p.withReason(v1alpha1.ReasonInvalid, "its file can no longer be read: "+err.Error())
+		}
+		s.Policies[p.Name] = p
 		if resource.DeletionTimestamp != nil {
 			message := "it is being deleted, and grants nothing"
 			if policy.Builtin(p.CN) != nil {

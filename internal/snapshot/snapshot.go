@@ -17,6 +17,8 @@ import (
 type Snapshot struct {
 	// Judge judges certificates and credentials by them.
 	*principal.Verifier
+	// Unreadable is that of the Resources.
+	Unreadable error
 	// Created is when it was compiled.
 	Created time.Time
 	// Env and Stored are the switches that it was compiled under.

@@ -5,16 +5,13 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
-	"fmt"
 	"io"
 	"io/fs"
 	"log/slog"
 	"os"
 	"path/filepath"
-	"strings"
 	"time"
 
-	"github.com/fsnotify/fsnotify"
 	"github.com/gofrs/flock"
 )
 
@@ -93,52 +90,4 @@ func Replace(path string, data []byte, mode fs.FileMode) error {
 	}
 	defer dir.Close()
 	return dir.Sync()
-}
-
-// Watch implements Store.
-func (d Dir) Watch(ctx context.Context, prefix string, report func(Record)) error {
-	watcher, err := fsnotify.NewWatcher()
-	if err != nil {
-		return fmt.Errorf("watching %s: %w", d.Path, err)
-	}
-	reportFile := func(file string) error {
-		name, ok := strings.CutSuffix(filepath.Base(file), extension)
-		if !ok || !strings.HasPrefix(name, prefix) {
-			return nil
-		}
-		record, err := d.Get(ctx, name)
-		if err == nil {
-			report(record)
-		}
-		return err
-	}
-	reportAll := func() error {
-		entries, err := os.ReadDir(d.Path)
-		for _, entry := range entries {
-			err = errors.Join(err, reportFile(entry.Name()))
-		}
-		return err
-	}
-	if err := errors.Join(watcher.Add(d.Path), reportAll()); err != nil {
-		return errors.Join(err, watcher.Close())
-	}
-	go func() {
-		defer watcher.Close()
-		for {
-			var err error
-			select {
-			case event := <-watcher.Events:
-				err = reportFile(event.Name)
-			case missed := <-watcher.Errors:
-				d.Log.Warn("changes to the state folder may have been missed; it is read again", "error", missed)
-				err = reportAll()
-			case <-ctx.Done():
-				return
-			}
-			if err != nil {
-				d.Log.Error("cannot read the state folder", "error", err)
-			}
-		}
-	}()
-	return nil
 }

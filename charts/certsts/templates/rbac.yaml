@@ -31,6 +31,7 @@ metadata:
 {{- $rules := list
   (dict "apiGroups" $group "resources" (list "podcertificaterequests") "verbs" (list "list" "watch"))
   (dict "apiGroups" $group "resources" (list "podcertificaterequests/status") "verbs" (list "update"))
+  (dict "apiGroups" (list "events.k8s.io") "resources" (list "events") "verbs" (list "create" "patch"))
   (dict "apiGroups" $group "resources" (list "signers") "resourceNames" (list $signer) "verbs" (list "sign" "attest"))
   (dict "apiGroups" $group "resources" (list "clustertrustbundles") "resourceNames" (list $bundle) "verbs" (list "create" "patch" "list" "watch")) }}
 {{- $roles = append $roles (dict "kind" "ClusterRole" "suffix" "-signer" "namespace" "" "rules" $rules) }}

@@ -12,7 +12,8 @@ import (
 var headerKeys = strings.Fields(`
 	acl bucket-object-lock-enabled bucket-object-lock-token bypass-governance-retention
 	checksum-algorithm checksum-mode checksum-type content-sha256
-	checksum-crc32 checksum-crc32c checksum-crc64nvme checksum-sha1 checksum-sha256
+	checksum-crc32 checksum-crc32c checksum-crc64nvme checksum-md5 checksum-sha1 checksum-sha256 checksum-sha512
+	checksum-xxhash128 checksum-xxhash3 checksum-xxhash64
 	copy-source copy-source-if-match copy-source-if-modified-since copy-source-if-none-match copy-source-if-unmodified-since copy-source-range
 	copy-source-server-side-encryption-customer-algorithm copy-source-server-side-encryption-customer-key
 	copy-source-server-side-encryption-customer-key-md5

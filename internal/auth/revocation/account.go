@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"sync/atomic"
 
+	"golang.org/x/sync/semaphore"
+
 	"github.com/certsts/certsts/internal/state"
 )
 
@@ -14,7 +16,7 @@ type account struct {
 	name string
 	view atomic.Pointer[view]
 	// turn lets one request at a time go to the store; the others often find their work done.
-	turn state.Turn
+	turn *semaphore.Weighted
 	// sought is the highest stamp that the store has been asked for. The turn guards it.
 	sought  int64
 	mending atomic.Bool
@@ -31,7 +33,7 @@ var emptyView = &view{contents: &contents{}}
 func (l *Ledgers) account(name string) *account {
 	known, ok := l.accounts.Load(name)
 	if !ok {
-		a := &account{name: name, turn: state.NewTurn()}
+		a := &account{name: name, turn: semaphore.NewWeighted(1)}
 		a.view.Store(emptyView)
 		known, _ = l.accounts.LoadOrStore(name, a)
 	}
@@ -83,10 +85,10 @@ func (a *account) advance(b *contents) bool {
 func (a *account) inTurn(ctx context.Context, f func(context.Context) error) error {
 	ctx, cancel := context.WithTimeout(ctx, state.Timeout)
 	defer cancel()
-	if err := a.turn.Take(ctx); err != nil {
+	if err := a.turn.Acquire(ctx, 1); err != nil {
 		return err
 	}
-	defer a.turn.Release()
+	defer a.turn.Release(1)
 	return f(ctx)
 }
 
@@ -123,10 +125,10 @@ func (l *Ledgers) observe(ctx context.Context, record state.Record) {
 		return
 	}
 	go func() {
-		if a.turn.Take(ctx) != nil {
+		if a.turn.Acquire(ctx, 1) != nil {
 			return
 		}
-		defer a.turn.Release()
+		defer a.turn.Release(1)
 		a.mending.Store(false)
 		err := l.write(ctx, a, func(*view) (*contents, error) { return nil, nil })
 		if err != nil && !errors.Is(err, context.Canceled) {

@@ -43,9 +43,13 @@ func OpenKeyring(ctx context.Context, store state.Store, log *slog.Logger) (*Key
 	k := &Keyring{store: store, log: log}
 	k.mirror = state.NewMirror(store, state.TokenKeys, k.load)
 	return k, k.mirror.Start(ctx, func(err error) {
-		log.Error("cannot reload the token keys; the last good ones stay in use", "error", err)
+		log.Error("cannot reload the token keys; requests get 503 until they are repaired or deleted", "error", err)
 	})
 }
+
+// Err returns why the stored keys cannot be loaded, or nil. The change that cannot be read may have
+// removed a leaked key, so the server must not go on with the keys that it has.
+func (k *Keyring) Err() error { return k.mirror.Err() }
 
 func (k *Keyring) load(ctx context.Context, record state.Record) (err error) {
 	if !record.Exists() {

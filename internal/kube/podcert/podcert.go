@@ -45,6 +45,13 @@ type Signer struct {
 // A Denial is a fault of the request. Any other error of Sign may pass.
 type Denial struct{ Reason, Message string }
 
+// ReasonNotIssuable means that the policy is missing or invalid, or does not list the namespace.
+const ReasonNotIssuable = "NotIssuable"
+
+// IsFinal reports whether no edit of a policy could make the request acceptable. Only then may it get the condition Denied:
+// after that the kubelet never asks again, not even for a running pod whose certificate is about to expire.
+func (d *Denial) IsFinal() bool { return d.Reason != ReasonNotIssuable }
+
 func (d *Denial) Error() string { return d.Message }
 
 // Condition returns what the request's status gets.
@@ -72,7 +79,7 @@ func (s *Signer) Sign(request *certificatesv1.PodCertificateRequest, current *sn
 		}
 	}
 	if err := current.CheckIssuable(policy, request.Namespace, s.Home); err != nil {
-		return nil, &Denial{"NotIssuable", err.Error()}
+		return nil, &Denial{ReasonNotIssuable, err.Error()}
 	}
 	csr, err := x509.ParseCertificateRequest(spec.StubPKCS10Request)
 	if err != nil || csr.PublicKeyAlgorithm == x509.UnknownPublicKeyAlgorithm {

@@ -2,6 +2,7 @@
 package manifests
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -34,15 +35,17 @@ type Directory struct {
 	files map[string]*file
 	// dirs holds the real folders that changes can come from.
 	dirs map[string]bool
+	// unlisted is the failure to list the tree, or a part of it.
+	unlisted failure
 }
 
-// A file is the last good content of one path.
+// A file is the last good content of one path, and the failure to read anything newer.
 type file struct {
 	info    fs.FileInfo
 	settled bool
 	content *Content
 	cache   documentCache
-	problem string
+	failure failure
 }
 
 // Load reads the folder. A file that cannot be parsed is an error.
@@ -53,7 +56,7 @@ func (f *Directory) Load() (snapshot.Resources, error) {
 	return f.resources(), nil
 }
 
-// scan rereads the files that changed, and returns the problems. What cannot be read keeps its last good content.
+// scan rereads the files that changed, and returns the problems that are new.
 func (f *Directory) scan() (changed bool, problems []error) {
 	w := walker{seen: map[string]bool{}, dirs: map[string]bool{}, files: map[string]fs.FileInfo{}, failed: map[string]error{}}
 	if skip, err := realPath(f.Skip); f.Skip != "" && err == nil {
@@ -65,7 +68,12 @@ func (f *Directory) scan() (changed bool, problems []error) {
 		err = w.walk(f.Dir, root)
 	}
 	if err != nil {
-		return false, []error{err}
+		return false, f.unlisted.note(err, true)
+	}
+	for _, path := range w.dangling {
+		if entry := f.files[path]; entry != nil && len(entry.content.Identities) > 0 {
+			w.failed[path] = fmt.Errorf("%s is a link whose target is gone; restore the target, or remove the link", path)
+		}
 	}
 	files := make(map[string]*file, len(w.files))
 	for path, info := range w.files {
@@ -77,14 +85,12 @@ func (f *Directory) scan() (changed bool, problems []error) {
 		if entry.settled && os.SameFile(entry.info, info) && entry.info.Size() == info.Size() && entry.info.ModTime().Equal(info.ModTime()) {
 			continue
 		}
-		edited, err := f.read(path, info, entry)
-		changed = changed || edited
-		if err != nil {
-			problems = append(problems, err)
-		}
+		edited, news := f.read(path, info, entry)
+		changed, problems = changed || edited, append(problems, news...)
 	}
-	for failed, err := range w.failed {
-		problems = append(problems, err)
+	var unlisted error
+	for _, failed := range slices.Sorted(maps.Keys(w.failed)) {
+		unlisted = errors.Join(unlisted, w.failed[failed])
 		for path, entry := range f.files {
 			if path == failed || strings.HasPrefix(path, failed+string(filepath.Separator)) {
 				files[path] = entry
@@ -95,22 +101,22 @@ func (f *Directory) scan() (changed bool, problems []error) {
 		changed = changed || files[path] == nil
 	}
 	f.files, f.dirs = files, w.dirs
-	return changed, problems
+	return changed, append(problems, f.unlisted.note(unlisted, true)...)
 }
 
-func (f *Directory) read(path string, info fs.FileInfo, entry *file) (changed bool, err error) {
+func (f *Directory) read(path string, info fs.FileInfo, entry *file) (changed bool, problems []error) {
 	entry.info, entry.settled = info, time.Since(info.ModTime()) > clockGrain
 	text, err := textfile.Read(path, MaxFileSize)
 	if err != nil {
 		entry.settled = false // a change of permissions leaves the time alone
-		return false, entry.fail(err)
+		return false, entry.failure.note(err, true)
 	}
 	content, cache, err := parseFile(text, entry.cache)
 	if err != nil {
-		return false, entry.fail(fmt.Errorf("%s: %w", path, err))
+		return false, entry.failure.note(fmt.Errorf("%s: %w", path, err), len(entry.content.Identities) > 0 || mentionsIdentity(text))
 	}
 	changed = !maps.Equal(cache, entry.cache) || !slices.Equal(content.Policies, entry.content.Policies) || !slices.Equal(content.Identities, entry.content.Identities)
-	entry.content, entry.cache, entry.problem = content, cache, ""
+	entry.content, entry.cache, entry.failure = content, cache, failure{}
 	if changed {
 		for _, note := range content.Notes {
 			f.Log.Warn(note, "file", path)
@@ -119,20 +125,12 @@ func (f *Directory) read(path string, info fs.FileInfo, entry *file) (changed bo
 	return changed, nil
 }
 
-// fail returns err, unless it has been reported already.
-func (f *file) fail(err error) error {
-	if err.Error() == f.problem {
-		return nil
-	}
-	f.problem = err.Error()
-	return err
-}
-
 // resources puts the files together as kubectl apply would: in the order of their
 // names, the last definition of a resource standing.
 func (f *Directory) resources() snapshot.Resources {
 	policies, identities := map[string]*v1alpha1.StsPolicy{}, map[string]*v1alpha1.IdentityTLS{}
 	objects := map[snapshot.Ref]snapshot.Object{}
+	outdated, unreadable := map[string]error{}, f.unlisted.inForce()
 	origins := map[snapshot.Ref]string{}
 	for _, path := range slices.Sorted(maps.Keys(f.files)) {
 		takes := func(kind snapshot.Kind, namespace, name string) bool {
@@ -146,10 +144,13 @@ func (f *Directory) resources() snapshot.Resources {
 			origins[ref] = path
 			return true
 		}
-		content := f.files[path].content
+		content, broken := f.files[path].content, f.files[path].failure.inForce()
+		if f.files[path].failure.mayRevoke {
+			unreadable = cmp.Or(unreadable, broken)
+		}
 		for _, p := range content.Policies {
 			if takes("StsPolicy", p.Namespace, p.Name) {
-				policies[p.Name] = p
+				policies[p.Name], outdated[p.Name] = p, broken
 			}
 		}
 		for _, i := range content.Identities {
@@ -159,11 +160,12 @@ func (f *Directory) resources() snapshot.Resources {
 		}
 		for _, o := range content.Objects {
 			if takes(o.Kind, o.Namespace, o.Name) {
-				objects[o.Ref] = o.Object
+				objects[o.Ref] = o.unless(broken)
 			}
 		}
 	}
 	resources := snapshot.Resources{Policies: slices.Collect(maps.Values(policies)), Identities: slices.Collect(maps.Values(identities)), Objects: objects}
+	resources.Outdated, resources.Unreadable = outdated, unreadable
 	for ref := range snapshot.References(resources.Identities) {
 		if ref.IsIssuer() {
 			objects[ref] = snapshot.Object{Err: errors.New("cannot be read without a cluster; use pem, secretRef or configMapRef")}

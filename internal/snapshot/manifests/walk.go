@@ -15,6 +15,8 @@ type walker struct {
 	files      map[string]fs.FileInfo
 	// failed holds the paths under the root that cannot be read.
 	failed map[string]error
+	// dangling holds the links that have no target.
+	dangling []string
 }
 
 func (w *walker) walk(dir, realDir string) error {
@@ -34,6 +36,8 @@ func (w *walker) walk(dir, realDir string) error {
 			target, err = realPath(path)
 		}
 		switch {
+		case errors.Is(err, fs.ErrNotExist) && entry.Type()&fs.ModeSymlink != 0:
+			w.dangling = append(w.dangling, path)
 		case errors.Is(err, fs.ErrNotExist) || err == nil && w.seen[target]:
 		case err != nil:
 			w.failed[path] = err

@@ -21,7 +21,7 @@ const (
 )
 
 // Follow publishes the folder's resources, and then every change until ctx ends.
-// After the first load, a file that cannot be parsed keeps its last good content.
+// After the first load, what cannot be read fails closed: see failure.
 func (f *Directory) Follow(ctx context.Context, publish func(snapshot.Resources)) error {
 	resources, err := f.Load()
 	if err != nil {
@@ -34,13 +34,19 @@ func (f *Directory) Follow(ctx context.Context, publish func(snapshot.Resources)
 	publish(resources)
 	go func() {
 		defer watcher.Close()
-		for f.watchDirs(watcher) || f.awaitChange(ctx, watcher) {
+		failures, rescanAfter := "", rescanInterval
+		for f.watchDirs(watcher) || f.awaitChange(ctx, watcher, rescanAfter) {
 			changed, problems := f.scan()
 			for _, problem := range problems {
-				f.Log.Error("cannot read a manifest; its last good content stays", "error", problem)
+				f.Log.Error("cannot read a manifest; unless it is repaired at once, what it held grants nothing", "error", problem)
 			}
-			if changed {
+			inForce, pending := f.expireFailures()
+			if changed || inForce != failures {
 				publish(f.resources())
+			}
+			failures, rescanAfter = inForce, rescanInterval
+			if pending {
+				rescanAfter = patience
 			}
 		}
 	}()
@@ -67,8 +73,8 @@ func (f *Directory) watchDirs(watcher *fsnotify.Watcher) (added bool) {
 }
 
 // awaitChange returns false once ctx has ended.
-func (f *Directory) awaitChange(ctx context.Context, watcher *fsnotify.Watcher) bool {
-	timer := time.NewTimer(rescanInterval)
+func (f *Directory) awaitChange(ctx context.Context, watcher *fsnotify.Watcher, rescanAfter time.Duration) bool {
+	timer := time.NewTimer(rescanAfter)
 	defer timer.Stop()
 	var deadline time.Time
 	for {

@@ -17,6 +17,8 @@ type State struct {
 	// DroppedLogLines counts the lines of the server's own log that were dropped because nobody read it.
 	DroppedLogLines func() int64
 	APIServerLost   func() bool
+	// InputUnreadable reports whether every request is refused because the token keys or a manifest cannot be read.
+	InputUnreadable func() bool
 	// ContactAge is the time since the oldest watch was last proven current.
 	ContactAge func() time.Duration
 }
@@ -35,13 +37,14 @@ var (
 	skipped       = gauge("verification_skipped", "1 while any enabled identity skips certificate verification.")
 	apiServerLost = gauge("api_server_lost", "1 while this replica cannot reach the API server or is refused by it, and so sees no edit or revocation.")
 	contactAge    = gauge("api_server_contact_age_seconds", "Time since all that this replica watches was last proven current.")
+	unreadable    = gauge("input_unreadable", "1 while every request is refused because the token keys, or a manifest that may revoke certificates, cannot be read.")
 	auditBacklog  = gauge("audit_backlog_lines", "Audit lines that wait for the sink.")
 	droppedLines  = gauge("log_dropped_lines_total", "Lines of the server's log that were dropped because it was not being read.")
 )
 
 // Describe implements prometheus.Collector.
 func (State) Describe(out chan<- *prometheus.Desc) {
-	for _, desc := range []*prometheus.Desc{snapshotAge, resources, anchors, caExpiry, crlNextUpdate, servingExpiry, skipped, apiServerLost, contactAge, auditBacklog, droppedLines} {
+	for _, desc := range []*prometheus.Desc{snapshotAge, resources, anchors, caExpiry, crlNextUpdate, servingExpiry, skipped, apiServerLost, contactAge, unreadable, auditBacklog, droppedLines} {
 		out <- desc
 	}
 }
@@ -58,6 +61,7 @@ func (state State) Collect(out chan<- prometheus.Metric) {
 	}
 	oneIf := map[bool]float64{true: 1}
 	set(apiServerLost, oneIf[state.APIServerLost()])
+	set(unreadable, oneIf[state.InputUnreadable()])
 	set(contactAge, state.ContactAge().Seconds())
 	set(auditBacklog, float64(state.AuditBacklog()))
 	out <- prometheus.MustNewConstMetric(droppedLines, prometheus.CounterValue, float64(state.DroppedLogLines()))

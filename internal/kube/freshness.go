@@ -12,8 +12,8 @@ import (
 )
 
 const (
-	longestRound = 5 * time.Second
-	// lostAfter is two rounds.
+	longestRound = 4 * time.Second
+	// lostAfter allows for one round that proves nothing.
 	lostAfter = 10 * time.Second
 	// LeastStaleness is three of the shortest rounds that the API server can time.
 	LeastStaleness = 3 * time.Second
@@ -23,7 +23,7 @@ const (
 // Freshness says how current this replica's view of the cluster is: no more than its oldest watch.
 // The zero value is that of a server with no cluster, which is never behind.
 type Freshness struct {
-	// MaxStaleness is how old the view may get before the replica stops answering, or 0 for no limit.
+	// MaxStaleness is how old the view may get before the replica stops serving requests, or 0 for no limit.
 	MaxStaleness time.Duration
 
 	mu      sync.Mutex
@@ -80,12 +80,12 @@ func (c *Freshness) lag() lag {
 	for w := range c.watches {
 		w.mu.Lock()
 		refused := w.objects != nil && (apierrors.IsForbidden(w.failure) || apierrors.IsUnauthorized(w.failure))
-		behind := w.proven.Before(oldest.since)
+		behind := w.synced.Before(oldest.since)
 		if behind {
-			oldest.since = w.proven
+			oldest.since = w.synced
 		}
 		if refused || behind && !oldest.refused {
-			oldest.cause, oldest.refused = fmt.Errorf("the watch of %s gets no answer", w), refused
+			oldest.cause, oldest.refused = fmt.Errorf("the watch of %s gets no response", w), refused
 			if w.failure != nil {
 				oldest.cause = fmt.Errorf("watching %s: %w", w, w.failure)
 			}
@@ -134,7 +134,7 @@ func (c *Freshness) Run(ctx context.Context, log *slog.Logger, report func(lost 
 		case stale:
 			log.Error("the last contact with the API server is older than --max-staleness; requests get 503 until this replica has caught up")
 		default:
-			log.Info("this replica has caught up, and answers again")
+			log.Info("this replica has caught up, and serves requests again")
 		}
 	}
 }

@@ -1,0 +1,82 @@
+package manifests
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/certsts/certsts/internal/snapshot"
+)
+
+// failureGrace is how long the last good content stays in force, so that a slow save refuses nobody.
+const failureGrace = 2 * time.Second
+
+// A failure is the state of an input that cannot be read. The unread edit may have been meant to end access,
+// so after failureGrace the resources that the input held grant nothing. The zero value is no failure.
+type failure struct {
+	err   error
+	since time.Time
+	// mayRevoke is set if the input may hold an IdentityTLS, whose denied keys and CRLs count against all the others.
+	mayRevoke bool
+	// expired is set once failureGrace has passed.
+	expired bool
+}
+
+// note records the result of a read, and returns the error if it is news.
+func (f *failure) note(err error, mayRevoke bool) []error {
+	old := *f
+	switch {
+	case err == nil:
+		*f = failure{}
+		return nil
+	case old.err == nil:
+		f.since = time.Now()
+	}
+	f.err, f.mayRevoke = err, mayRevoke
+	if old.err != nil && old.err.Error() == err.Error() {
+		return nil
+	}
+	return []error{err}
+}
+
+func (f *failure) inForce() error {
+	if f.expired {
+		return f.err
+	}
+	return nil
+}
+
+// expireFailures ends the grace of the failures that have had it. It returns a description
+// of those in force, which changes whenever they do, and whether any is still in its grace.
+func (f *Directory) expireFailures() (inForce string, pending bool) {
+	all := []*failure{&f.unlisted}
+	for _, entry := range f.files {
+		all = append(all, &entry.failure)
+	}
+	var described []string
+	for _, each := range all {
+		each.expired = each.err != nil && time.Since(each.since) >= failureGrace
+		pending = pending || each.err != nil && !each.expired
+		if each.expired {
+			described = append(described, fmt.Sprint(each.mayRevoke, each.err))
+		}
+	}
+	slices.Sort(described)
+	return strings.Join(described, "\n"), pending
+}
+
+// mentionsIdentity guesses, from text that cannot be parsed, whether it was meant to hold an IdentityTLS.
+func mentionsIdentity(text []byte) bool {
+	text = bytes.ToLower(text)
+	return bytes.Contains(text, []byte("identitytls")) || bytes.Contains(text, []byte("deniedkeys"))
+}
+
+// unless returns the object, or one that cannot be read if its file is broken.
+func (o Object) unless(broken error) snapshot.Object {
+	if broken != nil {
+		return snapshot.Object{Err: fmt.Errorf("is in a file that can no longer be read: %w", broken)}
+	}
+	return o.Object
+}
