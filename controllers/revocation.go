@@ -34,13 +34,14 @@ type carriedOut struct {
 }
 
 func (c *Controllers) newRevoker() reconcile.Reconciler {
-	// It reads from the API server: a stale copy would be carried out twice, ending newer tokens.
-	return reconcile.AsReconciler(c.client, &revoker{Controllers: c, unreported: map[types.UID]*carriedOut{}})
+	return &revoker{Controllers: c, unreported: map[types.UID]*carriedOut{}}
 }
 
-func (r *revoker) Reconcile(ctx context.Context, resource *v1alpha1.TokenRevocation) (result reconcile.Result, err error) {
-	if resource.Status.RevokedAt != nil {
-		return result, nil
+func (r *revoker) Reconcile(ctx context.Context, request reconcile.Request) (result reconcile.Result, err error) {
+	// It reads from the API server: a stale copy would be carried out twice, ending newer tokens.
+	resource := &v1alpha1.TokenRevocation{ObjectMeta: metav1.ObjectMeta{Namespace: request.Namespace, Name: request.Name}}
+	if exists, err := r.Cluster.Get(ctx, resource); !exists || err != nil || resource.Status.RevokedAt != nil {
+		return result, err
 	}
 	if r.Snapshots.Current() == nil {
 		return reconcile.Result{RequeueAfter: firstSnapshotWait}, nil
@@ -56,7 +57,7 @@ func (r *revoker) Reconcile(ctx context.Context, resource *v1alpha1.TokenRevocat
 		revokedAt, outcome.Reason, outcome.Message, outcome.Warnings = &done.at, v1alpha1.ReasonReady, done.message, done.warnings
 	}
 	return result, client.IgnoreNotFound(retry.RetryOnConflict(retry.DefaultRetry, func() error {
-		if err := r.client.Get(ctx, client.ObjectKeyFromObject(resource), resource); err != nil || resource.UID != outcome.Source.UID {
+		if exists, err := r.Cluster.Get(ctx, resource); !exists || err != nil || resource.UID != outcome.Source.UID {
 			return err
 		}
 		resource.Status.RevokedAt = revokedAt

@@ -6,7 +6,9 @@ import (
 	"errors"
 	"maps"
 	"math"
+	"reflect"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -78,7 +80,9 @@ func (c *Cluster) Watch(ctx context.Context, s Selection, changed func(Change)) 
 	return w
 }
 
-func (w *Watch) String() string { return w.cluster.kindOf(w.selection.List).Kind }
+func (w *Watch) String() string {
+	return strings.TrimSuffix(reflect.TypeOf(w.selection.List).Elem().Name(), "List")
+}
 
 func (w *Watch) run(ctx context.Context) {
 	// Freshness reports an outage once, where the Reflector would log every attempt.

@@ -13,6 +13,8 @@ import (
 // A connection is what its requests need to know of it.
 type connection struct {
 	socket *socket
+	// server ends when the server aborts its requests, and not when the client disconnects.
+	server context.Context
 	peer   netip.Addr
 	// peerText is the peer as the audit log has it.
 	peerText string
@@ -51,7 +53,7 @@ func socketOf(conn net.Conn) *socket {
 // that costs a handshake and memory, so beyond a second, smaller limit a connection is closed at once.
 func (l *connectionLimits) enforce(server *http.Server) {
 	server.ConnContext = func(ctx context.Context, conn net.Conn) context.Context {
-		c := &connection{socket: socketOf(conn), peer: conn.RemoteAddr().(*net.TCPAddr).AddrPort().Addr().Unmap().WithZone("")}
+		c := &connection{socket: socketOf(conn), server: ctx, peer: conn.RemoteAddr().(*net.TCPAddr).AddrPort().Addr().Unmap().WithZone("")}
 		holder := limits.Address(c.peer)
 		c.socket.prelude.memory, c.socket.prelude.holder = l.memory, holder
 		c.peerText, c.surplus = c.peer.String(), !l.open.Take(&c.socket.slot, holder)

@@ -101,7 +101,7 @@ func (f *Middleware) serve(w http.ResponseWriter, r *http.Request, name audit.AP
 	}
 	x := newExchange(w, r, conn, f.Limits.StallTimeout)
 	defer x.finish()
-	x.info = reqinfo.Context{Context: r.Context(), Info: reqinfo.Info{Time: event.Time, Source: event.Source}}
+	x.info = reqinfo.Context{Context: r.Context(), Info: reqinfo.Info{Time: event.Time, Source: event.Source, Server: conn.server}}
 	x.ticket = limits.Ticket{Context: &x.info, Connection: &conn.socket.slot, Pools: f.pools[name]}
 	f.Audit.Track(event, &x.ticket.Account)
 	defer x.ticket.Release()

@@ -16,7 +16,6 @@ import (
 
 	"github.com/certsts/certsts/internal/auth/token"
 	"github.com/certsts/certsts/internal/s3/xmltree"
-	"github.com/certsts/certsts/internal/telemetry/audit"
 	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"
@@ -157,7 +156,7 @@ func TestBlockedAuditSinkLosesNothing(t *testing.T) {
 
 	// Each key of a batch has a line of its own.
 	c, batch, lines := st.as(t, "readwrite"), "<Delete>"+strings.Repeat("<Object><Key>k</Key></Object>", 999)+"</Delete>", 1
-	for lines < 2*audit.MaxBacklog && st.Call(t, c, "POST /data?delete", batch).Status == http.StatusOK {
+	for lines < 32768 && st.Call(t, c, "POST /data?delete", batch).Status == http.StatusOK {
 		lines += 1000
 	}
 	st.Call(t, c, "GET /data/key", "").Want(t, 503, "SlowDown", "audit log")

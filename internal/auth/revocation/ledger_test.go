@@ -168,7 +168,7 @@ func TestFormatVersion1(t *testing.T) {
 	}
 }
 
-func revoke(t *testing.T, l *Ledgers, r Revocation) error {
+func revoke(t interface{ Context() context.Context }, l *Ledgers, r Revocation) error {
 	_, err := l.Revoke(t.Context(), r)
 	return err
 }

@@ -13,6 +13,8 @@ type Info struct {
 	Time time.Time
 	// Source is the client's IP address. Behind trusted proxies it comes from X-Forwarded-For.
 	Source string
+	// Server ends when the server aborts its requests. See Detach.
+	Server context.Context
 }
 
 type key struct{}
@@ -40,4 +42,25 @@ func From(ctx context.Context) Info {
 		return *info
 	}
 	return Info{Time: time.Now().UTC()}
+}
+
+// Detach returns a context for work that must go on if the client disconnects. It has the values of ctx,
+// and ends only when the server runs out of time to drain.
+func Detach(ctx context.Context) context.Context {
+	if server := From(ctx).Server; server != nil {
+		return detached{Context: server, values: context.WithoutCancel(ctx)}
+	}
+	return context.WithoutCancel(ctx)
+}
+
+type detached struct {
+	context.Context
+	values context.Context
+}
+
+func (d detached) Value(k any) any {
+	if value := d.values.Value(k); value != nil {
+		return value
+	}
+	return d.Context.Value(k)
 }

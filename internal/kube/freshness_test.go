@@ -15,15 +15,15 @@ import (
 	"github.com/certsts/certsts/test/rig"
 )
 
-func TestContactIsBackOnlyWhenEveryWatchIs(t *testing.T) {
+func TestFreshnessReturnsOnlyWhenEveryWatchHasSynced(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var contact Freshness
 		var log rig.Output
 		var lost atomic.Bool
-		first := &Watch{selection: Selection{List: &v1alpha1.StsPolicyList{}}, answer: func() {}}
-		second := &Watch{selection: Selection{List: &v1alpha1.StsPolicyList{}}, answer: func() {}}
+		first := &Watch{selection: Selection{List: &v1alpha1.StsPolicyList{}}, markAttempted: func() {}}
+		second := &Watch{selection: Selection{List: &v1alpha1.StsPolicyList{}}, markAttempted: func() {}}
 		for _, w := range []*Watch{first, second} {
-			w.prove(time.Now())
+			w.markSynced(time.Now())
 			contact.add(w)
 		}
 		ctx, stop := context.WithCancel(t.Context())
@@ -38,12 +38,12 @@ func TestContactIsBackOnlyWhenEveryWatchIs(t *testing.T) {
 		}
 
 		after(4*time.Second, "within a round", false)
-		second.prove(time.Now())
+		second.markSynced(time.Now())
 		after(7*time.Second, "once one watch has missed two rounds", true)
-		first.prove(time.Now())
+		first.markSynced(time.Now())
 		after(time.Second, "while the other is silent, if not yet for as long", true)
 		after(3*time.Second, "once it is", true)
-		second.prove(time.Now())
+		second.markSynced(time.Now())
 		after(time.Second, "once both have been heard from", false)
 		expect.Equal(t, "the warnings", strings.Count(log.String(), "level=WARN"), 1)
 	})
