@@ -74,7 +74,7 @@ func (c *config) flags() *pflag.FlagSet {
 	f.IntVar(&c.limits.MaxRequests, "max-requests", 1024, "requests under way, past which new ones get 503 SlowDown")
 	f.DurationVar(&c.limits.HeaderTimeout, "header-timeout", 10*time.Second, "time for the handshake, and for a request's headers")
 	f.DurationVar(&c.limits.IdleTimeout, "idle-timeout", 90*time.Second, "how long a connection may stay idle")
-	f.DurationVar(&c.limits.StallTimeout, "stall-timeout", time.Minute, "how long a client may go without taking or giving a byte of a body")
+	f.DurationVar(&c.limits.StallTimeout, "stall-timeout", time.Minute, "how long a client may make no progress with a body; docs/limits.md says how slow it may be")
 	f.DurationVar(&c.shutdownDelay, "shutdown-delay", 0, "after SIGTERM, how long to go on accepting while /readyz fails")
 	f.DurationVar(&c.shutdownTimeout, "shutdown-timeout", 5*time.Minute, "after that, how long transfers may take to finish")
 

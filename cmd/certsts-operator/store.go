@@ -20,7 +20,6 @@ import (
 type storeFlags struct {
 	upstream                     backend.Config
 	upstreamCAFile, upstreamKeys string
-	profile                      backend.Profile
 }
 
 func (c *storeFlags) addStoreFlags(f *pflag.FlagSet) {
@@ -31,14 +30,14 @@ func (c *storeFlags) addStoreFlags(f *pflag.FlagSet) {
 		"`mode`: forward, strip for a store that predates x-amz-checksum headers, or auto to find out")
 	f.StringVar(&c.upstreamKeys, "upstream-keys", "path", "`kind`: path, or opaque for a store that keeps no key in a path and so can hold \\ and //")
 	f.Func("upstream-conditions", "the `calls` whose preconditions the store itself honours: "+backend.Join(backend.ConditionalCalls, ", "),
-		each(&c.profile.Conditions, oneOf(backend.ConditionalCalls)))
+		each(&c.upstream.Profile.Conditions, oneOf(backend.ConditionalCalls)))
 	f.Func("upstream-ignores", "the `settings` that the store takes and ignores, which then satisfy no policy: "+backend.Join(backend.Settings, ", "),
-		each(&c.profile.Ignored, oneOf(backend.Settings)))
-	f.DurationVar(&c.upstream.Timeout, "upstream-timeout", 2*time.Minute, "how long the store may go without taking or giving a byte")
+		each(&c.upstream.Profile.Ignored, oneOf(backend.Settings)))
+	f.DurationVar(&c.upstream.Timeout, "upstream-timeout", 2*time.Minute, "how long the store may make no progress; docs/limits.md says how slow it may be")
 }
 
 func (c *storeFlags) checkStoreFlags() error {
-	c.profile.OpaqueKeys = c.upstreamKeys == "opaque"
+	c.upstream.Profile.OpaqueKeys = c.upstreamKeys == "opaque"
 	switch {
 	case !slices.Contains(backend.ChecksumModes, c.upstream.Checksums):
 		return fmt.Errorf("--upstream-checksums must be auto, forward or strip, not %q", c.upstream.Checksums)
@@ -65,7 +64,7 @@ func (o *operator) newGateway(ctx context.Context, m *metrics.Requests) (*gatewa
 		return nil, err
 	}
 	return &gateway.Handler{
-		Auth: &o.auth, Audit: o.audit, Domains: o.domains, AllowedOrigins: glob.CompileSet(o.origins), Store: store, Profile: o.profile,
+		Auth: &o.auth, Audit: o.audit, Domains: o.domains, AllowedOrigins: glob.CompileSet(o.origins), Store: store, Profile: o.upstream.Profile,
 	}, nil
 }
 
@@ -77,5 +76,5 @@ func (o *operator) openUpstream(ctx context.Context, m *metrics.Requests) (_ *ba
 	if o.upstream.Roots, err = keypair.Pool(o.upstreamCAFile); err != nil {
 		return nil, fmt.Errorf("--upstream-ca-file: %w", err)
 	}
-	return backend.New(ctx, o.upstream, m, o.log)
+	return backend.New(ctx, o.upstream, m.UpstreamErrors, o.log)
 }

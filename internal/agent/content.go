@@ -3,12 +3,11 @@ package agent
 import (
 	"bytes"
 	"cmp"
-	"errors"
 	"io"
 	"net/http"
-	"sync"
 
 	"github.com/certsts/certsts/internal/lib/apierr"
+	"github.com/certsts/certsts/internal/lib/wire"
 	"github.com/certsts/certsts/internal/s3/sigv4"
 )
 
@@ -23,13 +22,8 @@ type content struct {
 	// data is the content if stream is nil.
 	data   []byte
 	stream *sigv4.Body
-
-	// mu guards the rest, since a goroutine of net/http reads the stream, even after the answer has come.
-	mu sync.Mutex
-	// try counts the tries. Only the latest may read.
-	try          int
-	begun, ended bool
-	err          error
+	// body guards stream against an earlier attempt that is still reading.
+	body *wire.RetryableBody
 }
 
 // contentOf reads a short body at once. Its checksum is then known, and goes into header.
@@ -40,12 +34,14 @@ func contentOf(signature *sigv4.Signature, header http.Header) (*content, error)
 	}
 	c := &content{length: body.Length, hash: cmp.Or(body.SHA256, sigv4.UnsignedPayload), stream: body}
 	if body.Length < 0 || body.Length > bufferedSize {
+		c.body = wire.NewRetryableBody(body)
 		return c, nil
 	}
 	if c.data, err = sigv4.ReadWhole(body, body.Length); err != nil {
 		return c, apierr.FromBody(err)
 	}
-	if c.stream = nil; body.Trailer != nil {
+	c.stream = nil
+	if body.Trailer != nil {
 		header.Set(body.Trailer.Name, body.Trailer.Want)
 	}
 	return c, nil
@@ -53,7 +49,8 @@ func contentOf(signature *sigv4.Signature, header http.Header) (*content, error)
 
 // attach gives one try its body, and returns its payload hash.
 func (c *content) attach(out *http.Request) string {
-	if out.ContentLength = c.length; c.stream == nil {
+	out.ContentLength = c.length
+	if c.stream == nil {
 		if c.length > 0 {
 			out.GetBody = func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(c.data)), nil }
 			out.Body, _ = out.GetBody()
@@ -61,7 +58,7 @@ func (c *content) attach(out *http.Request) string {
 		return c.hash
 	}
 	out.Header.Set("Expect", "100-continue")
-	var body io.Reader = tryReader{content: c, try: c.try}
+	body := c.body.Attempt()
 	if c.stream.Trailer == nil {
 		out.Body = io.NopCloser(body)
 		return c.hash
@@ -70,50 +67,26 @@ func (c *content) attach(out *http.Request) string {
 	return sigv4.UnsignedChunksTrailer
 }
 
-// rewind takes the content from the last try, and reports whether another can have all of it.
-func (c *content) rewind() bool {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.try++
-	return !c.begun
-}
+// rewind takes the content from the last attempt, and reports whether another can have all of it.
+func (c *content) rewind() bool { return c.body == nil || c.body.Withdraw() }
 
 // finish is rewind for the last time. It reports whether the caller's body has been read to its end.
 func (c *content) finish() bool {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.try++
-	return c.stream == nil || c.ended
+	if c.body == nil {
+		return c.stream == nil
+	}
+	c.body.Withdraw()
+	ended, _ := c.body.State()
+	return ended
 }
 
 // failure says why the caller's body was bad, or returns nil.
 func (c *content) failure() error {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.err
-}
-
-type tryReader struct {
-	*content
-	try int
-}
-
-func (r tryReader) Read(p []byte) (int, error) {
-	c := r.content
-	c.mu.Lock()
-	current := r.try == c.try
-	c.begun = c.begun || current
-	c.mu.Unlock()
-	if !current {
-		return 0, io.ErrClosedPipe
+	if c.body == nil {
+		return nil
 	}
-	n, err := c.stream.Read(p)
-	if err != nil {
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		if c.ended = errors.Is(err, io.EOF); !c.ended {
-			c.err = apierr.FromBody(err)
-		}
+	if _, err := c.body.State(); err != nil {
+		return apierr.FromBody(err)
 	}
-	return n, err
+	return nil
 }

@@ -37,8 +37,7 @@ type S3Endpoint struct {
 
 // NewS3Endpoint returns one that calls the server that the credentials are from. It shows that no certificate, so no caller can log in through it.
 func NewS3Endpoint(credentials *Credentials, key LocalKey, log *slog.Logger) *S3Endpoint {
-	transport := wire.NewTransport(credentials.client.Roots)
-	transport.ExpectContinueTimeout = invitationTimeout
+	transport := wire.NewTransport(credentials.client.Roots, invitationTimeout)
 	return &S3Endpoint{credentials: credentials, key: key, transport: transport, log: log}
 }
 

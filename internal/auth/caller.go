@@ -26,21 +26,20 @@ type Caller struct {
 	request *http.Request
 	arrival reqinfo.Info
 	event   *audit.Event
+	// room holds the layers, and saves an allocation.
+	room [2]policy.Layer
 }
 
-// Decide answers without a record. Narrowed credentials need both their documents to allow.
-func (c *Caller) Decide(r policy.Request) policy.Decision { return c.ask(r, (*policy.Policy).Evaluate) }
+// Decide decides on one permission, and leaves no record.
+func (c *Caller) Decide(r policy.Request) policy.Decision { return policy.Authorize(c.layers(), r) }
 
-func (c *Caller) ask(r policy.Request, question func(*policy.Policy, policy.Request) policy.Decision) policy.Decision {
-	decision := question(c.Policy.Document, r)
-	if c.Token.SessionPolicy == nil || decision.Effect == policy.ExplicitDeny {
-		return decision
+func (c *Caller) layers() []policy.Layer {
+	c.room[0] = policy.Layer{Policy: c.Policy.Document}
+	if c.Token.SessionPolicy == nil {
+		return c.room[:1]
 	}
-	if narrowed := question(c.Token.SessionPolicy, r); narrowed.Effect != policy.Allow {
-		narrowed.Statement += " of the Policy parameter"
-		return narrowed
-	}
-	return decision
+	c.room[1] = policy.Layer{Policy: c.Token.SessionPolicy, Origin: "the session policy"}
+	return c.room[:]
 }
 
 // Authorize checks every permission that a request needs, and records them all in the request's audit event.
@@ -54,9 +53,7 @@ func (c *Caller) Authorize(required ...policy.Request) error {
 
 // AuthorizeItem is Authorize for one item of a batch, which has an audit event of its own.
 func (c *Caller) AuthorizeItem(item *audit.Event, required ...policy.Request) error {
-	for _, r := range required {
-		item.Require(r.Action.String(), arnOf(r))
-	}
+	require(item, required)
 	for _, r := range required {
 		if err := c.note(item, r, c.Decide(r)); err != nil {
 			return err
@@ -73,11 +70,20 @@ func arnOf(r policy.Request) string {
 }
 
 // PreAuthorize refuses, before a body is read, what Authorize would refuse whatever the body says.
-func (c *Caller) PreAuthorize(r policy.Request) error {
-	if decision := c.ask(r, (*policy.Policy).PreEvaluate); decision.Effect != policy.Allow {
-		return c.note(c.event, r, decision)
+func (c *Caller) PreAuthorize(required ...policy.Request) error {
+	for _, r := range required {
+		if decision := policy.PreAuthorize(c.layers(), r); decision.Effect != policy.Allow {
+			require(c.event, required)
+			return c.note(c.event, r, decision)
+		}
 	}
 	return nil
+}
+
+func require(event *audit.Event, required []policy.Request) {
+	for _, r := range required {
+		event.Require(r.Action.String(), arnOf(r))
+	}
 }
 
 func (c *Caller) note(event *audit.Event, r policy.Request, decision policy.Decision) error {
@@ -95,7 +101,7 @@ func (c *Caller) note(event *audit.Event, r policy.Request, decision policy.Deci
 		why = "its policy denies it explicitly"
 	}
 	if c.Token.SessionPolicy != nil {
-		why += ", or the Policy that narrows these credentials"
+		why += ", or the session policy of these credentials"
 	}
 	return apierr.AccessDenied.Newf("%s may not %s on %s: %s", apierr.Quote(UserPrefix+c.PolicyName), r.Action, apierr.Quote(event.Resource), why).
 		Because(errors.New(decision.String()))

@@ -166,7 +166,7 @@ func (w *witness) Values(key policy.Key) []string {
 func decide(who principal.Principal, request policy.Request) *decision {
 	w, document := &witness{Context: request.Context, who: who}, who.Policy.Document
 	request.Context = w
-	answer := document.Evaluate(request)
+	answer := policy.Authorize([]policy.Layer{{Policy: document}}, request)
 	d := &decision{
 		Action: request.Action.String(), Resource: policy.ARNPrefix + request.Resource,
 		Allowed: answer.Effect == policy.Allow, Statement: answer.Statement, Reason: answer.String(), Absent: w.absent,

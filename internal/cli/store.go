@@ -15,7 +15,6 @@ import (
 	"github.com/certsts/certsts/internal/pki/keypair"
 	"github.com/certsts/certsts/internal/s3/backend"
 	"github.com/certsts/certsts/internal/s3/storecheck"
-	"github.com/certsts/certsts/internal/telemetry/metrics"
 )
 
 func storeCommand() *cobra.Command {
@@ -44,7 +43,7 @@ func storeCommand() *cobra.Command {
 			return fmt.Errorf("--ca: %w", err)
 		}
 		log := slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelWarn}))
-		store, err := backend.New(cmd.Context(), config, metrics.NewRequests(prometheus.NewRegistry()), log)
+		store, err := backend.New(cmd.Context(), config, func(string) prometheus.Counter { return prometheus.NewCounter(prometheus.CounterOpts{Name: "unused"}) }, log)
 		if err != nil {
 			return err
 		}

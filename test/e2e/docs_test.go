@@ -30,7 +30,7 @@ func TestDocsHoldTogether(t *testing.T) {
 func TestTroubleshootingQuotesRealMessages(t *testing.T) {
 	t.Parallel()
 	var source strings.Builder
-	for _, pattern := range []string{"internal/*/*.go", "controllers/*.go"} {
+	for _, pattern := range []string{"internal/*/*.go", "internal/*/*/*.go", "cmd/*/*.go", "controllers/*.go"} {
 		paths, err := filepath.Glob(rig.Path(pattern))
 		expect.NoError(t, err)
 		for _, path := range slices.DeleteFunc(paths, func(path string) bool { return strings.HasSuffix(path, "_test.go") }) {

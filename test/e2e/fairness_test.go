@@ -102,7 +102,7 @@ func TestLimitsOfAPolicy(t *testing.T) {
 	held := st.dial(t, st.head(t, st.as(t, "narrow"), "PUT /data/key", 1, "Expect: 100-continue"))
 	held.answer(t).Want(t, 100, "")
 	other := st.as(t, "narrow")
-	expect.Equal(t, "Retry-After", st.Call(t, other, "GET /data/key", "").Want(t, 503, "SlowDown", "1 requests under way").Header.Get("Retry-After"), "1")
+	expect.Equal(t, "Retry-After", st.Call(t, other, "GET /data/key", "").Want(t, 503, "SlowDown", "1 requests in flight").Header.Get("Retry-After"), "1")
 	st.Call(t, st.all, "GET /data/key", "").OK(t)
 	held.send(t, "x")
 	held.answer(t).OK(t)

@@ -92,7 +92,7 @@ func TestKeptConnectionOutlivesTheStallTimeout(t *testing.T) {
 
 func TestLoadIsShedAndTheServerRecovers(t *testing.T) {
 	t.Parallel()
-	for limit, says := range map[string]string{"--max-requests=4": "4 requests", "--max-connections=4": "4 connections"} {
+	for limit, says := range map[string]string{"--max-requests=4": "limit of requests", "--max-connections=4": "connections"} {
 		st := stubbed(t, endless, limit)
 		awaitIdle := st.noteIdle(t)
 		var held []*wire

@@ -9,6 +9,7 @@ import (
 	"net/http/httputil"
 	"net/url"
 	"sync"
+	"time"
 
 	"github.com/certsts/certsts/internal/lib/wire"
 	"github.com/certsts/certsts/test/expect"
@@ -48,10 +49,18 @@ func (s *Store) Proxy(t T) http.Handler {
 	expect.NoError(t, err)
 	proxy := httputil.NewSingleHostReverseProxy(address)
 	// Go's own transport can lose the answer of a store that refuses a body and closes.
-	transport := wire.NewTransport(func() (*x509.CertPool, error) { return nil, nil })
-	transport.DisableKeepAlives = true
-	proxy.Transport, proxy.ErrorLog = transport, log.New(io.Discard, "", 0)
+	transport := wire.NewTransport(func() (*x509.CertPool, error) { return nil, nil }, time.Second)
+	proxy.Transport, proxy.ErrorLog = oneUse{transport}, log.New(io.Discard, "", 0)
 	return proxy
+}
+
+// oneUse gives each request a connection of its own.
+type oneUse struct{ http.RoundTripper }
+
+func (o oneUse) RoundTrip(r *http.Request) (*http.Response, error) {
+	closing := *r
+	closing.Close = true
+	return o.RoundTripper.RoundTrip(&closing)
 }
 
 // Spy returns a stub that is the store's Proxy.

@@ -45,7 +45,7 @@ func model(spec v1alpha1.IdentityTLSSpec, h holder) (v verdict) {
 	ids := slices.DeleteFunc(slices.Clone(h.URIs), func(uri string) bool { return !strings.HasPrefix(strings.ToLower(uri), "spiffe:") })
 	if spec.TrustDomain != "" && len(ids) > 0 {
 		parts := wellFormed.FindStringSubmatch(ids[0])
-		if len(ids) > 1 || parts == nil || parts[1] != spec.TrustDomain {
+		if len(h.URIs) > 1 || parts == nil || parts[1] != spec.TrustDomain {
 			return verdict{}
 		}
 		v.ID, spiffePath = ids[0], parts[2]

@@ -12,6 +12,7 @@ import (
 	"net/http"
 	"net/url"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/certsts/certsts/internal/s3/sigv4"
@@ -25,8 +26,44 @@ const (
 // Roots returns the CAs that verify a server, or nil for the system's. It is asked at each handshake.
 type Roots func() (*x509.CertPool, error)
 
-// NewTransport returns one that speaks HTTP/1.1, as all stores do. Used without an http.Client, it follows no redirect.
-func NewTransport(roots Roots) *http.Transport {
+// poolLifetime is how long a connection is given new requests. A busy one is never idle for long, and would
+// otherwise go on to the old address after the server's name has moved.
+const poolLifetime = 15 * time.Second
+
+// A Transport speaks HTTP/1.1, as all stores do, and follows no redirect. It is safe for concurrent use.
+type Transport struct {
+	roots         Roots
+	expectTimeout time.Duration
+	current       atomic.Pointer[pool]
+}
+
+// A pool is the connections that were dialled in one poolLifetime.
+type pool struct {
+	*http.Transport
+	created time.Time
+}
+
+// NewTransport returns one that waits up to expectTimeout for a 100 Continue.
+func NewTransport(roots Roots, expectTimeout time.Duration) *Transport {
+	t := &Transport{roots: roots, expectTimeout: expectTimeout}
+	t.current.Store(t.newPool())
+	return t
+}
+
+// RoundTrip implements http.RoundTripper.
+func (t *Transport) RoundTrip(r *http.Request) (*http.Response, error) {
+	if old := t.current.Load(); time.Since(old.created) > poolLifetime && t.current.CompareAndSwap(old, t.newPool()) {
+		// This also closes each busy connection when its request ends.
+		old.CloseIdleConnections()
+	}
+	return t.current.Load().RoundTrip(r)
+}
+
+func (t *Transport) newPool() *pool {
+	return &pool{newHTTPTransport(t.roots, t.expectTimeout), time.Now()}
+}
+
+func newHTTPTransport(roots Roots, expectTimeout time.Duration) *http.Transport {
 	dial := dialer{roots}
 	// A tunnel through a proxy takes its roots only once. If there are none, its handshake fails.
 	tunnelRoots, _ := roots()
@@ -36,7 +73,7 @@ func NewTransport(roots Roots) *http.Transport {
 		DialTLSContext:        dial.dialTLS,
 		TLSClientConfig:       tlsConfig("", tunnelRoots),
 		TLSHandshakeTimeout:   dialTimeout,
-		ExpectContinueTimeout: time.Second,
+		ExpectContinueTimeout: expectTimeout,
 		DisableCompression:    true,
 		MaxIdleConnsPerHost:   512,
 		// Shorter than stores wait, so that a request seldom meets a connection that is closing.

@@ -7,11 +7,9 @@ import (
 	"net/http"
 	"slices"
 	"strings"
-
-	"github.com/certsts/certsts/internal/s3/checksum"
 )
 
-// A ChecksumMode says whether x-amz-checksum headers and trailers go on to the store.
+// A ChecksumMode says whether x-amz-checksum headers and trailers are forwarded to the store.
 // The gateway verifies them in every mode.
 type ChecksumMode string
 
@@ -33,14 +31,8 @@ const (
 	codeHashMismatch = "XAmzContentSHA256Mismatch"
 )
 
-// unknownModeCodes are the errors with which stores meet a payload mode or a checksum that
-// they do not know. A full bucket or a lost upload, which a client can cause, has another.
-var unknownModeCodes = []string{
-	codeHashMismatch, "BadDigest", "BadRequest", "IncompleteBody", "InvalidArgument", "InvalidDigest", "InvalidRequest", "NotImplemented",
-}
-
 // StripsChecksums reports whether checksums are kept from the store.
-func (s *Store) StripsChecksums() bool { return s.takesChecksums.is(false) }
+func (s *Store) StripsChecksums() bool { return s.has(RejectsChecksumTrailers) }
 
 func isChecksumHeader(name string) bool {
 	return strings.HasPrefix(name, "X-Amz-Checksum-") || name == headerSDKAlgorithm
@@ -58,14 +50,14 @@ func hasCodedTrailer(r Request) bool { return r.Trailer != nil && r.Header[heade
 // adapt returns the request in the form that the store is known to take.
 func (s *Store) adapt(r Request) Request {
 	if r.Trailer != nil {
-		// Framing adds headers, which a second try may not want.
+		// Framing adds headers, which a second attempt may not want.
 		r.Header = r.Header.Clone()
 	}
 	if s.StripsChecksums() {
 		StripChecksums(r.Header)
 		r.Trailer = nil
 	}
-	if hasCodedTrailer(r) && s.wantsChunkedCoding.is(true) {
+	if hasCodedTrailer(r) && s.has(NeedsChunkedCoding) {
 		r.Header.Set(headerCoding, chunkedCoding+","+r.Header.Get(headerCoding))
 	}
 	return r
@@ -74,9 +66,9 @@ func (s *Store) adapt(r Request) Request {
 // learnFrom takes in the outcome of a request, and reports whether adapt would now send it otherwise.
 func (s *Store) learnFrom(ctx context.Context, sent Request, err error) (changed bool) {
 	if err == nil && sent.Trailer != nil {
-		s.takesChecksums.settle(true)
+		s.quirks[RejectsChecksumTrailers].set(false)
 		if hasCodedTrailer(sent) {
-			s.wantsChunkedCoding.settle(false)
+			s.quirks[NeedsChunkedCoding].set(false)
 		}
 	}
 	if !isRejection(err) {
@@ -84,15 +76,15 @@ func (s *Store) learnFrom(ctx context.Context, sent Request, err error) (changed
 	}
 	refusal, _ := errors.AsType[*Refusal](err)
 	if hasCodedTrailer(sent) && asksForChunkedCoding(refusal, sent) {
-		s.wantsChunkedCoding.settle(true)
-		return s.wantsChunkedCoding.is(true)
+		s.quirks[NeedsChunkedCoding].set(true)
+		return s.has(NeedsChunkedCoding)
 	}
 	if sent.Trailer == nil && !slices.ContainsFunc(slices.Collect(maps.Keys(sent.Header)), isChecksumHeader) {
 		return false
 	}
-	s.tryChecksums(ctx, sent.Bucket)
-	// Where no trial is possible, this answer counts: such a request has no hash that could mismatch.
-	if sent.Trailer != nil && refusal.Err.Code == codeHashMismatch && s.takesChecksums.settle(false) {
+	s.detectChecksums(ctx, sent.Bucket)
+	// Where no probe is possible, this response counts: such a request has no hash that could mismatch.
+	if sent.Trailer != nil && refusal.Err.Code == codeHashMismatch && s.quirks[RejectsChecksumTrailers].set(true) {
 		s.logStripping()
 	}
 	return s.StripsChecksums()
@@ -109,45 +101,19 @@ func asksForChunkedCoding(refusal *Refusal, sent Request) bool {
 	return mentions(message) && strings.Contains(message, "content-encoding") && !slices.ContainsFunc(texts, mentions)
 }
 
-// tryChecksums finds out, if that is still open, whether the store takes checksums. It sends
-// one fixed part with a trailer, and if that is refused, the same part without.
-func (s *Store) tryChecksums(ctx context.Context, bucket string) {
-	settledNow, err := s.takesChecksums.try(ctx, func(ctx context.Context) (bool, error) {
-		err := s.tryPart(ctx, bucket, true)
-		if refusal, ok := errors.AsType[*Refusal](err); !ok || !slices.Contains(unknownModeCodes, refusal.Err.Code) {
-			return true, err
-		}
-		return false, s.tryPart(ctx, bucket, false)
+// detectChecksums finds out, if that is still open, whether the store takes checksums.
+func (s *Store) detectChecksums(ctx context.Context, bucket string) {
+	decidedNow, err := s.quirks[RejectsChecksumTrailers].decide(ctx, func(ctx context.Context) (bool, error) {
+		return s.probeTrailer(ctx, Request{Bucket: bucket, Key: probeKey()})
 	})
 	if err != nil {
-		s.log.Debug("cannot try whether the store takes checksums", "bucket", bucket, "error", err)
+		s.log.Debug("cannot probe whether the store takes checksums", "bucket", bucket, "error", err)
 	}
-	if settledNow && s.StripsChecksums() {
+	if decidedNow && s.StripsChecksums() {
 		s.logStripping()
 	}
 }
 
 func (s *Store) logStripping() {
 	s.log.Info("the store takes no checksum trailers, so the gateway verifies checksums and removes them, as with --upstream-checksums=strip")
-}
-
-func (s *Store) tryPart(ctx context.Context, bucket string, withTrailer bool) error {
-	header := http.Header{}
-	if withTrailer {
-		header.Set("X-Amz-Checksum-Algorithm", checksum.CRC32.Name())
-	}
-	upload, err := s.beginTrial(ctx, bucket, header)
-	if err != nil {
-		return err
-	}
-	defer upload.Abort(ctx)
-	const content = "certsts"
-	part := upload.Part(1)
-	if withTrailer {
-		part.SetStream(strings.NewReader(content), int64(len(content)), checksum.CRC32)
-	} else {
-		part.SetData([]byte(content))
-	}
-	_, err = headersOf(s.DoAsIs(ctx, part))
-	return err
 }

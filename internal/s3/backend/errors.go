@@ -58,6 +58,14 @@ type Refusal struct {
 func (r *Refusal) Error() string { return r.Err.Error() }
 func (r *Refusal) Unwrap() error { return r.Err }
 
+// Reject makes an error the response to a request that was allowed, as the store's own errors are.
+func Reject(e *apierr.Error) error { return &Refusal{Err: e} }
+
+// An unknownOutcome is the cause of a failure after which the store may still carry the request out.
+type unknownOutcome struct{ error }
+
+func (u unknownOutcome) Unwrap() error { return u.error }
+
 // StatusOf returns the status of a Refusal, and 0 for any other error.
 func StatusOf(err error) int {
 	if refusal, ok := errors.AsType[*Refusal](err); ok {
@@ -77,7 +85,7 @@ func (s *Store) BadAnswer(cause error) error {
 		return known
 	}
 	s.badAnswer.Inc()
-	return errUnusable.Because(cause)
+	return errUnusable.Because(unknownOutcome{cause})
 }
 
 // judge returns nil for an answer that is a success, and otherwise finds whose fault it is.

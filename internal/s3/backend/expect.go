@@ -19,7 +19,7 @@ var errUninvited = errors.New("the store has not invited the content")
 //
 // The request's context must end once the answer has been read.
 func (s *Store) transmit(out *http.Request) (*http.Response, error) {
-	if out.Header["Expect"] == nil {
+	if out.Header["Expect"] == nil || !s.has(ReadsRefusedBody) {
 		return s.transport.RoundTrip(out)
 	}
 	held := &heldContent{content: out.Body, ctx: out.Context(), invited: make(chan struct{})}

@@ -2,7 +2,6 @@ package backend
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"maps"
 	"net/http"
@@ -10,7 +9,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/certsts/certsts/internal/lib/apierr"
 	"github.com/certsts/certsts/internal/s3/sigv4"
+	"github.com/certsts/certsts/internal/s3/xmltree"
 )
 
 const abortTimeout = 30 * time.Second
@@ -65,8 +66,8 @@ func (u *Upload) Complete(ctx context.Context, r Request) (http.Header, error) {
 		return nil, err
 	}
 	header.Set("Etag", completed.Get("ETag"))
-	if header.Get("Etag") == "" {
-		// Ceph 16 leaves it empty. The object is stored, so a failure to ask is none of the upload's.
+	if header.Get("Etag") == "" && u.store.has(OmitsCompletedETag) {
+		// The object is stored, so the upload succeeds even if this fails.
 		head := u.Call(http.MethodHead)
 		head.Query = nil
 		if version := header.Get("X-Amz-Version-Id"); version != "" {
@@ -88,39 +89,41 @@ func (u *Upload) Abort(ctx context.Context) {
 	}
 }
 
-// beginTrial begins an upload that is never completed, and so never becomes an object.
-// Nothing in it comes from a client but the bucket.
-func (s *Store) beginTrial(ctx context.Context, bucket string, header http.Header) (*Upload, error) {
-	return s.BeginUpload(ctx, Request{Bucket: bucket, Key: ".certsts-trial-" + rand.Text(), Header: header})
-}
-
-// IgnoresUploadTags reports whether the store drops the tags of a multipart upload, as Ceph 16 does.
-func (s *Store) IgnoresUploadTags(ctx context.Context, bucket string) (bool, error) {
-	return s.ignoresOnUpload(ctx, &s.readsUploadTags, bucket, http.Header{"X-Amz-Tagging": {strings.Repeat("k", 200) + "=v"}})
-}
-
-// IgnoresUploadLocks is IgnoresUploadTags for retention and legal holds.
-func (s *Store) IgnoresUploadLocks(ctx context.Context, bucket string) (bool, error) {
-	return s.ignoresOnUpload(ctx, &s.readsUploadLocks, bucket, http.Header{"X-Amz-Object-Lock-Legal-Hold": {"MAYBE"}})
-}
-
-// ignoresOnUpload tries a value that no store can take. One that takes it has not read it.
-func (s *Store) ignoresOnUpload(ctx context.Context, reads *finding, bucket string, nonsense http.Header) (bool, error) {
-	_, err := reads.try(ctx, func(ctx context.Context) (bool, error) {
-		upload, err := s.beginTrial(ctx, bucket, nonsense)
-		refused := isRejection(err)
-		if refused {
-			// Only if the same call passes without the value was that the cause.
-			upload, err = s.beginTrial(ctx, bucket, nil)
+// CheckUploadSettings refuses a CreateMultipartUpload whose tags or lock the store would drop, since a policy
+// may have demanded them. The gateway cannot set them at the completion, which another replica may serve.
+func (s *Store) CheckUploadSettings(ctx context.Context, create Request) error {
+	refuseIfDropped := func(q Quirk, what string) error {
+		dropped, err := s.drops(ctx, q, create)
+		if dropped {
+			return Reject(apierr.NotImplemented.Newf("this store drops the %s of a multipart upload; upload in one piece, or set them afterwards", what))
 		}
-		if err == nil {
-			upload.Abort(ctx)
-		}
-		return refused, err
-	})
-	if StatusOf(err) == http.StatusForbidden || errors.Is(err, errNoUploadID) {
-		// The store's own rules leave no room for a trial. No client can bring that about.
-		return false, nil
+		return err
 	}
-	return reads.is(false), err
+	if create.Header.Get(headerTagging) != "" {
+		if err := refuseIfDropped(DropsUploadTags, "tags"); err != nil {
+			return err
+		}
+	}
+	if settings := settingsOf(create.Header); settings.retention != nil || settings.legalHold != nil {
+		return refuseIfDropped(DropsUploadLocks, "retention and legal holds")
+	}
+	return nil
+}
+
+// CompleteUpload sends a client's CompleteMultipartUpload.
+func (s *Store) CompleteUpload(ctx context.Context, r Request, parts *xmltree.Element, p Precondition) (*http.Response, error) {
+	if s.StripsChecksums() {
+		for part := range parts.All("Part") {
+			part.Remove(func(e *xmltree.Element) bool { return strings.HasPrefix(e.Name, "Checksum") })
+		}
+	}
+	return s.doConditional(ctx, r.WithDocument(parts), p, IgnoresCompletePrecondition)
+}
+
+// AbortUpload sends a client's AbortMultipartUpload.
+func (s *Store) AbortUpload(ctx context.Context, r Request) (*http.Response, error) {
+	if r.Header[headerIfInitiated] != nil && s.has(IgnoresDeletePrecondition) {
+		return nil, errUnhonoured(headerIfInitiated, ConditionalDelete)
+	}
+	return s.Do(ctx, r)
 }

@@ -73,6 +73,23 @@ func (r *Request) header() http.Header {
 	return r.Header
 }
 
+// withHeader returns a copy that has one more header.
+func (r Request) withHeader(name, value string) Request {
+	r.Header = r.Header.Clone()
+	r.header().Set(name, value)
+	return r
+}
+
+// WithDocument returns the request with an XML document as its content, or unchanged if root is nil.
+func (r Request) WithDocument(root *xmltree.Element) Request {
+	if root != nil {
+		r.SetDocument(root)
+	}
+	return r
+}
+
+func (r *Request) object() Object { return Object{r.Bucket, r.Key, r.Query.Get("versionId")} }
+
 func (r *Request) path() string {
 	if r.Key == "" {
 		return "/" + r.Bucket
@@ -104,7 +121,7 @@ func contentError(err error) error {
 	return apierr.FromBody(err)
 }
 
-var errTryAgain = apierr.ServiceUnavailable.New("the gateway has just learnt how this store takes checksums; try again")
+var errTryAgain = apierr.ServiceUnavailable.New("the store rejected the checksum format and the gateway has switched formats; retry the request")
 
 // Do sends a request, in the form that this store takes. The response is a success, and
 // the caller closes its body. An error is a *Refusal if the store said no to the
@@ -115,8 +132,8 @@ func (s *Store) Do(ctx context.Context, r Request) (*http.Response, error) {
 		return nil, err
 	}
 	if r.Trailer != nil {
-		// Content that streams cannot be sent twice, so the store is tried first.
-		s.tryChecksums(ctx, r.Bucket)
+		// Content that streams cannot be sent twice, so the store is probed first.
+		s.detectChecksums(ctx, r.Bucket)
 	}
 	sent, call := s.adapt(r), newTimedCall(ctx, s)
 	response, err := s.send(call, sent)
@@ -208,11 +225,12 @@ func attach(out *http.Request, r Request, call *timedCall) string {
 	case content == nil:
 		content = bytes.NewReader(r.data)
 	}
-	content, payloadHash := call.upload(content, r.Content != nil), cmp.Or(r.SHA256, sigv4.UnsignedPayload)
+	content, payloadHash := call.upload(content, r.Content == nil), cmp.Or(r.SHA256, sigv4.UnsignedPayload)
 	if r.Trailer != nil {
 		content, payloadHash = sigv4.Frame(out, content, r.Length, r.Trailer), sigv4.UnsignedChunksTrailer
 	}
-	if out.Body = io.NopCloser(content); r.Length >= expectSize || hasCodedTrailer(r) {
+	out.Body = io.NopCloser(content)
+	if r.Length >= expectSize || hasCodedTrailer(r) {
 		out.Header.Set("Expect", "100-continue")
 	}
 	return payloadHash

@@ -5,10 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"sync"
 	"time"
 
 	"github.com/certsts/certsts/internal/lib/apierr"
+	"github.com/certsts/certsts/internal/lib/wire"
 )
 
 var errStalled = errors.New("the store stalled")
@@ -22,13 +24,13 @@ type timedCall struct {
 	cancel context.CancelCauseFunc
 	timer  *time.Timer
 
-	// The content is read by a goroutine of net/http, even after the answer has come.
-	mu         sync.Mutex
-	hasAnswer  bool
-	unsent     bool
-	contentErr error
-	// once is set for content that can be read only once; then begun says that it has been, and withdrawn that it must not be.
-	once, begun, withdrawn bool
+	// body is nil unless the content is streamed. replayable is set if the content is in memory.
+	body       *wire.RetryableBody
+	replayable bool
+
+	// mu guards hasAnswer and the timer, since a goroutine of net/http reads the content.
+	mu        sync.Mutex
+	hasAnswer bool
 }
 
 func newTimedCall(client context.Context, store *Store) *timedCall {
@@ -56,9 +58,11 @@ func (c *timedCall) end() { c.cancel(nil) }
 
 // content says whether the content is still not all read, and why it failed if it did.
 func (c *timedCall) content() (unsent bool, err error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.unsent, c.contentErr
+	if c.body == nil {
+		return false, nil
+	}
+	ended, err := c.body.State()
+	return !ended, err
 }
 
 // explain finds whose fault a broken call is.
@@ -72,6 +76,9 @@ func (c *timedCall) explain(err error) error {
 	if errors.Is(context.Cause(c.ctx), errStalled) {
 		err = fmt.Errorf("%w for %s", errStalled, c.store.timeout)
 	}
+	if failure, ok := errors.AsType[*net.OpError](err); !ok || failure.Op != "dial" {
+		err = unknownOutcome{err}
+	}
 	c.store.unreachable.Inc()
 	return apierr.ServiceUnavailable.New("the store behind the gateway is unreachable, or broke off; the gateway's log says why").Because(err)
 }
@@ -81,50 +88,31 @@ type upload struct {
 	call    *timedCall
 }
 
-func (c *timedCall) upload(content io.Reader, once bool) io.Reader {
-	c.unsent, c.once = true, once
-	return upload{content, c}
+func (c *timedCall) upload(content io.Reader, replayable bool) io.Reader {
+	c.body, c.replayable = wire.NewRetryableBody(content), replayable
+	return upload{c.body.Attempt(), c}
 }
 
-// withdrawContent reports whether another call can still send the content, and keeps this one from reading it.
-func (c *timedCall) withdrawContent() bool {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.withdrawn = true
-	return !c.once || !c.begun
-}
+// withdrawContent reports whether another request can still send the content, and keeps this one from reading it.
+func (c *timedCall) withdrawContent() bool { return c.body == nil || c.body.Withdraw() || c.replayable }
 
 func (u upload) Read(p []byte) (int, error) {
-	c := u.call
-	c.mu.Lock()
-	if c.withdrawn {
-		c.mu.Unlock()
-		return 0, io.ErrClosedPipe
-	}
-	if c.begun = true; !c.hasAnswer {
-		c.timer.Stop()
-	}
-	c.mu.Unlock()
-
-	n, err := u.content.Read(p)
-
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if !c.hasAnswer {
-		c.arm()
-	}
-	if errors.Is(err, io.EOF) || isDrained(u.content) {
-		c.unsent = false
-	} else if err != nil {
-		c.contentErr = err
-	}
-	return n, err
+	u.call.setClock(false)
+	defer u.call.setClock(true)
+	return u.content.Read(p)
 }
 
-// isDrained knows the end of content in memory, which yields io.EOF only on a further read.
-func isDrained(content io.Reader) bool {
-	inMemory, ok := content.(interface{ Len() int })
-	return ok && inMemory.Len() == 0
+// setClock starts or stops the timer, unless the response has come and its reader owns the timer.
+func (c *timedCall) setClock(running bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	switch {
+	case c.hasAnswer:
+	case running:
+		c.arm()
+	default:
+		c.timer.Stop()
+	}
 }
 
 type download struct {

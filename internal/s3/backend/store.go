@@ -1,6 +1,6 @@
-// Package backend sends requests to the S3 store under the gateway's own key, and
-// keeps the store's address and that key out of what comes back. Stores differ in what
-// they take and in what they ignore; what can be found out harmlessly is found out here.
+// Package backend gives the gateway S3's semantics on any store. It sends requests under the gateway's own key,
+// and keeps the store's address and that key out of what comes back. Every workaround for a store is here,
+// switched by the table in quirks.go.
 package backend
 
 import (
@@ -8,7 +8,6 @@ import (
 	"crypto/x509"
 	"errors"
 	"log/slog"
-	"net/http"
 	"net/url"
 	"regexp"
 	"strings"
@@ -18,7 +17,6 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/certsts/certsts/internal/lib/wire"
-	"github.com/certsts/certsts/internal/telemetry/metrics"
 )
 
 // Config says where the store is.
@@ -29,6 +27,7 @@ type Config struct {
 	// Timeout is how long the store may go without taking or giving a byte.
 	Timeout   time.Duration
 	Checksums ChecksumMode
+	Profile   Profile
 }
 
 // A Store is an S3 store, addressed path-style. It is safe for concurrent use.
@@ -36,20 +35,23 @@ type Store struct {
 	endpoint  *url.URL
 	region    string
 	timeout   time.Duration
-	transport *http.Transport
+	transport *wire.Transport
 	key       *keySource
 	log       *slog.Logger
 
 	// What has been learnt of the store holds until the process ends.
-	takesChecksums, wantsChunkedCoding finding
-	readsUploadTags, readsUploadLocks  finding
-	warnOfPlainKeys                    sync.Once
+	quirks [quirkCount]verdict
+	// knownSettings has a key for each bucket setting that the store has shown that it knows.
+	knownSettings   sync.Map
+	warnOfPlainKeys sync.Once
+	// locks holds the keys that have a conditional write in flight.
+	locks keyLocks
 
 	unreachable, keyRefused, badAnswer, serverErrors prometheus.Counter
 }
 
-// New returns a store whose key comes from the AWS default chain.
-func New(ctx context.Context, config Config, m *metrics.Requests, log *slog.Logger) (*Store, error) {
+// New returns a store whose key comes from the AWS default chain. It counts its failures in the counters that errorCounter returns.
+func New(ctx context.Context, config Config, errorCounter func(cause string) prometheus.Counter, log *slog.Logger) (*Store, error) {
 	endpoint, err := url.Parse(config.Endpoint)
 	if err != nil || endpoint.Scheme != "http" && endpoint.Scheme != "https" || endpoint.Host == "" ||
 		endpoint.User != nil || strings.Trim(endpoint.Path, "/") != "" || endpoint.RawQuery != "" {
@@ -63,13 +65,11 @@ func New(ctx context.Context, config Config, m *metrics.Requests, log *slog.Logg
 	}
 	roots := func() (*x509.CertPool, error) { return config.Roots, nil }
 	s := &Store{
-		endpoint: endpoint, region: config.Region, timeout: config.Timeout, transport: wire.NewTransport(roots), key: key, log: log,
-		unreachable: m.UpstreamErrors("unreachable"), keyRefused: m.UpstreamErrors("key"),
-		badAnswer: m.UpstreamErrors("bad_answer"), serverErrors: m.UpstreamErrors("server_error"),
+		endpoint: endpoint, region: config.Region, timeout: config.Timeout, transport: wire.NewTransport(roots, time.Second), key: key, log: log,
+		unreachable: errorCounter("unreachable"), keyRefused: errorCounter("key"),
+		badAnswer: errorCounter("bad_answer"), serverErrors: errorCounter("server_error"),
 	}
-	if config.Checksums != ChecksumsAuto {
-		s.takesChecksums.settle(config.Checksums != ChecksumsStrip)
-	}
+	s.initQuirks(config)
 	return s, nil
 }
 

@@ -7,42 +7,42 @@ import (
 	"time"
 )
 
-// trialTimeout bounds all the calls with which the gateway tries the store for one finding.
-const trialTimeout = 10 * time.Second
+// probeTimeout bounds all the requests of one probe.
+const probeTimeout = 10 * time.Second
 
-// A finding is the answer to a yes-or-no question about the store. The first answer is
-// final, so that nothing which a client does later can change it.
-type finding struct {
-	answer atomic.Pointer[bool]
-	// trials lets one trial run at a time, so that a burst of calls shares its result.
-	trials sync.Mutex
+// A verdict says whether the store has one quirk. The first verdict is final, so that
+// nothing that a client does later can change it.
+type verdict struct {
+	present atomic.Pointer[bool]
+	// probing lets one probe run at a time, so that a burst of requests shares its result.
+	probing sync.Mutex
 }
 
-func (f *finding) is(want bool) bool {
-	answer := f.answer.Load()
-	return answer != nil && *answer == want
+func (v *verdict) is(want bool) bool {
+	present := v.present.Load()
+	return present != nil && *present == want
 }
 
-func (f *finding) isOpen() bool { return f.answer.Load() == nil }
+func (v *verdict) isOpen() bool { return v.present.Load() == nil }
 
-// settle reports whether this was the first answer.
-func (f *finding) settle(answer bool) bool {
-	return f.isOpen() && f.answer.CompareAndSwap(nil, new(answer))
+// set reports whether this was the first verdict.
+func (v *verdict) set(present bool) bool {
+	return v.isOpen() && v.present.CompareAndSwap(nil, new(present))
 }
 
-// try runs a trial unless there is an answer. One that fails leaves the question open.
-func (f *finding) try(ctx context.Context, trial func(context.Context) (bool, error)) (settledNow bool, err error) {
-	if !f.isOpen() {
+// decide runs a probe unless there is a verdict. A probe that fails leaves the question open.
+func (v *verdict) decide(ctx context.Context, probe func(context.Context) (present bool, err error)) (decidedNow bool, err error) {
+	if !v.isOpen() {
 		return false, nil
 	}
 	// The time spent waiting for the lock counts, so a store that hangs cannot build up a queue.
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), trialTimeout)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), probeTimeout)
 	defer cancel()
-	f.trials.Lock()
-	defer f.trials.Unlock()
-	if !f.isOpen() {
+	v.probing.Lock()
+	defer v.probing.Unlock()
+	if !v.isOpen() {
 		return false, nil
 	}
-	answer, err := trial(ctx)
-	return err == nil && f.settle(answer), err
+	present, err := probe(ctx)
+	return err == nil && v.set(present), err
 }

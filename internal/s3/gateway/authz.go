@@ -1,16 +1,17 @@
 package gateway
 
 import (
-	"errors"
-	"net/http"
 	"slices"
 	"strings"
 
+	"github.com/certsts/certsts/internal/auth"
 	"github.com/certsts/certsts/internal/auth/policy"
+	"github.com/certsts/certsts/internal/lib/apierr"
 	"github.com/certsts/certsts/internal/s3/backend"
+	"github.com/certsts/certsts/internal/telemetry/audit"
 )
 
-// headerActions lists the headers that need a right of their own. An ACL needs none, since only those pass that grant nothing.
+// headerActions lists the headers that need a permission of their own. An ACL needs none, since only those pass that grant nothing.
 var headerActions = []struct {
 	header  string
 	actions []policy.Action
@@ -24,99 +25,110 @@ var headerActions = []struct {
 	{headerOwnership, s3Actions("PutBucketOwnershipControls")},
 }
 
-var errNotAllowed = errors.New("not allowed")
+var toTagBucket = needs("TagResource")
 
-// authorize asks for every right that the call needs.
-func (c *call) authorize() error {
-	if err := c.askAll(c.target, c.precondition, func(r policy.Request) error { return c.caller.Authorize(r) }); err != nil {
-		return err
-	}
-	return c.keepFromFolder()
+// An authorizer decides on one request. It has no access to the store.
+type authorizer struct {
+	*request
+	caller *auth.Caller
+	event  *audit.Event
+
+	// onlyVisibleBuckets is set for a ListBuckets by a caller that may not list them all.
+	onlyVisibleBuckets bool
+	// deletions are the objects of a DeleteObjects, each with its decision.
+	deletions []deletion
 }
 
-// keepFromFolder is twinOf the other way round: such a store takes "a" for "a/" if only that exists. Many
-// a policy names "a" alone, so the call is not refused; but it goes on only if its own object is there.
-func (c *call) keepFromFolder() error {
-	// An upload's object need not exist, and a call on an ACL looks at it anyway.
-	if !c.mayMeetTwin() || slices.Contains([]string{"uploads", "uploadId", "acl"}, c.op.Selectors[0]) || strings.HasSuffix(c.key, "/") || c.Store == nil {
-		return nil
+// authorize checks every permission that the request needs. It reads an XML body, since conditions can depend on that.
+func (z *authorizer) authorize() (err error) {
+	op := z.op
+	if op.authorize != nil {
+		return op.authorize(z)
 	}
-	folder := c.target
-	folder.key += "/"
-	quietly := func(r policy.Request) error {
-		if c.caller.Decide(r).Effect != policy.Allow {
-			return errNotAllowed
+	if op.document != nil {
+		// Nobody is asked for a body in vain.
+		if err := z.caller.PreAuthorize(z.required(z.target, z.precondition)...); err != nil {
+			return err
 		}
-		return nil
+		if z.document, err = op.document.read(z.request); err != nil {
+			return err
+		}
 	}
-	if c.askAll(folder, c.precondition, quietly) == nil {
-		return nil
-	}
-	_, err := c.Store.Headers(c.r.Context(), c.target.request(http.MethodHead, "", c.headersIn(commonHeaders)))
-	switch backend.StatusOf(err) {
-	case 0:
-		return err
-	case http.StatusNotFound:
-		return c.errAbsent(c.target)
-	}
-	return nil // it has a key of the client's, say, and the call's own answer will tell
+	return z.authorizeAsParsed()
 }
 
-// askAll puts to ask each question that doing the call to t, on the precondition p, raises, until one fails.
-func (c *call) askAll(t target, p precondition, ask func(policy.Request) error) error {
-	askEach := func(t target, actions []policy.Action) error {
+func (z *authorizer) authorizeAsParsed() error {
+	if err := z.caller.Authorize(z.required(z.target, z.precondition)...); err != nil || z.op.document != nil || z.op.streams {
+		return err
+	}
+	return z.checkEmptyBody()
+}
+
+// withoutStore still tells a request that is denied from one that is allowed.
+func (z *authorizer) withoutStore() error {
+	if z.op.authorize == nil {
+		if err := z.caller.Authorize(z.required(z.target, z.precondition)...); err != nil {
+			return err
+		}
+	}
+	return apierr.ServiceUnavailable.New("no S3 store is configured; start the server with --upstream-endpoint (the chart's upstream.endpoint)")
+}
+
+// required lists the permissions that the operation needs on a target, under a precondition.
+func (z *authorizer) required(t target, p backend.Precondition) (all []policy.Request) {
+	need := func(t target, actions []policy.Action) {
 		for _, action := range actions {
-			err := ask(c.question(action, t, p))
-			if twin, ok := c.twinOf(t); ok && err == nil {
-				err = ask(c.question(action, twin, p))
-			}
-			if err != nil {
-				return err
+			all = append(all, z.policyRequest(action, t, p))
+			if alias, ok := z.withoutTrailingSlash(t); ok {
+				all = append(all, z.policyRequest(action, alias, p))
 			}
 		}
-		return nil
 	}
-	if c.op.Copies() {
-		c.event.CopySource = policy.ARNPrefix + c.source.resource()
-	}
-	if err := askEach(t, c.op.on(t)); err != nil {
-		return err
-	}
+	need(t, z.op.on(t))
 	for _, rule := range headerActions {
-		if c.header[rule.header] == nil {
-			continue
-		}
-		if err := askEach(t, rule.actions); err != nil {
-			return err
+		if z.header[rule.header] != nil {
+			need(t, rule.actions)
 		}
 	}
-	if p.inspects() {
-		// The outcome tells of the object's content.
-		if err := askEach(t, toRead.on(t)); err != nil {
-			return err
-		}
+	if p.Inspects() {
+		need(t, toRead.on(t))
 	}
-	if c.op.Copies() {
-		return askEach(c.source, toRead.on(c.source))
+	if z.op.Copies() {
+		need(z.source, toRead.on(z.source))
 	}
-	return nil
+	if z.op.document == &bucketConfiguration && len(z.tags) > 0 {
+		need(t, toTagBucket.Actions)
+	}
+	return all
 }
 
-// twinOf returns "a" for "a/" in a call on a sub-resource, where a store on a file system may take the one for the other.
-func (c *call) twinOf(t target) (twin target, ok bool) {
+// withoutTrailingSlash returns "a" for "a/" in a request on a subresource, where a file-system store may take the one for the other.
+func (z *authorizer) withoutTrailingSlash(t target) (alias target, ok bool) {
 	t.key, ok = strings.CutSuffix(t.key, "/")
-	return t, ok && c.mayMeetTwin()
+	return t, ok && z.mayResolveDirMarker()
 }
 
-func (c *call) mayMeetTwin() bool {
-	return c.op.Scope == OnObject && len(c.op.Selectors) > 0 && !c.Profile.OpaqueKeys
+func (z *authorizer) mayResolveDirMarker() bool {
+	return z.op.Scope == OnObject && len(z.op.Selectors) > 0 && !z.profile.OpaqueKeys
 }
 
-func (c *call) question(action policy.Action, t target, p precondition) policy.Request {
-	return policy.Request{Action: action, Resource: t.resource(), Context: conditionKeys{c, t.versionID, p}}
+// mayReachForbiddenDirMarker reports whether a store may resolve the request's key "a" to the directory marker "a/",
+// which the caller may not access. Many policies name only "a", so such a request is not refused outright.
+func (z *authorizer) mayReachForbiddenDirMarker() bool {
+	// An upload's object need not exist, and a request on an ACL checks its existence anyway.
+	if !z.mayResolveDirMarker() || slices.Contains([]string{"uploads", "uploadId", "acl"}, z.op.Selectors[0]) || strings.HasSuffix(z.key, "/") {
+		return false
+	}
+	marker := z.target
+	marker.key += "/"
+	return slices.ContainsFunc(z.required(marker, z.precondition), func(r policy.Request) bool { return z.caller.Decide(r).Effect != policy.Allow })
 }
 
-// may answers a question that the call does not depend on, and leaves no record.
-func (c *call) may(action policy.Action, t target) bool {
-	return c.caller.Decide(c.question(action, t, precondition{})).Effect == policy.Allow
+func (z *authorizer) policyRequest(action policy.Action, t target, p backend.Precondition) policy.Request {
+	return policy.Request{Action: action, Resource: t.resource(), Context: conditionKeys{z, t.versionID, p}}
+}
+
+// allows decides on an action that the request does not depend on, and leaves no record.
+func (z *authorizer) allows(action policy.Action, t target) bool {
+	return z.caller.Decide(z.policyRequest(action, t, backend.Precondition{})).Effect == policy.Allow
 }

@@ -12,15 +12,16 @@ import (
 	"github.com/certsts/certsts/internal/auth/policy"
 	"github.com/certsts/certsts/internal/lib/isotime"
 	"github.com/certsts/certsts/internal/lib/reqinfo"
+	"github.com/certsts/certsts/internal/s3/backend"
 )
 
-// conditionKeys supplies the keys of one question from what goes on to the store, so that
+// conditionKeys supplies the keys of one policy request from what is forwarded to the store, so that
 // a header which is dropped can satisfy nothing. Where stores take several spellings of
 // a value that has no one right spelling, a key has them all, and a policy may name any.
 type conditionKeys struct {
-	*call
+	*authorizer
 	versionID    string
-	precondition precondition
+	precondition backend.Precondition
 }
 
 // Values implements policy.Context.
@@ -68,10 +69,10 @@ func (c conditionKeys) etagCondition(key policy.Key) []string {
 	switch p := c.precondition; {
 	case c.op.reads():
 		return c.header.Values(strings.TrimPrefix(string(key), "s3:"))
-	case key == policy.KeyIfNoneMatch && p.absent, key == policy.KeyIfMatch && p.etag == anyETag:
-		return []string{anyETag}
-	case key == policy.KeyIfMatch && p.etag != "":
-		return []string{`"` + p.etag + `"`, p.etag}
+	case key == policy.KeyIfNoneMatch && p.Absent, key == policy.KeyIfMatch && p.ETag == backend.AnyETag:
+		return []string{backend.AnyETag}
+	case key == policy.KeyIfMatch && p.ETag != "":
+		return []string{`"` + p.ETag + `"`, p.ETag}
 	}
 	return nil
 }
@@ -107,7 +108,7 @@ func (c conditionKeys) tagValues(name string, ofObject bool) (values []string) {
 func (c conditionKeys) headerValues(name string) []string {
 	switch name = http.CanonicalHeaderKey(name); {
 	case name == "X-Amz-Content-Sha256":
-		return present(c.caller.Signature.PayloadHash)
+		return present(c.signature.PayloadHash)
 	case name == headerCopySource && c.op.Copies():
 		return []string{c.source.resource()}
 	case name == headerKMSKey:
@@ -143,13 +144,13 @@ func (c conditionKeys) retentionDays() []string {
 		return nil
 	}
 	// A Duration ends at 292 years.
-	days := float64(until.Unix()-reqinfo.From(c.r.Context()).Time.Unix()) / (24 * time.Hour).Seconds()
+	days := float64(until.Unix()-reqinfo.From(c.http.Context()).Time.Unix()) / (24 * time.Hour).Seconds()
 	return []string{strconv.Itoa(int(math.Ceil(days)))}
 }
 
-// retainUntil returns the date in the call's header or body, or the zero time.
-func (c *call) retainUntil() (until time.Time) {
-	for _, text := range (conditionKeys{call: c}).Values(policy.KeyRetainUntil) {
+// retainUntil returns the date in the request's header or body, or the zero time.
+func (c conditionKeys) retainUntil() (until time.Time) {
+	for _, text := range c.Values(policy.KeyRetainUntil) {
 		until, _ = isotime.Parse(text) // its grammar has passed it
 	}
 	return until

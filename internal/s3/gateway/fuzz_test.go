@@ -9,9 +9,8 @@ import (
 	"testing"
 
 	"github.com/certsts/certsts/internal/lib/apierr"
-	"github.com/certsts/certsts/internal/lib/reqinfo"
+	"github.com/certsts/certsts/internal/s3/backend"
 	"github.com/certsts/certsts/internal/s3/postform"
-	"github.com/certsts/certsts/internal/telemetry/audit"
 	"github.com/certsts/certsts/test/expect"
 )
 
@@ -25,17 +24,15 @@ func FuzzForm(f *testing.F) {
 	f.Fuzz(func(t *testing.T, body, policy string) {
 		r := httptest.NewRequest(http.MethodPost, "/data", strings.NewReader(body))
 		r.Header.Set("Content-Type", "multipart/form-data; boundary=B")
-		c := &call{Handler: &Handler{}, r: r, op: FormUpload, event: &audit.Event{}, target: target{scope: OnBucket, bucket: "data"}}
+		c := (&Handler{}).newRequest(r)
 		f, err := postform.Read(r)
 		if err == nil {
 			f.Fields.Set("Policy", base64.StdEncoding.EncodeToString([]byte(policy)))
 			err = f.ParsePolicy()
 		}
 		if err == nil {
-			_, err = f.CheckPolicy(c.bucket, reqinfo.From(c.r.Context()).Time)
-		}
-		if err == nil {
-			err = c.parseFields(f.Fields)
+			c.op, c.form = FormUpload, f
+			err = c.parseForm()
 		}
 		if err != nil {
 			expect.Lacks(t, apierr.From(err).Code, "InternalError")
@@ -51,12 +48,12 @@ func FuzzCopySource(f *testing.F) {
 		f.Add(value)
 	}
 	f.Fuzz(func(t *testing.T, value string) {
-		source, err := nameRules{}.parseCopySource(value)
+		source, err := parseCopySource(value, backend.NameRules{})
 		if err != nil {
 			return
 		}
 		expect.Equal(t, "the source, cleaned", path.Clean(source.resource()), strings.TrimSuffix(source.resource(), "/"))
-		again, err := nameRules{}.parseCopySource(source.copySource())
+		again, err := parseCopySource(source.copySource(), backend.NameRules{})
 		expect.NoError(t, err)
 		expect.Equal(t, "the source that is sent", again, source)
 	})

@@ -1,21 +1,21 @@
-// Package gateway honours temporary credentials in front of an S3 store. Its key can
-// do everything, so it forwards nothing unexamined: it parses a request once,
-// authorizes that reading, and builds a new request from it, out of allow-lists.
+// Package gateway is the S3 API. Its key can do everything in the store, so it forwards nothing unexamined.
+// A request passes through these stages, and the files are named after them:
+//
+//   - request*: parse it once, and keep only the allow-listed parameters and headers;
+//   - authz*: list the permissions that it needs, and check them all;
+//   - op_*: carry the operation out through the backend, which only an authorized request can reach;
+//   - response*: relay the result, without what would give the store away.
 package gateway
 
 import (
+	"context"
 	"errors"
 	"net/http"
-	"sync"
 
 	"github.com/certsts/certsts/internal/auth"
-	"github.com/certsts/certsts/internal/auth/policy"
 	"github.com/certsts/certsts/internal/lib/apierr"
 	"github.com/certsts/certsts/internal/lib/glob"
-	"github.com/certsts/certsts/internal/lib/wire"
 	"github.com/certsts/certsts/internal/s3/backend"
-	"github.com/certsts/certsts/internal/s3/sigv4"
-	"github.com/certsts/certsts/internal/s3/xmltree"
 	"github.com/certsts/certsts/internal/telemetry/audit"
 )
 
@@ -29,124 +29,98 @@ type Handler struct {
 	Domains        []string
 	AllowedOrigins glob.Set
 	Profile        backend.Profile
-
-	// writing holds the keys that a conditional write is under way for.
-	writing keyLocks
-	// knownSettings holds the selectors of the bucket settings that the store has shown to know.
-	knownSettings sync.Map
 }
 
-// A call is the one reading of a request.
-type call struct {
-	*Handler
-	w      http.ResponseWriter
-	r      *http.Request
-	event  *audit.Event
-	caller *auth.Caller
-
-	op *Operation
-	target
-	// given holds the headers as they came, with the parameters that stand for some.
-	given http.Header
-	// query and header hold only what goes on to the store.
-	query  sigv4.Query
-	header http.Header
-	// source is that of a copy.
-	source       target
-	tags         sigv4.Query
-	precondition precondition
-	// locked is the last key that it has locked.
-	locked string
-	// stated holds the condition keys that come from the body.
-	stated policy.Values
+// An authorized is a request that has passed authorization. It is the only way in which an operation gets the store.
+type authorized struct {
+	*request
+	ctx   context.Context
+	store *backend.Store
+	// authz is for the further questions of an operation, such as which buckets the caller may see.
+	authz    *authorizer
+	response responder
+	audit    *audit.Log
 }
 
-// Serve answers a request, or returns why not.
+// Serve handles a request, or returns why it is refused.
 func (h *Handler) Serve(w http.ResponseWriter, r *http.Request, event *audit.Event) error {
-	c := &call{Handler: h, w: w, r: r, event: event}
-	err := c.serve()
+	if r.Method == http.MethodOptions {
+		event.Operation = "Preflight"
+		return h.preflight(w, r)
+	}
+	h.allowOrigin(w, r)
+	err := h.serve(w, r, event)
+	if errors.Is(err, backend.ErrUnknownSubresource) {
+		err = backend.Reject(apierr.NotImplemented.Newf("the store behind the gateway does not implement %s", event.Operation))
+	}
 	if refusal, ok := errors.AsType[*backend.Refusal](err); ok {
-		// The call was allowed, and this is its answer.
+		// The request was allowed, and this is its response.
 		event.Code = refusal.Err.Code
-		c.copyReplyHeaders(refusal.Header, true)
+		copyErrorHeaders(w.Header(), refusal.Header)
 		return writeError(w, event.RequestID, refusal.Err, refusal.Fields...)
 	}
 	return err
 }
 
-// answer makes an error the answer to a call that was allowed, as the store's own errors are.
-func answer(e *apierr.Error) error { return &backend.Refusal{Err: e} }
-
-func (c *call) serve() error {
-	if c.r.Method == http.MethodOptions {
-		return c.preflight()
+func (h *Handler) serve(w http.ResponseWriter, r *http.Request, event *audit.Event) error {
+	req := h.newRequest(r)
+	if r.Method == http.MethodHead && req.scope == OnBucket && h.Store != nil {
+		// Clients discover the region from any response. It is the same for every name, and so gives none away.
+		w.Header().Set(headerRegion, h.Store.Region())
 	}
-	c.allowOrigin(c.w, c.r)
-	c.target = c.address(c.r)
-	if c.r.Method == http.MethodHead && c.scope == OnBucket && c.Store != nil {
-		// Clients discover the region from any answer. It is the same for every name, and so gives none away.
-		c.w.Header().Set(headerRegion, c.Store.Region())
-	}
-	if isForm(c.r, c.target) {
-		return c.postObject()
-	}
-	query, err := sigv4.ParseQuery(c.r.URL.RawQuery)
-	if err != nil {
-		return apierr.InvalidArgument.Newf("the query is malformed: %v", err)
-	}
-	signature, err := sigv4.Parse(c.r, query)
+	caller, err := h.authenticateAndParse(req, event)
+	req.describe(event)
 	if err != nil {
 		return err
 	}
-	if c.caller, err = c.Auth.Authenticate(c.r, signature, "s3", c.event); err != nil {
+	authz := &authorizer{request: req, caller: caller, event: event}
+	if h.Store == nil {
+		return authz.withoutStore()
+	}
+	if err := authz.authorize(); err != nil {
 		return err
 	}
-	if err := c.parse(query, signature); err != nil {
+	a := &authorized{request: req, ctx: r.Context(), store: h.Store, authz: authz, audit: h.Audit, response: responder{w: w, authz: authz, store: h.Store}}
+	if err := a.guardAgainstStore(); err != nil {
 		return err
 	}
-	if c.Store == nil {
-		return c.withoutStore()
-	}
-	return c.op.serve(c)
+	return req.op.serve(a)
 }
 
-// withoutStore still tells a call that is denied from one that is allowed.
-func (c *call) withoutStore() error {
-	if c.scope != OnService && c.op.Name != "DeleteObjects" {
-		if err := c.authorize(); err != nil {
+// authenticateAndParse checks the signature before it says anything about the rest of the request.
+func (h *Handler) authenticateAndParse(r *request, event *audit.Event) (*auth.Caller, error) {
+	var err error
+	parse := r.parseForm
+	if r.isForm() {
+		err = r.readForm()
+	} else {
+		parse, err = r.parse, r.readSignature()
+	}
+	if err != nil {
+		return nil, err
+	}
+	caller, err := h.Auth.Authenticate(r.http, r.signature, "s3", event)
+	if err != nil {
+		return nil, err
+	}
+	return caller, parse()
+}
+
+// guardAgainstStore stops an authorized request that this store would turn into something else.
+func (a *authorized) guardAgainstStore() error {
+	if len(a.ignored) > 0 && !a.op.reads() {
+		if err := a.store.CheckIgnoredSettings(a.ignored); err != nil {
 			return err
 		}
 	}
-	return apierr.ServiceUnavailable.New("no S3 store is configured; start the server with --upstream-endpoint (the chart's upstream.endpoint)")
-}
-
-// request starts the upstream request for this call.
-func (c *call) request() backend.Request {
-	return backend.Request{Method: c.op.Method, Bucket: c.bucket, Key: c.key, Query: c.query, Header: c.header}
-}
-
-// forward sends a request, and relays its answer.
-func (c *call) forward(r backend.Request) error {
-	response, err := c.Store.Do(c.r.Context(), r)
-	if err != nil {
-		return err
+	if a.authz.mayReachForbiddenDirMarker() {
+		return a.store.GuardDirMarkerAlias(a.ctx, a.upstream())
 	}
-	defer response.Body.Close()
-	return c.relay(response)
+	return nil
 }
 
-// WriteError answers with S3's form of an error.
+// WriteError responds with S3's form of an error.
 func (h *Handler) WriteError(w http.ResponseWriter, r *http.Request, requestID string, e *apierr.Error) error {
 	h.allowOrigin(w, r)
 	return writeError(w, requestID, e)
-}
-
-func writeError(w http.ResponseWriter, requestID string, e *apierr.Error, fields ...*xmltree.Element) error {
-	root := xmltree.Branch("Error", xmltree.Leaf("Code", e.Code), xmltree.Leaf("Message", e.Message))
-	root.Children = append(append(root.Children, fields...), xmltree.Leaf("RequestId", requestID))
-	return writeDocument(w, e.Status, root)
-}
-
-func writeDocument(w http.ResponseWriter, status int, root *xmltree.Element) error {
-	return wire.WriteXML(w, status, root.Encode())
 }

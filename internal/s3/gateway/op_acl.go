@@ -27,7 +27,7 @@ var accessControlPolicy = document{
 		"AccessControlPolicy": {"Owner", "AccessControlList"}, "Owner": {"ID", "DisplayName"}, "AccessControlList": {"Grant*"},
 		"Grant": {"Grantee", "Permission"}, "Grantee": {"ID", "DisplayName", "Type", "URI", "EmailAddress"},
 	},
-	examine: func(_ *call, root *xmltree.Element) error {
+	examine: func(_ *request, root *xmltree.Element) error {
 		for grant := range root.Child("AccessControlList").All("Grant") {
 			grantee := grant.Child("Grantee")
 			if grantee.Get("ID") != ownerName || grantee.Get("URI")+grantee.Get("EmailAddress") != "" || grant.Get("Permission") != "FULL_CONTROL" {
@@ -38,54 +38,20 @@ var accessControlPolicy = document{
 	},
 }
 
-func getACL(c *call) error {
-	if err := c.admitWithoutBody(); err != nil {
+func getACL(a *authorized) error {
+	if err := a.store.RequireTarget(a.ctx, a.upstream()); err != nil {
 		return err
 	}
-	if err := c.requireTarget(); err != nil {
-		return err
-	}
-	return wire.WriteXML(c.w, http.StatusOK, []byte(privateACL))
+	return wire.WriteXML(a.response.w, http.StatusOK, []byte(privateACL))
 }
 
-func putACL(c *call) error {
-	root, err := accessControlPolicy.admit(c)
-	if err != nil {
+func putACL(a *authorized) error {
+	if a.document == nil && a.header[headerACL] == nil {
+		return backend.Reject(apierr.InvalidRequest.New("give the ACL in x-amz-acl, or as an <AccessControlPolicy>"))
+	}
+	if err := a.store.RequireTarget(a.ctx, a.upstream()); err != nil {
 		return err
 	}
-	if root == nil && c.header[headerACL] == nil {
-		return answer(apierr.InvalidRequest.New("give the ACL in x-amz-acl, or as an <AccessControlPolicy>"))
-	}
-	if err := c.requireTarget(); err != nil {
-		return err
-	}
-	c.w.WriteHeader(http.StatusOK)
+	a.response.w.WriteHeader(http.StatusOK)
 	return nil
-}
-
-// requireTarget returns S3's 404 unless the call's bucket or object exists.
-func (c *call) requireTarget() error {
-	if c.scope == OnBucket {
-		return c.requireBucket()
-	}
-	object, err := c.stat(c.r.Context(), c.target, c.headersIn(commonHeaders))
-	switch {
-	case object != nil, backend.StatusOf(err) == http.StatusBadRequest && c.versionID == "":
-		// An object that is encrypted with a key of the client's gets 400.
-		return nil
-	case err != nil:
-		return err
-	}
-	return c.errAbsent(c.target)
-}
-
-// errAbsent says what is missing of an object that a HEAD did not find.
-func (c *call) errAbsent(object target) error {
-	if err := c.requireBucketOf(object); err != nil {
-		return err
-	}
-	if object.versionID != "" {
-		return answer(apierr.Kind{Status: http.StatusNotFound, Code: "NoSuchVersion"}.New("the version does not exist"))
-	}
-	return answer(noSuchKey.New("the key does not exist"))
 }

@@ -4,13 +4,14 @@ import (
 	"net/http"
 
 	"github.com/certsts/certsts/internal/lib/apierr"
+	"github.com/certsts/certsts/internal/s3/backend"
 	"github.com/certsts/certsts/internal/s3/xmltree"
 )
 
-// An absentSetting is one that the gateway lets nobody set. Tools read them all, and get
+// A stubBucketConfig is a bucket setting that the gateway lets nobody set. Tools read them all, and get
 // what S3 says of a bucket that has none: an error with a code, or else an empty document.
 // That describes access through the gateway; the store is asked only whether the bucket exists.
-type absentSetting struct {
+type stubBucketConfig struct {
 	operation, selector, action string
 
 	code  string
@@ -19,7 +20,7 @@ type absentSetting struct {
 	list, listRoot string
 }
 
-var absentSettings = []absentSetting{
+var stubBucketConfigs = []stubBucketConfig{
 	{operation: "GetBucketPolicy", selector: "policy", action: "GetBucketPolicy", code: "NoSuchBucketPolicy"},
 	{operation: "GetBucketPolicyStatus", selector: "policyStatus", action: "GetBucketPolicyStatus", code: "NoSuchBucketPolicy"},
 	{operation: "GetBucketCors", selector: "cors", action: "GetBucketCORS", code: "NoSuchCORSConfiguration"},
@@ -79,14 +80,15 @@ var absentSettings = []absentSetting{
 	},
 }
 
-func absentSettingOperations() (rows []*Operation) {
-	for _, s := range absentSettings {
+func stubConfigOperations() (rows []*Operation) {
+	for _, s := range stubBucketConfigs {
 		row := &Operation{Name: s.operation, Route: get(OnBucket, s.selector), Rights: needs(s.action), serve: s.serve}
-		if rows = append(rows, row); s.list == "" {
+		rows = append(rows, row)
+		if s.list == "" {
 			continue
 		}
 		row.Route = get(OnBucket, s.selector, "id")
-		list := absentSetting{empty: xmltree.Branch(s.listRoot, xmltree.Leaf("IsTruncated", "false"))}
+		list := stubBucketConfig{empty: xmltree.Branch(s.listRoot, xmltree.Leaf("IsTruncated", "false"))}
 		rows = append(rows, &Operation{
 			Name: s.list, Route: get(OnBucket, s.selector), Rights: row.Rights, Params: []string{"continuation-token"}, serve: list.serve,
 		})
@@ -94,15 +96,12 @@ func absentSettingOperations() (rows []*Operation) {
 	return rows
 }
 
-func (s absentSetting) serve(c *call) error {
-	if err := c.admitWithoutBody(); err != nil {
-		return err
-	}
-	if err := c.requireBucket(); err != nil {
+func (s stubBucketConfig) serve(a *authorized) error {
+	if err := a.store.RequireTarget(a.ctx, a.upstream()); err != nil {
 		return err
 	}
 	if s.empty != nil {
-		return writeDocument(c.w, http.StatusOK, s.empty)
+		return a.response.send(s.empty)
 	}
-	return answer(apierr.Kind{Status: http.StatusNotFound, Code: s.code}.Newf("through the gateway a bucket has no ?%s setting", s.selector))
+	return backend.Reject(apierr.Kind{Status: http.StatusNotFound, Code: s.code}.Newf("through the gateway a bucket has no ?%s setting", s.selector))
 }

@@ -35,7 +35,7 @@ func put(scope Scope, selectors ...string) Route  { return Route{http.MethodPut,
 func post(scope Scope, selectors ...string) Route { return Route{http.MethodPost, scope, selectors} }
 func del(scope Scope, selectors ...string) Route  { return Route{http.MethodDelete, scope, selectors} }
 
-// Rights are what a call needs of the policy.
+// Rights are the actions that an operation needs.
 type Rights struct {
 	// Actions are all needed. With a versionId, VersionActions are instead, if there are any.
 	Actions, VersionActions []policy.Action
@@ -72,16 +72,23 @@ type Operation struct {
 
 	// headers are those that it lets through, beside commonHeaders.
 	headers headerGroups
-	serve   func(*call) error
+	// document is the kind of its XML body, if it has one. streams is set if its body is an object's content.
+	document *document
+	streams  bool
+	// authorize is set for the two operations that do not simply need all their permissions.
+	authorize func(*authorizer) error
+	serve     func(*authorized) error
 }
 
 // Operations is the table.
-var Operations = slices.Concat(bucketOperations, objectOperations, multipartOperations, aclOperations, absentSettingOperations())
+var Operations = slices.Concat(bucketOperations, objectOperations, multipartOperations, aclOperations, stubConfigOperations())
 
 // Copies reports whether the operation is the one with an x-amz-copy-source.
 func (op *Operation) Copies() bool { return op.headers&copyHeaders != 0 }
 
 func (op *Operation) reads() bool { return op.Method == http.MethodGet || op.Method == http.MethodHead }
+
+func (op *Operation) lists() bool { return slices.Contains(op.Params, "prefix") }
 
 // Match returns the one operation that has all of a request's parameters, or nil.
 func Match(method string, scope Scope, query sigv4.Query, header http.Header) *Operation {

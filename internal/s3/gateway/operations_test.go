@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/certsts/certsts/internal/auth/policy"
 	"github.com/certsts/certsts/internal/s3/sigv4"
-	"github.com/certsts/certsts/internal/telemetry/audit"
 	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 )
@@ -52,15 +52,15 @@ func TestEveryOperationOfS3IsItselfOrRefused(t *testing.T) {
 			}
 			query, err := sigv4.ParseQuery(r.URL.RawQuery)
 			expect.NoError(t, err)
-			c := &call{Handler: &Handler{}, r: r, event: &audit.Event{}}
-			c.target = c.address(r)
+			c := (&Handler{}).newRequest(r)
+			c.rawQuery, c.signature = query, &sigv4.Signature{}
 			want := cmp.Or(sameOnTheWire[name], name)
 			if query.Has("max-directory-buckets") {
 				want = name
 			}
-			if err := c.parse(query, &sigv4.Signature{}); slices.ContainsFunc(Operations, func(op *Operation) bool { return op.Name == want }) {
+			if err := c.parse(); slices.ContainsFunc(Operations, func(op *Operation) bool { return op.Name == want }) {
 				if err != nil || c.op.Name != want {
-					t.Errorf("%s is taken for %s (%v)", name, c.event.Operation, err)
+					t.Errorf("%s is taken for %v (%v)", name, c.op, err)
 				}
 				handled[want] = true
 			} else if err == nil {
@@ -121,4 +121,14 @@ func TestTheParametersOfS3AreAllKnown(t *testing.T) {
 		}
 	}
 	expect.Equal(t, "the parameters", s3Params, slices.Sorted(maps.Keys(named)))
+}
+
+// A policy's author is warned of an s3:x-amz- key that names no header, so the policy package must know every one that is forwarded.
+func TestEveryForwardedHeaderIsAKnownConditionKey(t *testing.T) {
+	for name, rule := range headerRules {
+		if strings.HasPrefix(name, amzPrefix) && rule.group != droppedHeaders {
+			key, _ := policy.ParseKey("s3:" + name)
+			expect.Equal(t, "whether "+name+" counts as mistyped", key.IsMistypedHeader(), false)
+		}
+	}
 }

@@ -7,8 +7,8 @@ import (
 	"slices"
 
 	"github.com/certsts/certsts/internal/lib/apierr"
-	"github.com/certsts/certsts/internal/s3/backend"
 	"github.com/certsts/certsts/internal/s3/checksum"
+	"github.com/certsts/certsts/internal/s3/sigv4"
 	"github.com/certsts/certsts/internal/s3/xmltree"
 	"github.com/certsts/certsts/internal/server/limits"
 )
@@ -31,53 +31,31 @@ type document struct {
 	schema   xmltree.Schema
 	optional bool
 	// examine takes in what bears on authorization, and may change the document.
-	examine func(*call, *xmltree.Element) error
-}
-
-// passOn serves an operation that has this document, and needs nothing but its rights.
-func (d document) passOn(c *call) error {
-	root, err := d.admit(c)
-	if err != nil {
-		return err
-	}
-	return c.forward(withDocument(c.request(), root))
-}
-
-// admit reads the document, and authorizes the call with what it says.
-func (d document) admit(c *call) (*xmltree.Element, error) {
-	// Conditions can rest on the body, but nobody is asked for one in vain.
-	if err := c.askAll(c.target, c.precondition, c.caller.PreAuthorize); err != nil {
-		return nil, err
-	}
-	root, err := d.read(c)
-	if err != nil {
-		return nil, err
-	}
-	return root, c.authorize()
+	examine func(*request, *xmltree.Element) error
 }
 
 // read returns nil for an optional document that is not there.
-func (d document) read(c *call) (*xmltree.Element, error) {
+func (d document) read(r *request) (*xmltree.Element, error) {
 	var checks []*checksum.Check
-	if c.op.headers&checksumHeaders == 0 {
-		// Where such headers go on to the store, they are about the object, not this body.
-		checks = checksum.Declared(c.given)
+	if r.op.headers&checksumHeaders == 0 {
+		// Where such headers are forwarded to the store, they are about the object, not this body.
+		checks = checksum.Declared(r.given)
 	}
-	if want := c.given.Get(headerMD5); want != "" {
+	if want := r.given.Get(headerMD5); want != "" {
 		checks = append(checks, md5Check(want))
 	}
-	data, err := c.readBody(checks)
+	data, err := r.readBody(checks)
 	if err != nil || d.optional && len(bytes.TrimSpace(data)) == 0 {
 		return nil, err
 	}
-	return d.parse(c, data)
+	return d.parse(r, data)
 }
 
 func md5Check(want string) *checksum.Check {
 	return &checksum.Check{Hash: md5.New(), Name: "Content-MD5", Want: want}
 }
 
-func (d document) parse(c *call, data []byte) (*xmltree.Element, error) {
+func (d document) parse(r *request, data []byte) (*xmltree.Element, error) {
 	root, err := xmltree.Parse(data)
 	if err != nil {
 		return nil, malformedXML.Newf("the XML is malformed: %v", err)
@@ -85,19 +63,20 @@ func (d document) parse(c *call, data []byte) (*xmltree.Element, error) {
 	if root.Name != d.root && !slices.Contains(d.aliases, root.Name) {
 		return nil, malformedXML.Newf("the XML must be a <%s>, not a <%s>", d.root, root.Name)
 	}
-	if root.Name = d.root; d.schema != nil {
+	root.Name = d.root
+	if d.schema != nil {
 		if err := d.schema.Check(root); err != nil {
 			return nil, malformedXML.New(err.Error())
 		}
 	}
 	if d.examine != nil {
-		err = d.examine(c, root)
+		err = d.examine(r, root)
 	}
 	return root, err
 }
 
-func (c *call) readBody(checks []*checksum.Check) ([]byte, error) {
-	body, err := c.caller.Signature.Body()
+func (r *request) readBody(checks []*checksum.Check) ([]byte, error) {
+	body, err := r.signature.Body()
 	if err != nil {
 		return nil, err
 	}
@@ -105,7 +84,7 @@ func (c *call) readBody(checks []*checksum.Check) ([]byte, error) {
 		return nil, tooLongXML.Newf("the request's body is larger than the limit of %d bytes", xmltree.MaxSize)
 	}
 	if body.Length < 0 || body.Length > freeLength {
-		if err := limits.Reserve(c.r.Context(), xmltree.Cost(body.Length)); err != nil {
+		if err := limits.Reserve(r.http.Context(), xmltree.Cost(body.Length)); err != nil {
 			return nil, err
 		}
 	}
@@ -115,10 +94,11 @@ func (c *call) readBody(checks []*checksum.Check) ([]byte, error) {
 	return apierr.ReadAll(body, xmltree.MaxSize, tooLongXML)
 }
 
-// withDocument leaves the request without a body if root is nil.
-func withDocument(r backend.Request, root *xmltree.Element) backend.Request {
-	if root != nil {
-		r.SetDocument(root)
+// checkEmptyBody checks that what was signed is what came, for an operation that forwards no body.
+func (r *request) checkEmptyBody() error {
+	if hash := r.signature.PayloadHash; r.http.ContentLength == 0 && (hash == sigv4.EmptyPayload || hash == sigv4.UnsignedPayload) {
+		return nil
 	}
-	return r
+	_, err := r.readBody(nil)
+	return err
 }

@@ -4,6 +4,7 @@ import (
 	"strings"
 
 	"github.com/certsts/certsts/internal/auth/policy"
+	"github.com/certsts/certsts/internal/s3/backend"
 	"github.com/certsts/certsts/internal/s3/xmltree"
 )
 
@@ -17,7 +18,7 @@ var (
 
 var lifecycle = document{
 	root: "LifecycleConfiguration", aliases: []string{"BucketLifecycleConfiguration"},
-	examine: func(_ *call, root *xmltree.Element) error {
+	examine: func(_ *request, root *xmltree.Element) error {
 		for rule := range root.All("Rule") {
 			for _, action := range rule.Children {
 				if _, err := respell(action, "Date", timestamp); err != nil {
@@ -32,41 +33,41 @@ var lifecycle = document{
 var bucketConfiguration = document{
 	root: "CreateBucketConfiguration", aliases: []string{"CreateBucketConstraint"}, optional: true,
 	schema: xmltree.Schema{"CreateBucketConfiguration": {"LocationConstraint", "Tags"}, "Tags": {"Tag*"}, "Tag": {"Key", "Value"}},
-	examine: func(c *call, root *xmltree.Element) error {
-		if err := c.state(policy.KeyLocationConstraint, root, "LocationConstraint", word); err != nil {
+	examine: func(r *request, root *xmltree.Element) error {
+		if err := r.state(policy.KeyLocationConstraint, root, "LocationConstraint", word); err != nil {
 			return err
 		}
-		c.tags = tagsOf(root.Child("Tags"))
-		return checkTags(c.tags)
+		r.tags = backend.TagsOf(root.Child("Tags"))
+		return r.checkTags()
 	},
 }
 
 var tagging = document{
 	root:   "Tagging",
 	schema: xmltree.Schema{"Tagging": {"TagSet"}, "TagSet": {"Tag*"}, "Tag": {"Key", "Value"}},
-	examine: func(c *call, root *xmltree.Element) error {
-		c.tags = tagsOf(root.Child("TagSet"))
-		*root = *tagDocument(c.tags)
-		return checkTags(c.tags)
+	examine: func(r *request, root *xmltree.Element) error {
+		r.tags = backend.TagsOf(root.Child("TagSet"))
+		*root = *backend.TagDocument(r.tags)
+		return r.checkTags()
 	},
 }
 
 var retention = document{
 	root: "Retention", aliases: []string{"ObjectLockRetention"},
 	schema: xmltree.Schema{"Retention": {"Mode", "RetainUntilDate"}},
-	examine: func(c *call, root *xmltree.Element) error {
-		if err := c.state(policy.KeyLockMode, root, "Mode", lockMode); err != nil {
+	examine: func(r *request, root *xmltree.Element) error {
+		if err := r.state(policy.KeyLockMode, root, "Mode", lockMode); err != nil {
 			return err
 		}
-		return c.state(policy.KeyRetainUntil, root, "RetainUntilDate", timestamp)
+		return r.state(policy.KeyRetainUntil, root, "RetainUntilDate", timestamp)
 	},
 }
 
 var legalHold = document{
 	root: "LegalHold", aliases: []string{"ObjectLockLegalHold"},
 	schema: xmltree.Schema{"LegalHold": {"Status"}},
-	examine: func(c *call, root *xmltree.Element) error {
-		return c.state(policy.KeyLegalHold, root, "Status", legalHoldStatus)
+	examine: func(r *request, root *xmltree.Element) error {
+		return r.state(policy.KeyLegalHold, root, "Status", legalHoldStatus)
 	},
 }
 
@@ -77,12 +78,12 @@ var restore = document{
 }
 
 // state makes a child's text the value of a condition key.
-func (c *call) state(key policy.Key, parent *xmltree.Element, name string, g grammar) error {
+func (r *request) state(key policy.Key, parent *xmltree.Element, name string, g grammar) error {
 	value, err := respell(parent, name, g)
-	if c.stated == nil {
-		c.stated = policy.Values{}
+	if r.stated == nil {
+		r.stated = policy.Values{}
 	}
-	c.stated[key] = present(value)
+	r.stated[key] = present(value)
 	return err
 }
 

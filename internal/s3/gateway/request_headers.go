@@ -42,10 +42,10 @@ func steersTheStore(name string) bool {
 		strings.HasPrefix(name, metaPrefix+"X-Minio-") || strings.HasPrefix(name, metaPrefix+"X-Rgw-")
 }
 
-// admitHeaders keeps the headers of the operation's groups. It drops those of S3's
+// filterHeaders keeps the headers of the operation's groups. It drops those of S3's
 // other operations, as S3 ignores them, and refuses any x-amz- header that it does not know.
-func (c *call) admitHeaders(given http.Header) error {
-	if len(c.r.UserAgent()) > maxAgentLength || len(c.r.Referer()) > maxAgentLength {
+func (r *request) filterHeaders(given http.Header) error {
+	if len(r.http.UserAgent()) > maxAgentLength || len(r.http.Referer()) > maxAgentLength {
 		return apierr.InvalidArgument.Newf("User-Agent or Referer is longer than the limit of %d bytes", maxAgentLength)
 	}
 	if values, stated := given[headerMD5]; stated {
@@ -53,26 +53,26 @@ func (c *call) admitHeaders(given http.Header) error {
 			return invalidDigest.New("Content-MD5 must be an MD5 in base64")
 		}
 	}
-	c.given, c.header = given, make(http.Header, 8)
+	r.given, r.header = given, make(http.Header, 8)
 	for name, values := range given {
-		if err := c.admitHeader(name, values); err != nil {
+		if err := r.filterHeader(name, values); err != nil {
 			return err
 		}
 	}
-	return c.readHeaders()
+	return r.readHeaders()
 }
 
-func (c *call) admitHeader(name string, values []string) error {
+func (r *request) filterHeader(name string, values []string) error {
 	rule, err := ruleOf(name)
 	if err != nil || rule.group == 0 {
 		return err
 	}
 	// Repeats are joined, as they were for the signature.
 	value := strings.TrimSpace(strings.Join(values, ","))
-	if rule.group&(c.op.headers|commonHeaders) == 0 {
-		// On a read, If-None-Match only spares a cache the answer.
-		if rule.binding && value != "" && (name != headerIfNoneMatch || !c.op.reads()) {
-			return apierr.NotImplemented.Newf("%s does not take %s, and the gateway will not ignore it", c.op.Name, strings.ToLower(name))
+	if rule.group&(r.op.headers|commonHeaders) == 0 {
+		// On a read, If-None-Match only spares a cache the response.
+		if rule.binding && value != "" && (name != headerIfNoneMatch || !r.op.reads()) {
+			return apierr.NotImplemented.Newf("%s does not take %s, and the gateway will not ignore it", r.op.Name, strings.ToLower(name))
 		}
 		return nil
 	}
@@ -82,61 +82,52 @@ func (c *call) admitHeader(name string, values []string) error {
 	if value, err = rule.grammar.apply(name, value); err != nil {
 		return err
 	}
-	if name == headerEncryption && isKMS(value) {
+	if name == headerEncryption && backend.IsKMS(value) {
 		rule.setting = backend.KMS
 	}
-	if (value != "" || strings.HasPrefix(name, metaPrefix)) && !c.Profile.Ignores(rule.setting) {
-		c.header[name] = []string{value}
+	switch {
+	case value == "" && !strings.HasPrefix(name, metaPrefix):
+	case r.profile.Ignores(rule.setting):
+		r.ignored = append(r.ignored, rule.setting)
+	default:
+		r.header[name] = []string{value}
 	}
 	return nil
 }
 
-func isKMS(encryption string) bool { return strings.HasPrefix(encryption, "aws:kms") }
-
 // readHeaders takes in the headers that bear on one another, or on authorization.
-func (c *call) readHeaders() (err error) {
-	if c.header[headerKMSKey] != nil && !isKMS(c.header.Get(headerEncryption)) {
+func (r *request) readHeaders() (err error) {
+	if r.header[headerKMSKey] != nil && !backend.IsKMS(r.header.Get(headerEncryption)) {
 		return apierr.InvalidArgument.New("a KMS key id needs x-amz-server-side-encryption: aws:kms")
 	}
-	if c.op.Copies() {
-		if c.source, err = c.names().parseCopySource(c.header.Get(headerCopySource)); err != nil {
+	if r.op.Copies() {
+		if r.source, err = parseCopySource(r.header.Get(headerCopySource), r.names()); err != nil {
 			return err
 		}
-		c.header.Set(headerCopySource, c.source.copySource())
-		c.dropWhatACopyIgnores()
+		r.header.Set(headerCopySource, r.source.copySource())
+		r.dropWhatACopyIgnores()
 	}
-	if encoded := c.header[headerTagging]; encoded != nil {
-		if c.tags, err = sigv4.ParseQuery(encoded[0]); err != nil {
+	if encoded := r.header[headerTagging]; encoded != nil {
+		if r.tags, err = sigv4.ParseQuery(encoded[0]); err != nil {
 			return invalidTag.Newf("x-amz-tagging is malformed: %v", err)
 		}
-		if err := checkTags(c.tags); err != nil {
+		if err := r.checkTags(); err != nil {
 			return err
 		}
-		c.header.Set(headerTagging, c.tags.Encode())
+		r.header.Set(headerTagging, r.tags.Encode())
 	}
-	if c.op.reads() {
+	if r.op.reads() {
 		return nil
 	}
-	return c.readPrecondition()
+	return r.readPrecondition()
 }
 
 // dropWhatACopyIgnores keeps a header that the copy will not have from satisfying a condition.
-func (c *call) dropWhatACopyIgnores() {
-	if c.header.Get(headerTaggingDirective) != "REPLACE" {
-		delete(c.header, headerTagging)
+func (r *request) dropWhatACopyIgnores() {
+	if r.header.Get(headerTaggingDirective) != "REPLACE" {
+		delete(r.header, headerTagging)
 	}
-	if c.header.Get(headerMetadataDirective) != "REPLACE" {
-		maps.DeleteFunc(c.header, func(name string, _ []string) bool { return strings.HasPrefix(name, metaPrefix) })
+	if r.header.Get(headerMetadataDirective) != "REPLACE" {
+		maps.DeleteFunc(r.header, func(name string, _ []string) bool { return strings.HasPrefix(name, metaPrefix) })
 	}
-}
-
-// headersIn returns those of the call's headers that the gateway's own calls on its behalf need too.
-func (c *call) headersIn(groups headerGroups) http.Header {
-	header := http.Header{}
-	for name, values := range c.header {
-		if headerRules[name].group&groups != 0 {
-			header[name] = values
-		}
-	}
-	return header
 }

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/certsts/certsts/internal/lib/apierr"
+	"github.com/certsts/certsts/internal/s3/backend"
 	"github.com/certsts/certsts/internal/s3/sigv4"
 )
 
@@ -51,21 +52,21 @@ var (
 )
 
 // readParam returns a parameter's value in the one form that policy and store both see.
-func (c *call) readParam(p sigv4.Param) (string, error) {
+func (r *request) readParam(p sigv4.Param) (string, error) {
 	if len(p.Value) > maxParamLength {
 		return "", apierr.InvalidArgument.Newf("%s is longer than the limit of %d bytes", p.Name, maxParamLength)
 	}
 	switch p.Name {
 	case "uploadId":
-		return c.readUploadID(p.Value)
+		return r.readUploadID(p.Value)
 	case "versionId":
-		return p.Value, checkID(p.Name, p.Value)
+		return p.Value, backend.CheckID(p.Name, p.Value)
 	case "prefix":
-		return p.Value, c.names().checkPrefix(p.Value)
+		return p.Value, r.names().CheckPrefix(p.Value)
 	case "marker", "start-after", "continuation-token", "key-marker":
-		return p.Value, c.names().checkMarker(p.Name, p.Value)
+		return p.Value, r.names().CheckMarker(p.Name, p.Value)
 	case "version-id-marker", "upload-id-marker":
-		return p.Value, checkPathText("the "+p.Name, p.Value)
+		return p.Value, backend.CheckPathText("the "+p.Name, p.Value)
 	case "partNumber":
 		return requiredParam(partNumber, p)
 	case "list-type":
@@ -73,7 +74,7 @@ func (c *call) readParam(p sigv4.Param) (string, error) {
 	case "max-keys", "max-uploads", "max-parts", "max-buckets", "part-number-marker":
 		return requiredParam(count, p)
 	}
-	if slices.Contains(c.op.Selectors, p.Name) {
+	if slices.Contains(r.op.Selectors, p.Name) {
 		return "", nil
 	}
 	return p.Value, nil

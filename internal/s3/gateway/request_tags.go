@@ -7,38 +7,30 @@ import (
 	"unicode/utf8"
 
 	"github.com/certsts/certsts/internal/lib/apierr"
-	"github.com/certsts/certsts/internal/s3/sigv4"
-	"github.com/certsts/certsts/internal/s3/xmltree"
 )
 
-const maxTags = 50
+// These are S3's limits. Lengths are in characters.
+const (
+	maxObjectTags, maxBucketTags = 10, 50
+	maxTagKey, maxTagValue       = 128, 256
+)
 
 var invalidTag = apierr.Kind{Status: http.StatusBadRequest, Code: "InvalidTag"}
 
-func tagsOf(set *xmltree.Element) (tags sigv4.Query) {
-	for tag := range set.All("Tag") {
-		tags = append(tags, sigv4.Param{Name: tag.Get("Key"), Value: tag.Get("Value")})
+// checkTags refuses the tags that a store might drop after it has written the object.
+func (r *request) checkTags() error {
+	tags, limit := r.tags, maxObjectTags
+	if r.scope == OnBucket {
+		limit = maxBucketTags
 	}
-	return tags
-}
-
-func tagDocument(tags sigv4.Query) *xmltree.Element {
-	set := xmltree.Branch("TagSet")
-	for _, tag := range tags {
-		set.Children = append(set.Children, xmltree.Branch("Tag", xmltree.Leaf("Key", tag.Name), xmltree.Leaf("Value", tag.Value)))
-	}
-	return xmltree.Branch("Tagging", set)
-}
-
-func checkTags(tags sigv4.Query) error {
-	if len(tags) > maxTags {
-		return invalidTag.Newf("there are %d tags, and the limit is %d", len(tags), maxTags)
+	if len(tags) > limit {
+		return invalidTag.Newf("there are %d tags, and the limit is %d", len(tags), limit)
 	}
 	for _, tag := range tags {
-		text := tag.Name + tag.Value
-		if len(text) > maxParamLength {
-			return invalidTag.Newf("a tag is longer than the limit of %d bytes", maxParamLength)
+		if utf8.RuneCountInString(tag.Name) > maxTagKey || utf8.RuneCountInString(tag.Value) > maxTagValue {
+			return invalidTag.Newf("a tag is longer than the limit of %d characters for its key, or %d for its value", maxTagKey, maxTagValue)
 		}
+		text := tag.Name + tag.Value
 		if tag.Name == "" || !utf8.ValidString(text) || strings.ContainsFunc(text, unicode.IsControl) {
 			return invalidTag.Newf("the tag %s has no key, has a control character, or is not UTF-8", apierr.Quote(tag.Name))
 		}

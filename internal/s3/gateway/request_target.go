@@ -3,8 +3,10 @@ package gateway
 import (
 	"net"
 	"net/http"
+	"net/url"
 	"strings"
 
+	"github.com/certsts/certsts/internal/lib/apierr"
 	"github.com/certsts/certsts/internal/s3/backend"
 	"github.com/certsts/certsts/internal/s3/sigv4"
 )
@@ -55,11 +57,12 @@ func (h *Handler) IsVirtualHosted(r *http.Request) bool {
 	return ok
 }
 
-// address reads the decoded path, so that a/b and a%2Fb are one key.
-func (h *Handler) address(r *http.Request) (t target) {
+// targetOf reads the decoded path, so that a/b and a%2Fb are one key.
+func (h *Handler) targetOf(r *http.Request) (t target, hosted bool) {
 	path := strings.TrimPrefix(r.URL.Path, "/")
 	bucket, hosted := h.hostBucket(r)
-	if t.bucket, t.key = bucket, path; !hosted {
+	t.bucket, t.key = bucket, path
+	if !hosted {
 		t.bucket, t.key, _ = strings.Cut(path, "/")
 	}
 	switch {
@@ -68,7 +71,7 @@ func (h *Handler) address(r *http.Request) (t target) {
 	case hosted || path != "":
 		t.scope = OnBucket
 	}
-	return t
+	return t, hosted
 }
 
 // copySource is the header's value for the store.
@@ -80,14 +83,42 @@ func (t target) copySource() string {
 	return value
 }
 
-// request returns one of the gateway's own on the target, or on a sub-resource of it.
-func (t target) request(method, subresource string, header http.Header) backend.Request {
-	r := backend.Request{Method: method, Bucket: t.bucket, Key: t.key, Header: header}
-	if subresource != "" {
-		r.Query = append(r.Query, sigv4.Param{Name: subresource})
+func (t target) object() backend.Object {
+	return backend.Object{Bucket: t.bucket, Key: t.key, VersionID: t.versionID}
+}
+
+func (t target) check(names backend.NameRules) error {
+	if t.scope == OnService {
+		return nil
 	}
-	if t.versionID != "" {
-		r.Query = append(r.Query, sigv4.Param{Name: "versionId", Value: t.versionID})
+	if err := backend.CheckBucket(t.bucket); err != nil || t.scope == OnBucket {
+		return err
 	}
-	return r
+	return names.CheckKey(t.key)
+}
+
+// parseCopySource reads "[/]bucket/key[?versionId=id]", which is URL-encoded. As at AWS, a + in the key is a space.
+func parseCopySource(value string, names backend.NameRules) (target, error) {
+	malformed := apierr.InvalidArgument.New("x-amz-copy-source must be bucket/key, URL-encoded, with at most a ?versionId=")
+	path, query, versioned := strings.Cut(value, "?")
+	path, err := url.QueryUnescape(path)
+	if err != nil {
+		return target{}, malformed
+	}
+	t := target{scope: OnObject}
+	t.bucket, t.key, _ = strings.Cut(strings.TrimPrefix(path, "/"), "/")
+	if strings.Contains(t.key, "?versionId=") {
+		// Some stores decode the header first, and would then copy another key.
+		return t, apierr.InvalidArgument.New("a key with ?versionId= in it cannot be the source of a copy")
+	}
+	if versioned {
+		id, ok := strings.CutPrefix(query, "versionId=")
+		if t.versionID, err = url.PathUnescape(id); !ok || err != nil || strings.ContainsAny(t.versionID, "&?%") {
+			return t, malformed
+		}
+		if err := backend.CheckID("versionId", t.versionID); err != nil {
+			return t, err
+		}
+	}
+	return t, t.check(names)
 }

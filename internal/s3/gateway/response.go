@@ -4,7 +4,9 @@ import (
 	"net/http"
 	"strings"
 
+	"github.com/certsts/certsts/internal/lib/apierr"
 	"github.com/certsts/certsts/internal/lib/wire"
+	"github.com/certsts/certsts/internal/s3/backend"
 	"github.com/certsts/certsts/internal/s3/xmltree"
 )
 
@@ -25,29 +27,72 @@ var guardedReplyHeaders = map[string]Rights{
 	headerLegalHold:   needs("GetObjectLegalHold"),
 }
 
-func (c *call) copyReplyHeaders(from http.Header, isError bool) {
-	to := c.w.Header()
+// A responder writes the response to an authorized request.
+type responder struct {
+	w     http.ResponseWriter
+	authz *authorizer
+	store storeInspector
+}
+
+// A storeInspector is what a responder may ask of the store's client. None of it sends a request.
+type storeInspector interface {
+	Scrub(message string) string
+	IsOwnKey(text string) bool
+	BadAnswer(cause error) error
+	CheckSubresource(read backend.SubresourceRead, header http.Header, root string) error
+}
+
+func copyErrorHeaders(to, from http.Header) {
 	for name, values := range from {
-		withErrors, listed := replyHeaders[name]
+		if replyHeaders[name] {
+			to[wire.ResponseSpelling(name)] = values
+		}
+	}
+}
+
+func (r *responder) copyHeaders(from http.Header) {
+	to, t := r.w.Header(), r.authz.target
+	for name, values := range from {
+		_, listed := replyHeaders[name]
 		switch guard, guarded := guardedReplyHeaders[name]; {
-		case isError && !withErrors:
 		case !listed && (!strings.HasPrefix(name, amzPrefix) || name == "X-Amz-Request-Id" || name == "X-Amz-Id-2"):
-		case guarded && !c.may(guard.on(c.target)[0], c.target):
+		case guarded && !r.authz.allows(guard.on(t)[0], t):
 		default:
 			to[wire.ResponseSpelling(name)] = values
 		}
 	}
 }
 
-// answerWith sends a document that the gateway has read, with the headers that came with it.
-func (c *call) answerWith(header http.Header, root *xmltree.Element) error {
-	c.copyReplyHeaders(header, false)
-	return writeDocument(c.w, http.StatusOK, root)
+// send responds with a document that the gateway has made or read.
+func (r *responder) send(root *xmltree.Element) error { return writeDocument(r.w, http.StatusOK, root) }
+
+// relay streams the result of a request to the store. An object goes through untouched, and everything else is XML.
+func (r *responder) relay(response *http.Response, err error) error {
+	if err != nil {
+		return err
+	}
+	defer response.Body.Close()
+	out := &reply{responder: r, op: r.authz.op, response: response}
+	switch {
+	case response.ContentLength == 0:
+		err = out.checkSubresource("")
+	case out.op.Method == http.MethodHead:
+	case out.op.Name == "GetObject":
+		_, err = wire.Copy(out, response.Body)
+	default:
+		response.Header.Del("Content-Length")
+		err = out.relayXML()
+	}
+	if err == nil {
+		out.begin()
+	}
+	return err
 }
 
 // A reply sends its header with its first bytes. Until then a failure can still be a clear error.
 type reply struct {
-	*call
+	*responder
+	op       *Operation
 	response *http.Response
 	begun    bool
 }
@@ -58,9 +103,9 @@ func (r *reply) begin() {
 	}
 	r.begun = true
 	r.w.Header()["Content-Type"] = nil // the store's, or none: never a guess
-	r.copyReplyHeaders(r.response.Header, false)
+	r.copyHeaders(r.response.Header)
 	if r.op.Name == "CreateBucket" {
-		r.w.Header().Set("Location", "/"+r.bucket)
+		r.w.Header().Set("Location", "/"+r.authz.bucket)
 	}
 	r.w.WriteHeader(r.response.StatusCode)
 }
@@ -74,21 +119,21 @@ func (r *reply) Write(p []byte) (int, error) {
 	return n, nil
 }
 
-// relay streams the store's answer. An object goes through untouched; all else is XML.
-func (c *call) relay(response *http.Response) (err error) {
-	r := &reply{call: c, response: response}
-	switch {
-	case response.ContentLength == 0 && c.gotTheObject(response, ""):
-		return c.errUnknownToStore()
-	case response.ContentLength == 0 || c.r.Method == http.MethodHead:
-	case c.op.Name == "GetObject":
-		_, err = wire.Copy(r, response.Body)
-	default:
-		response.Header.Del("Content-Length")
-		err = r.relayXML()
+// checkSubresource keeps from the client what a store sends in place of a subresource that it does not know.
+func (r *reply) checkSubresource(root string) error {
+	if len(r.op.Selectors) == 0 || r.op.lists() {
+		return nil
 	}
-	if err == nil {
-		r.begin()
-	}
-	return err
+	read := backend.SubresourceRead{Name: r.op.Selectors[0], OnObject: r.op.Scope == OnObject && r.op.Method == http.MethodGet}
+	return r.store.CheckSubresource(read, r.response.Header, root)
+}
+
+func writeError(w http.ResponseWriter, requestID string, e *apierr.Error, fields ...*xmltree.Element) error {
+	root := xmltree.Branch("Error", xmltree.Leaf("Code", e.Code), xmltree.Leaf("Message", e.Message))
+	root.Children = append(append(root.Children, fields...), xmltree.Leaf("RequestId", requestID))
+	return writeDocument(w, e.Status, root)
+}
+
+func writeDocument(w http.ResponseWriter, status int, root *xmltree.Element) error {
+	return wire.WriteXML(w, status, root.Encode())
 }

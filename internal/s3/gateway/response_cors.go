@@ -7,7 +7,7 @@ import (
 	"github.com/certsts/certsts/internal/lib/apierr"
 )
 
-// allowOrigin lets a page of an allowed origin read the answer, whatever it is.
+// allowOrigin lets a page of an allowed origin read the response, whatever it is.
 // No cookies are involved, so * may stand for all headers.
 func (h *Handler) allowOrigin(w http.ResponseWriter, r *http.Request) (allowed bool) {
 	if len(h.AllowedOrigins) == 0 {
@@ -23,20 +23,19 @@ func (h *Handler) allowOrigin(w http.ResponseWriter, r *http.Request) (allowed b
 	return true
 }
 
-// preflight is the one call that needs no credentials. It never reaches the store.
-func (c *call) preflight() error {
-	c.event.Operation = "Preflight"
-	if c.r.Header.Get("Origin") == "" || c.r.Header.Get("Access-Control-Request-Method") == "" {
+// preflight is the one request that needs no credentials. It never reaches the store.
+func (h *Handler) preflight(w http.ResponseWriter, r *http.Request) error {
+	if r.Header.Get("Origin") == "" || r.Header.Get("Access-Control-Request-Method") == "" {
 		return apierr.InvalidRequest.New("OPTIONS is only for CORS preflights, with Origin and Access-Control-Request-Method")
 	}
-	if !c.allowOrigin(c.w, c.r) {
-		return apierr.AccessDenied.Newf("the origin %s is not in the server's --cors-allowed-origins", apierr.Quote(c.r.Header.Get("Origin")))
+	if !h.allowOrigin(w, r) {
+		return apierr.AccessDenied.Newf("the origin %s is not in the server's --cors-allowed-origins", apierr.Quote(r.Header.Get("Origin")))
 	}
-	header := c.w.Header()
+	header := w.Header()
 	header.Set("Vary", "Origin, Access-Control-Request-Headers")
 	header.Set("Access-Control-Allow-Methods", "GET, HEAD, PUT, POST, DELETE")
-	header["Access-Control-Allow-Headers"] = c.r.Header["Access-Control-Request-Headers"]
+	header["Access-Control-Allow-Headers"] = r.Header["Access-Control-Request-Headers"]
 	header.Set("Access-Control-Max-Age", "3600")
-	c.w.WriteHeader(http.StatusOK)
+	w.WriteHeader(http.StatusOK)
 	return nil
 }

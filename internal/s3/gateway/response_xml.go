@@ -6,7 +6,6 @@ import (
 	"errors"
 	"io"
 	"net/http"
-	"slices"
 	"strings"
 	"unicode"
 
@@ -26,8 +25,8 @@ func (r *reply) relayXML() error {
 	const bufferSize = 32 << 10 // above the longest key, with every byte escaped
 	in, out := bufio.NewReaderSize(r.response.Body, bufferSize), bufio.NewWriterSize(r, bufferSize)
 	root, hasContent, err := r.relayProlog(in, out)
-	if r.gotTheObject(r.response, root) || root == listingRoot && r.gotAListing() {
-		return r.errUnknownToStore()
+	if err := r.checkSubresource(root); err != nil {
+		return err
 	}
 	for open := root; err == nil && hasContent; {
 		if open == "" && root != "Error" {
@@ -51,7 +50,7 @@ func (r *reply) relayXML() error {
 		err = errNotXML
 	}
 	if err != nil {
-		return r.Store.BadAnswer(err)
+		return r.store.BadAnswer(err)
 	}
 	_, _ = in.Discard(bufferSize) // reading to the end keeps the connection
 	return out.Flush()
@@ -75,22 +74,6 @@ func relayHarmless(in *bufio.Reader, out *bufio.Writer, root string) {
 	}
 	out.Write(arrived[:harmless])
 	_, _ = in.Discard(harmless)
-}
-
-// gotTheObject reports whether a store that does not know an object's sub-resource has sent the
-// object instead, as Ceph 16 does for ?attributes. The caller may have no right to that.
-func (c *call) gotTheObject(response *http.Response, root string) bool {
-	if c.op.Method != http.MethodGet || c.scope != OnObject || len(c.op.Selectors) == 0 || response.Header["Etag"] == nil {
-		return false
-	}
-	// Stores differ in what they call the root, but all put the sub-resource's name in it.
-	name := strings.NewReplacer("-", "", "uploadId", "parts").Replace(c.op.Selectors[0])
-	return !strings.Contains(strings.ToLower(root), name)
-}
-
-// gotAListing is gotTheObject for a bucket's setting and the list of its keys.
-func (c *call) gotAListing() bool {
-	return len(c.op.Selectors) > 0 && !slices.Contains(c.op.Params, "prefix")
 }
 
 // relayProlog relays up to the root's start tag, and returns its name.
@@ -153,13 +136,13 @@ func (r *reply) writeText(out *bufio.Writer, root, open string, text []byte) {
 	switch {
 	case root == "Error" && open == "Code":
 		// A store can fail after it has sent 200.
-		r.event.Code = string(text)
+		r.authz.event.Code = string(text)
 		out.Write(text)
 	case root == "Error":
-		out.WriteString(r.Store.Scrub(string(text)))
+		out.WriteString(r.store.Scrub(string(text)))
 	case open == "Location":
-		out.WriteString(xmltree.Escape(r.location()))
-	case (open == "ID" || open == "DisplayName") && r.Store.IsOwnKey(string(text)):
+		out.WriteString(xmltree.Escape(r.authz.location()))
+	case (open == "ID" || open == "DisplayName") && r.store.IsOwnKey(string(text)):
 		out.WriteString(ownerName)
 	default:
 		out.Write(text)
@@ -167,10 +150,10 @@ func (r *reply) writeText(out *bufio.Writer, root, open string, text []byte) {
 }
 
 // location is the object's URL at the gateway.
-func (c *call) location() string {
-	path := c.resource()
-	if c.IsVirtualHosted(c.r) {
-		path = c.key
+func (r *request) location() string {
+	path := r.resource()
+	if r.hosted {
+		path = r.key
 	}
-	return "https://" + c.r.Host + "/" + sigv4.EscapePath(path)
+	return "https://" + r.http.Host + "/" + sigv4.EscapePath(path)
 }

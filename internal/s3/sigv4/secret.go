@@ -75,24 +75,11 @@ func (d digest) equal(other digest) bool { return hmac.Equal(d[:], other[:]) }
 // sign signs the lines that every string to sign consists of: an algorithm, a time,
 // a scope, and some digests.
 func (k *signingKey) sign(variant, timestamp string, digests ...digest) digest {
-	text := k.appendPadded(make([]byte, 0, 384), innerPad)
+	text := make([]byte, 0, 320)
 	text = append(append(append(text, algorithm...), variant...), '\n')
 	text = append(append(append(text, timestamp...), '\n'), k.scope...)
 	for _, d := range digests {
 		text = hex.AppendEncode(append(text, '\n'), d[:])
 	}
-	inner := sha256.Sum256(text)
-	return sha256.Sum256(append(k.appendPadded(text[:0], outerPad), inner[:]...))
-}
-
-// With these sign is the HMAC of RFC 2104. crypto/hmac would allocate a tenth of all that a small request does.
-const innerPad, outerPad = 0x36, 0x5c
-
-func (k *signingKey) appendPadded(out []byte, pad byte) []byte {
-	var block [sha256.BlockSize]byte
-	copy(block[:], k.key[:])
-	for i := range block {
-		block[i] ^= pad
-	}
-	return append(out, block[:]...)
+	return digest(mac(k.key[:], text))
 }

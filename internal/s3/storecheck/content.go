@@ -122,22 +122,25 @@ func tagsOnCopy(w *workspace) (Outcome, error) {
 	return w.hasTag(w.copy("first", "tagged-copy", someTag), "tagged-copy")
 }
 
+// tagsOnUpload also completes a real upload, which the gateway's probe cannot.
 func tagsOnUpload(w *workspace) (Outcome, error) {
+	if outcome, err := w.probe(backend.DropsUploadTags); outcome != Honoured || err != nil {
+		return outcome, err
+	}
 	create := http.Header{"X-Amz-Tagging": someTag["X-Amz-Tagging"]}
 	return w.hasTag(w.upload(inParts{key: "tagged-upload", content: "x", create: create}), "tagged-upload")
 }
 
-// lockOnUpload tries a value that no store can take, since a real lock could not be cleaned up.
-func lockOnUpload(w *workspace) (Outcome, error) {
-	upload, err := w.store.BeginUpload(w.ctx, w.request("", "locked", http.Header{"X-Amz-Object-Lock-Legal-Hold": {"MAYBE"}}))
-	if err == nil {
-		upload.Abort(w.ctx)
-		return Ignored, nil
+// lockOnUpload uses the gateway's own probe, since a real lock could not be cleaned up.
+func lockOnUpload(w *workspace) (Outcome, error) { return w.probe(backend.DropsUploadLocks) }
+
+// probe asks the store exactly what the gateway will ask it.
+func (w *workspace) probe(q backend.Quirk) (Outcome, error) {
+	dropped, err := w.store.Probe(w.ctx, q, backend.Object{Bucket: w.bucket, Key: w.prefix + "probe"})
+	if err != nil {
+		return refusedOrFailed(err)
 	}
-	if backend.StatusOf(err) == http.StatusBadRequest {
-		return Honoured, nil
-	}
-	return refusedOrFailed(err)
+	return honouredIf(!dropped, Ignored, nil)
 }
 
 // keeps returns a trial of a header that S3 shows again on a read.

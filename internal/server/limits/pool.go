@@ -88,6 +88,19 @@ func (p *Pool) TakeSome(slot *Slot, holder Holder, size int) bool {
 	return true
 }
 
+// takeBatch is TakeSome for a request that cannot be split. A holder that is within its share
+// may go beyond it by one batch, as long as that leaves the reserve alone.
+func (p *Pool) takeBatch(slot *Slot, holder Holder, size int) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	held := p.held[holder]
+	if !p.allows(held, size, p.free) && (p.free-size < p.reserve || !p.allows(held, 1, p.free)) {
+		return false
+	}
+	p.fill(slot, holder, size)
+	return true
+}
+
 // hasRoom reports whether Take would succeed now.
 func (p *Pool) hasRoom(holder Holder) bool {
 	p.mu.Lock()

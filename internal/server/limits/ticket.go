@@ -146,7 +146,7 @@ func ReserveAuditRecords(ctx context.Context, count int) (release func(), err er
 	var slot Slot
 	t, counted := ctx.Value(ticketKey{}).(*Ticket)
 	deadline := time.Now().Add(auditWait)
-	for counted && !t.Account.queue.TakeSome(&slot, t.Account.holder, count) {
+	for counted && !t.Account.queue.takeBatch(&slot, t.Account.holder, count) {
 		if ctx.Err() != nil || time.Now().After(deadline) {
 			return nil, ErrAuditQueue
 		}

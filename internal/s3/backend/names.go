@@ -1,8 +1,7 @@
-package gateway
+package backend
 
 import (
 	"net/http"
-	"net/url"
 	"slices"
 	"strings"
 	"unicode"
@@ -13,10 +12,10 @@ import (
 
 const (
 	maxKeyLength = 1024
-	// stagingFolder is where versitygw keeps the parts of every key's uploads, and serves them as objects.
-	stagingFolder = ".sgwtmp"
-	// folderSuffix is what MinIO puts in place of the slash of a key such as "a/".
-	folderSuffix = "__XLDIR__"
+	// stagingPrefix is where versitygw keeps the parts of every key's uploads, and serves them as objects.
+	stagingPrefix = ".sgwtmp"
+	// dirMarkerSuffix is what MinIO puts in place of the slash of a key such as "a/".
+	dirMarkerSuffix = "__XLDIR__"
 )
 
 var (
@@ -24,25 +23,17 @@ var (
 	keyTooLong    = apierr.Kind{Status: http.StatusBadRequest, Code: "KeyTooLongError"}
 )
 
-// nameRules refuse the names that a store could resolve to others.
-type nameRules struct {
+// NameRules refuse the names that a store could resolve to others.
+type NameRules struct {
 	// opaque is for a store that keeps no key in a path, where a backslash or an empty segment is just text.
 	opaque bool
 }
 
-func (h *Handler) names() nameRules { return nameRules{opaque: h.Profile.OpaqueKeys} }
+// NameRules returns the rules for the store.
+func (p Profile) NameRules() NameRules { return NameRules{opaque: p.OpaqueKeys} }
 
-func (n nameRules) check(t target) error {
-	if t.scope == OnService {
-		return nil
-	}
-	if err := checkBucket(t.bucket); err != nil || t.scope == OnBucket {
-		return err
-	}
-	return n.checkKey(t.key)
-}
-
-func checkBucket(name string) error {
+// CheckBucket refuses a name that is not a bucket's, or that a store reserves.
+func CheckBucket(name string) error {
 	isEdge := func(c rune) bool { return 'a' <= c && c <= 'z' || '0' <= c && c <= '9' }
 	isOther := func(c rune) bool { return !isEdge(c) && c != '-' && c != '.' && c != '_' }
 	switch {
@@ -58,7 +49,8 @@ func checkBucket(name string) error {
 
 const opaqueHint = "; for a store that keeps no key in a path, the server has --upstream-keys=opaque"
 
-func (n nameRules) checkKey(key string) error {
+// CheckKey refuses a key that is too long, or that a store could take for another.
+func (n NameRules) CheckKey(key string) error {
 	switch {
 	case len(key) > maxKeyLength:
 		return keyTooLong.Newf("the key has %d bytes, and the limit is %d", len(key), maxKeyLength)
@@ -70,13 +62,13 @@ func (n nameRules) checkKey(key string) error {
 	return n.checkText("the key", key, key)
 }
 
-// checkPrefix leaves out the last segment, which is only the start of a name: "dir/." lists dotfiles.
-func (n nameRules) checkPrefix(prefix string) error {
+// CheckPrefix leaves out the last segment, which is only the start of a name: "dir/." lists dotfiles.
+func (n NameRules) CheckPrefix(prefix string) error {
 	return n.checkText("the prefix", prefix, prefix[:strings.LastIndexByte(prefix, '/')+1])
 }
 
 // checkText is for a key or a prefix, of which whole is the segments that are complete.
-func (n nameRules) checkText(what, text, whole string) error {
+func (n NameRules) checkText(what, text, whole string) error {
 	first, _, _ := strings.Cut(whole, "/")
 	switch {
 	case !utf8.ValidString(text) || strings.Contains(text, "\x00"):
@@ -85,17 +77,17 @@ func (n nameRules) checkText(what, text, whole string) error {
 		return apierr.InvalidArgument.Newf("%s %s has a backslash"+opaqueHint, what, apierr.Quote(text))
 	case hasDotSegment(whole):
 		return apierr.InvalidArgument.Newf("%s %s has a . or .. segment", what, apierr.Quote(text))
-	case strings.EqualFold(first, stagingFolder):
-		return apierr.InvalidArgument.Newf("keys under %s are reserved", stagingFolder)
-	case strings.HasSuffix(text, folderSuffix) || strings.Contains(text, folderSuffix+"/"):
-		return apierr.InvalidArgument.Newf("%s %s has a segment that ends in %s, which is reserved", what, apierr.Quote(text), folderSuffix)
+	case strings.EqualFold(first, stagingPrefix):
+		return apierr.InvalidArgument.Newf("keys under %s are reserved", stagingPrefix)
+	case strings.HasSuffix(text, dirMarkerSuffix) || strings.Contains(text, dirMarkerSuffix+"/"):
+		return apierr.InvalidArgument.Newf("%s %s has a segment that ends in %s, which is reserved", what, apierr.Quote(text), dirMarkerSuffix)
 	}
 	return nil
 }
 
-// checkMarker lets a listing go on from any key that the store holds. Stores only compare
+// CheckMarker lets a listing continue from any key that the store holds. Stores only compare
 // a marker with keys; all the same, none that could climb goes to one that has paths.
-func (n nameRules) checkMarker(name, marker string) error {
+func (n NameRules) CheckMarker(name, marker string) error {
 	segments := strings.FieldsFunc(marker, func(c rune) bool { return c == '/' || c == '\\' })
 	if strings.Contains(marker, "\x00") || !n.opaque && slices.Contains(segments, "..") {
 		return apierr.InvalidArgument.Newf("the %s %s has a NUL or a .. segment", name, apierr.Quote(marker))
@@ -112,44 +104,18 @@ func hasDotSegment(text string) bool {
 	return false
 }
 
-// checkPathText is for the ids that a store on a file system may put into a path.
-func checkPathText(what, text string) error {
+// CheckPathText is for the ids that a store on a file system may put into a path.
+func CheckPathText(what, text string) error {
 	if !utf8.ValidString(text) || strings.ContainsAny(text, "\\\x00") || hasDotSegment(text) {
 		return apierr.InvalidArgument.Newf("%s %s has a . or .. segment, a backslash or a NUL, or is not UTF-8", what, apierr.Quote(text))
 	}
 	return nil
 }
 
-// checkID refuses what a store could trim to nothing, and then take the call for another.
-func checkID(name, id string) error {
+// CheckID refuses what a store could trim to nothing, and then take the call for another.
+func CheckID(name, id string) error {
 	if strings.Trim(id, "/") == "" || len(id) > maxKeyLength || strings.ContainsFunc(id, func(c rune) bool { return unicode.IsSpace(c) || unicode.IsControl(c) }) {
 		return apierr.InvalidArgument.Newf("the %s %s is empty, too long, or has a space in it", name, apierr.Quote(id))
 	}
-	return checkPathText("the "+name, id)
-}
-
-// parseCopySource reads "[/]bucket/key[?versionId=id]", which is URL-encoded. As at AWS, a + in the key is a space.
-func (n nameRules) parseCopySource(value string) (target, error) {
-	malformed := apierr.InvalidArgument.New("x-amz-copy-source must be bucket/key, URL-encoded, with at most a ?versionId=")
-	path, query, versioned := strings.Cut(value, "?")
-	path, err := url.QueryUnescape(path)
-	if err != nil {
-		return target{}, malformed
-	}
-	t := target{scope: OnObject}
-	t.bucket, t.key, _ = strings.Cut(strings.TrimPrefix(path, "/"), "/")
-	if strings.Contains(t.key, "?versionId=") {
-		// Some stores decode the header first, and would then copy another key.
-		return t, apierr.InvalidArgument.New("a key with ?versionId= in it cannot be the source of a copy")
-	}
-	if versioned {
-		id, ok := strings.CutPrefix(query, "versionId=")
-		if t.versionID, err = url.PathUnescape(id); !ok || err != nil || strings.ContainsAny(t.versionID, "&?%") {
-			return t, malformed
-		}
-		if err := checkID("versionId", t.versionID); err != nil {
-			return t, err
-		}
-	}
-	return t, n.check(t)
+	return CheckPathText("the "+name, id)
 }

@@ -1,0 +1,155 @@
+package backend
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"io"
+	"net/http"
+	"slices"
+
+	"github.com/certsts/certsts/internal/lib/apierr"
+	"github.com/certsts/certsts/internal/s3/sigv4"
+	"github.com/certsts/certsts/internal/s3/xmltree"
+)
+
+var (
+	noSuchKey     = apierr.Kind{Status: http.StatusNotFound, Code: "NoSuchKey"}
+	noSuchVersion = apierr.Kind{Status: http.StatusNotFound, Code: "NoSuchVersion"}
+)
+
+// An Object names an object, or one version of it. With no Key it names the bucket.
+type Object struct{ Bucket, Key, VersionID string }
+
+// request returns one of the gateway's own on the object, or on a subresource of it.
+func (o Object) request(method, subresource string, header http.Header) Request {
+	r := Request{Method: method, Bucket: o.Bucket, Key: o.Key, Header: header}
+	if subresource != "" {
+		r.Query = append(r.Query, sigv4.Param{Name: subresource})
+	}
+	if o.VersionID != "" {
+		r.Query = append(r.Query, sigv4.Param{Name: "versionId", Value: o.VersionID})
+	}
+	return r
+}
+
+// stat returns an object's headers, or nil if there is none.
+func (s *Store) stat(ctx context.Context, o Object, header http.Header) (http.Header, error) {
+	found, err := s.Headers(ctx, o.request(http.MethodHead, "", header))
+	// A version that is a delete marker gets 405.
+	if status := StatusOf(err); status == http.StatusNotFound || status == http.StatusMethodNotAllowed {
+		return nil, nil
+	}
+	if found["Etag"] == nil && found["Last-Modified"] == nil {
+		return nil, err
+	}
+	return found, err
+}
+
+// RequireTarget returns S3's 404 unless the bucket or the object that a request names exists.
+func (s *Store) RequireTarget(ctx context.Context, r Request) error {
+	o := r.object()
+	if o.Key == "" {
+		return s.requireBucket(ctx, o.Bucket, r.Header)
+	}
+	found, err := s.stat(ctx, o, pick(r.Header))
+	switch {
+	case found != nil, StatusOf(err) == http.StatusBadRequest && o.VersionID == "":
+		// An object that is encrypted with SSE-C gets 400.
+		return nil
+	case err != nil:
+		return err
+	}
+	return s.errMissing(ctx, o, r.Header)
+}
+
+// errMissing says what is missing of an object that a HEAD did not find.
+func (s *Store) errMissing(ctx context.Context, o Object, header http.Header) error {
+	if err := s.requireBucket(ctx, o.Bucket, header); err != nil {
+		return err
+	}
+	if o.VersionID != "" {
+		return Reject(noSuchVersion.New("the version does not exist"))
+	}
+	return Reject(noSuchKey.New("the key does not exist"))
+}
+
+// GuardDirMarkerAlias is for a request on a subresource of the key "a" by a caller that may not access "a/".
+// File-system stores resolve "a" to the directory marker "a/" when "a" is missing, so it checks that "a" exists.
+func (s *Store) GuardDirMarkerAlias(ctx context.Context, r Request) error {
+	if !s.has(ResolvesDirMarkers) {
+		return nil
+	}
+	_, err := s.Headers(ctx, r.object().request(http.MethodHead, "", pick(r.Header)))
+	switch StatusOf(err) {
+	case 0:
+		return err
+	case http.StatusNotFound:
+		return s.errMissing(ctx, r.object(), r.Header)
+	}
+	return nil // the object may need an SSE-C key, and the request's own response will say so
+}
+
+// GetObject sends a client's GetObject.
+func (s *Store) GetObject(ctx context.Context, r Request) (*http.Response, error) {
+	response, err := s.Do(ctx, r)
+	if refusal, ok := errors.AsType[*Refusal](err); ok && refusal.Err.Status == http.StatusRequestedRangeNotSatisfiable && s.has(OmitsSizeIn416) {
+		s.addObjectSize(ctx, r, refusal)
+	}
+	return response, err
+}
+
+func (s *Store) addObjectSize(ctx context.Context, r Request, refusal *Refusal) {
+	const field = "ActualObjectSize"
+	if slices.ContainsFunc(refusal.Fields, func(e *xmltree.Element) bool { return e.Name == field }) {
+		return
+	}
+	if found, _ := s.stat(ctx, r.object(), pick(r.Header, customerKeyHeaders...)); found.Get("Content-Length") != "" {
+		refusal.Fields = append(refusal.Fields, xmltree.Leaf(field, found.Get("Content-Length")))
+	}
+}
+
+// PutObject sends a client's PutObject.
+func (s *Store) PutObject(ctx context.Context, r Request, p Precondition) (*http.Response, error) {
+	if p.ETag != "" && s.has(NeedsUnquotedIfMatch) {
+		r.Header.Set("If-Match", p.ETag)
+	}
+	if r.Header[headerRetainUntil] != nil {
+		if retention := settingsOf(r.Header).retention; s.mayOverflow(retention) {
+			return s.writeAndEnsure(ctx, r, objectSettings{retention: retention}, func(detached context.Context) (*http.Response, error) {
+				return s.doConditional(detached, r, p, IgnoresPutPrecondition)
+			})
+		}
+	}
+	return s.doConditional(ctx, r, p, IgnoresPutPrecondition)
+}
+
+// DeleteObject sends a client's DeleteObject.
+func (s *Store) DeleteObject(ctx context.Context, r Request, p Precondition) (*http.Response, error) {
+	return s.doConditional(ctx, r, p, IgnoresDeletePrecondition)
+}
+
+// PutRetention sends a client's PutObjectRetention.
+func (s *Store) PutRetention(ctx context.Context, r Request, retention *xmltree.Element) (*http.Response, error) {
+	r = r.WithDocument(retention)
+	if !s.mayOverflow(retention) {
+		return s.Do(ctx, r)
+	}
+	return s.writeAndEnsure(ctx, r, objectSettings{retention: retention}, func(ctx context.Context) (*http.Response, error) { return s.Do(ctx, r) })
+}
+
+// CheckIgnoredSettings refuses a write that asked for settings which the store would ignore, if that would change who can read the
+// object. Only SSE-C does: a store decrypts other objects for whoever the gateway lets read them.
+func (s *Store) CheckIgnoredSettings(asked []Setting) error {
+	if s.has(IgnoresCustomerKeys) && slices.Contains(asked, CustomerKeys) {
+		return Reject(apierr.NotImplemented.New("the store behind the gateway ignores SSE-C, and would keep the object in plain text; encrypt it in the client"))
+	}
+	return nil
+}
+
+// documentResponse makes a response out of a document that the gateway has read or written.
+func documentResponse(header http.Header, root *xmltree.Element) *http.Response {
+	data := root.Encode()
+	header.Set("Content-Type", "application/xml")
+	return &http.Response{StatusCode: http.StatusOK, Header: header, ContentLength: int64(len(data)), Body: io.NopCloser(bytes.NewReader(data))}
+}
