@@ -13,6 +13,7 @@ import (
 
 	"github.com/certsts/certsts/api/v1alpha1"
 	"github.com/certsts/certsts/internal/auth"
+	"github.com/certsts/certsts/internal/auth/principal"
 	"github.com/certsts/certsts/internal/auth/revocation"
 	"github.com/certsts/certsts/internal/snapshot"
 	"github.com/certsts/certsts/internal/telemetry/audit"
@@ -80,7 +81,7 @@ func (r *revoker) revokeOnce(ctx context.Context, resource *v1alpha1.TokenRevoca
 	}
 	request, warnings := auth.RevocationOf(resource.Spec, r.Snapshots.Current(), r.Ledgers)
 	event := audit.NewEvent(audit.Controller, time.Now())
-	event.Operation, event.Source, event.Resource = "RevokeTokens", "TokenRevocation/"+resource.Name, auth.UserPrefix+request.PolicyName
+	event.Operation, event.Source, event.Resource = "RevokeTokens", "TokenRevocation/"+resource.Name, principal.UserPrefix+request.PolicyName
 	defer r.Audit.Record(event)
 	if _, err := r.Ledgers.Revoke(ctx, request); err != nil {
 		event.Conclude(auth.RevocationError(err))

@@ -7,7 +7,7 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/certsts/certsts/internal/auth/principal"
+	"github.com/certsts/certsts/internal/auth/certauth"
 	"github.com/certsts/certsts/internal/auth/revocation"
 	"github.com/certsts/certsts/internal/auth/token"
 	"github.com/certsts/certsts/internal/lib/apierr"
@@ -16,9 +16,6 @@ import (
 	"github.com/certsts/certsts/internal/snapshot"
 	"github.com/certsts/certsts/internal/telemetry/audit"
 )
-
-// UserPrefix turns a policy's name into the user name that policies and the admin API know.
-const UserPrefix = "tls:"
 
 var (
 	invalidKey   = apierr.Kind{Status: http.StatusForbidden, Code: "InvalidAccessKeyId"}
@@ -69,7 +66,7 @@ func (g *Authenticator) honour(c *Caller) (err error) {
 	if c.Principal, err = g.Snapshots.Current().Revalidate(t.Claims, now); err != nil || c.PolicyName == t.PolicyName {
 		return err
 	}
-	if err := g.Ledgers.CheckAdopted(c.PolicyName, t.RevokeType, t.IssuedAt); err != nil {
+	if err := g.Ledgers.CheckAdopted(c.RevocationKey(), t.RevokeType, t.IssuedAt); err != nil {
 		return RevocationError(err)
 	}
 	return nil
@@ -78,7 +75,7 @@ func (g *Authenticator) honour(c *Caller) (err error) {
 // NeedsNewCredentials reports whether an error of Authenticate means that the credentials will not work again as they
 // are, so that the client should get new ones.
 func NeedsNewCredentials(err error) bool {
-	_, groundless := errors.AsType[*principal.Refusal](err)
+	_, groundless := errors.AsType[*certauth.Refusal](err)
 	kind := apierr.From(err).Kind
 	return groundless || kind == invalidKey || kind == expiredToken
 }

@@ -103,7 +103,7 @@ func (c *Caller) note(event *audit.Event, r policy.Request, decision policy.Deci
 	if c.Token.SessionPolicy != nil {
 		why += ", or the session policy of these credentials"
 	}
-	return apierr.AccessDenied.Newf("%s may not %s on %s: %s", apierr.Quote(UserPrefix+c.PolicyName), r.Action, apierr.Quote(event.Resource), why).
+	return apierr.AccessDenied.Newf("%s may not %s on %s: %s", apierr.Quote(c.UserName()), r.Action, apierr.Quote(event.Resource), why).
 		Because(errors.New(decision.String()))
 }
 
@@ -149,7 +149,7 @@ func (c *Caller) value(key policy.Key) string {
 // PrincipalValue returns the value of a key that says who the caller is, or "".
 func PrincipalValue(who *principal.Principal, key policy.Key) string {
 	if key == policy.KeyUsername || key == policy.KeyUserID {
-		return UserPrefix + who.PolicyName
+		return who.UserName()
 	}
 	if name, ok := key.PrincipalTag(); ok {
 		return who.Tags.Lookup(name)

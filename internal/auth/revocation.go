@@ -6,14 +6,15 @@ import (
 	"strings"
 
 	"github.com/certsts/certsts/api/v1alpha1"
+	"github.com/certsts/certsts/internal/auth/principal"
 	"github.com/certsts/certsts/internal/auth/revocation"
 	"github.com/certsts/certsts/internal/snapshot"
 )
 
-// PolicyNameOf returns the policy that a revocation names, with or without UserPrefix.
+// PolicyNameOf returns the policy that a revocation names, with or without principal.UserPrefix.
 // The prefix stays only where it is part of a policy's name, and no policy has the rest as its name.
 func PolicyNameOf(user string, current *snapshot.Snapshot) string {
-	name := strings.TrimPrefix(user, UserPrefix)
+	name := strings.TrimPrefix(user, principal.UserPrefix)
 	if current.HasPolicy(user) && !current.HasPolicy(name) {
 		return user
 	}
@@ -24,7 +25,7 @@ func PolicyNameOf(user string, current *snapshot.Snapshot) string {
 func RevocationOf(spec v1alpha1.TokenRevocationSpec, current *snapshot.Snapshot, ledgers *revocation.Ledgers) (r revocation.Revocation, warnings []string) {
 	r = revocation.Revocation{PolicyName: cmp.Or(PolicyNameOf(spec.PolicyName, current), spec.PolicyName), Type: spec.TokenRevokeType}
 	if r.PolicyName != spec.PolicyName {
-		warnings = append(warnings, fmt.Sprintf("spec.policyName takes no %q; it is read as %q", UserPrefix, r.PolicyName))
+		warnings = append(warnings, fmt.Sprintf("spec.policyName takes no %q; it is read as %q", principal.UserPrefix, r.PolicyName))
 	}
 	if err := current.CheckRevocable(r.PolicyName); err != nil {
 		warnings = append(warnings, "this may end nothing: "+err.Error())

@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/certsts/certsts/internal/auth/certauth"
 	"github.com/certsts/certsts/internal/auth/principal"
 	"github.com/certsts/certsts/internal/kube"
 	"github.com/certsts/certsts/internal/pki/keypair"
@@ -128,18 +129,18 @@ func (f *explainFlags) readCluster(ctx context.Context) (resources snapshot.Reso
 	return resources, kube.Store{Cluster: cluster}, err
 }
 
-func explainCertificate(current *snapshot.Snapshot, certs []*x509.Certificate, now time.Time) (*explanation, principal.Grant) {
+func explainCertificate(current *snapshot.Snapshot, certs []*x509.Certificate, now time.Time) (*explanation, certauth.Grant) {
 	leaf := trust.CertRefOf(certs[0])
 	grant, err := current.Authenticate(certs, now)
-	e := &explanation{CN: certs[0].Subject.CommonName, Serial: leaf.Serial, KeyHash: leaf.Key.String(), Accepted: err == nil, Identity: grant.Identity}
+	e := &explanation{CN: certs[0].Subject.CommonName, Serial: leaf.Serial, KeyHash: leaf.Key.String(), Accepted: err == nil, Identity: grant.Provider}
 	e.Policy, e.Workload = grant.PolicyName, grant.Workload()
 	for _, tag := range principal.AllTags {
 		if value := grant.Tags.Get(tag); value != "" {
 			e.Tags = append(e.Tags, tagValue{Name: tag, Value: value})
 		}
 	}
-	refusal, _ := errors.AsType[*principal.Refusal](err)
-	for _, check := range principal.Checks {
+	refusal, _ := errors.AsType[*certauth.Refusal](err)
+	for _, check := range certauth.Checks {
 		if refusal == nil || refusal.Check != check {
 			e.Checks = append(e.Checks, checkResult{Check: string(check), Passed: true})
 			continue

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/certsts/certsts/api/v1alpha1"
-	"github.com/certsts/certsts/internal/auth/principal"
+	"github.com/certsts/certsts/internal/auth/certauth"
 	"github.com/certsts/certsts/internal/pki/trust"
 	"github.com/certsts/certsts/internal/snapshot/switches"
 )
@@ -50,7 +50,7 @@ func (c *compiler) compile(resources Resources, options Options) *Snapshot {
 	s.bundle = c.bundleOf(s.all)
 	s.warnOfChosenFields(options.Guarded)
 
-	var enabled []*principal.Identity
+	var enabled []*certauth.Identity
 	for _, identity := range s.all {
 		identity.conclude(s.bundle, options.Env.Or(c.stored).Enable)
 		s.Identities[identity.Name] = &identity.result
@@ -64,14 +64,14 @@ func (c *compiler) compile(resources Resources, options Options) *Snapshot {
 	}
 	c.policies(s, resources.Policies, resources.Outdated)
 	s.warnOfLooseEnds(enabled)
-	s.Verifier = principal.NewVerifier(enabled, s.bundle, s.granted, whyNoneIsEnabled(options.Env.Or(c.stored)))
+	s.Verifier = certauth.NewVerifier(enabled, s.bundle, s.granted, whyNoneIsEnabled(options.Env.Or(c.stored)))
 	return s
 }
 
 // fromVariables is the identity that the two variables stand for where there is no other.
-func fromVariables(env switches.Pair) *principal.Identity {
-	return &principal.Identity{
-		Name: switches.EnvEnable, Allowed: principal.Allow("*"), SubjectMapper: &principal.SubjectMapper{}, SkipVerify: env.SkipVerify == switches.On,
+func fromVariables(env switches.Pair) *certauth.Identity {
+	return &certauth.Identity{
+		Name: switches.EnvEnable, Allowed: certauth.Allow("*"), SubjectMapper: &certauth.SubjectMapper{}, SkipVerify: env.SkipVerify == switches.On,
 	}
 }
 

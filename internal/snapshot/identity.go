@@ -7,13 +7,13 @@ import (
 	"time"
 
 	"github.com/certsts/certsts/api/v1alpha1"
-	"github.com/certsts/certsts/internal/auth/principal"
+	"github.com/certsts/certsts/internal/auth/certauth"
 	"github.com/certsts/certsts/internal/pki/trust"
 )
 
 // A compiledIdentity is an IdentityTLS with its sources read.
 type compiledIdentity struct {
-	principal.Identity
+	certauth.Identity
 	result   IdentityResult
 	spec     *v1alpha1.IdentityTLSSpec
 	status   *v1alpha1.IdentityTLSStatus
@@ -41,7 +41,7 @@ type problem struct {
 func (c *compiler) identity(resource *v1alpha1.IdentityTLS, objects map[Ref]Object, options Options) *compiledIdentity {
 	spec, inForce := &resource.Spec, options.Env.Or(c.stored)
 	i := &compiledIdentity{
-		Identity: principal.Identity{Name: resource.Name, Allowed: principal.Allow(spec.AllowedPolicies...), SkipVerify: inForce.SkipVerify.Apply(spec.SkipVerify)},
+		Identity: certauth.Identity{Name: resource.Name, Allowed: certauth.Allow(spec.AllowedPolicies...), SkipVerify: inForce.SkipVerify.Apply(spec.SkipVerify)},
 		spec:     spec, status: &resource.Status, deleting: resource.DeletionTimestamp != nil, issuers: map[Ref][]trust.KeyHash{}, trustEntries: len(spec.Trust),
 	}
 	i.result.Source, i.result.Enabled, i.result.SkipVerify = VersionOf(resource), inForce.Enable.Apply(spec.Enabled) && !i.deleting, i.SkipVerify

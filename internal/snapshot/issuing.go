@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/certsts/certsts/api/v1alpha1"
-	"github.com/certsts/certsts/internal/auth/principal"
+	"github.com/certsts/certsts/internal/auth/certauth"
 	"github.com/certsts/certsts/internal/lib/apierr"
 	"github.com/certsts/certsts/internal/pki/trust"
 )
@@ -15,12 +15,12 @@ import (
 // enabled count too, since a certificate outlasts that state.
 
 // AllIdentities returns every IdentityTLS.
-func (s *Snapshot) AllIdentities() []*principal.Identity {
+func (s *Snapshot) AllIdentities() []*certauth.Identity {
 	return s.identitiesWhere(func(*compiledIdentity) bool { return true })
 }
 
 // TrustingIssuer returns the identities that refer to an issuer, and those that have its CA in another way.
-func (s *Snapshot) TrustingIssuer(issuer Ref) []*principal.Identity {
+func (s *Snapshot) TrustingIssuer(issuer Ref) []*certauth.Identity {
 	return s.identitiesWhere(s.trusts(issuer))
 }
 
@@ -50,13 +50,13 @@ func (s *Snapshot) warnOfChosenFields(guarded []Ref) {
 }
 
 // TrustingChain returns the identities that have an anchor which signed one of the certificates.
-func (s *Snapshot) TrustingChain(certs []*x509.Certificate) []*principal.Identity {
+func (s *Snapshot) TrustingChain(certs []*x509.Certificate) []*certauth.Identity {
 	return s.identitiesWhere(func(c *compiledIdentity) bool {
 		return slices.ContainsFunc(c.Anchors, func(a trust.Anchor) bool { return a.IsCA && slices.ContainsFunc(certs, a.Signed) })
 	})
 }
 
-func (s *Snapshot) identitiesWhere(keep func(*compiledIdentity) bool) (identities []*principal.Identity) {
+func (s *Snapshot) identitiesWhere(keep func(*compiledIdentity) bool) (identities []*certauth.Identity) {
 	for _, c := range s.all {
 		if keep(c) {
 			identities = append(identities, &c.Identity)

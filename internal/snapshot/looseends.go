@@ -3,13 +3,13 @@ package snapshot
 import (
 	"slices"
 
-	"github.com/certsts/certsts/internal/auth/principal"
+	"github.com/certsts/certsts/internal/auth/certauth"
 )
 
 const unreachable = "no enabled IdentityTLS leads to this policy, so nobody can get it; add its name to allowedPolicies, and to any mappings"
 
 // warnOfLooseEnds finds the policies that no identity leads to, and the mappings that lead to no policy.
-func (s *Snapshot) warnOfLooseEnds(enabled []*principal.Identity) {
+func (s *Snapshot) warnOfLooseEnds(enabled []*certauth.Identity) {
 	mapped := map[string]bool{}
 	for _, identity := range s.all {
 		for n, m := range identity.spec.Mappings {
@@ -19,9 +19,9 @@ func (s *Snapshot) warnOfLooseEnds(enabled []*principal.Identity) {
 			}
 		}
 	}
-	byName := slices.DeleteFunc(slices.Clone(enabled), func(i *principal.Identity) bool { return i.SubjectMapper.HasMappings() })
+	byName := slices.DeleteFunc(slices.Clone(enabled), func(i *certauth.Identity) bool { return i.SubjectMapper.HasMappings() })
 	for name, p := range s.Policies {
-		if p.Ready() && !mapped[p.CN] && !slices.ContainsFunc(byName, func(i *principal.Identity) bool { return i.Allowed.Match(p.CN) }) {
+		if p.Ready() && !mapped[p.CN] && !slices.ContainsFunc(byName, func(i *certauth.Identity) bool { return i.Allowed.Match(p.CN) }) {
 			s.Policies[name] = p.withWarning(unreachable)
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/certsts/certsts/api/v1alpha1"
+	"github.com/certsts/certsts/internal/auth/certauth"
 	"github.com/certsts/certsts/internal/auth/principal"
 	"github.com/certsts/certsts/internal/lib/glob"
 )
@@ -29,7 +30,7 @@ func CheckTrustDomain(name string) error {
 }
 
 // naming keeps the last one while its fields stay, with the matches that it remembers.
-func (c *compiler) naming(i *compiledIdentity) (*principal.SubjectMapper, error) {
+func (c *compiler) naming(i *compiledIdentity) (*certauth.SubjectMapper, error) {
 	spec := i.spec
 	for n, m := range spec.Mappings {
 		if !i.Allowed.Match(m.Policy) {
@@ -46,10 +47,10 @@ func (c *compiler) naming(i *compiledIdentity) (*principal.SubjectMapper, error)
 	if err := CheckTrustDomain(spec.TrustDomain); err != nil && spec.TrustDomain != "" {
 		domainErr = fmt.Errorf("spec.trustDomain: %w", err)
 	}
-	return principal.NewSubjectMapper(spec.TrustDomain, mappings, tags), cmp.Or(domainErr, mappingsErr, tagsErr)
+	return certauth.NewSubjectMapper(spec.TrustDomain, mappings, tags), cmp.Or(domainErr, mappingsErr, tagsErr)
 }
 
-func compileMappings(spec *v1alpha1.IdentityTLSSpec) (mappings []principal.Mapping, invalid error) {
+func compileMappings(spec *v1alpha1.IdentityTLSSpec) (mappings []certauth.Mapping, invalid error) {
 	if len(spec.Mappings) > maxMappings {
 		return nil, fmt.Errorf("spec.mappings has %d entries, and the limit is %d", len(spec.Mappings), maxMappings)
 	}
@@ -57,7 +58,7 @@ func compileMappings(spec *v1alpha1.IdentityTLSSpec) (mappings []principal.Mappi
 		if err := checkMapping(m, spec.TrustDomain); err != nil {
 			invalid = cmp.Or(invalid, fmt.Errorf("spec.mappings[%d]: %w", n, err))
 		}
-		mappings = append(mappings, principal.Mapping{SPIFFEPath: glob.Compile(m.SPIFFEPath), CommonName: glob.Compile(m.CommonName), Policy: m.Policy})
+		mappings = append(mappings, certauth.Mapping{SPIFFEPath: glob.Compile(m.SPIFFEPath), CommonName: glob.Compile(m.CommonName), Policy: m.Policy})
 	}
 	return mappings, invalid
 }

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/certsts/certsts/api/v1alpha1"
+	"github.com/certsts/certsts/internal/auth/certauth"
 	"github.com/certsts/certsts/internal/auth/policy"
-	"github.com/certsts/certsts/internal/auth/principal"
 	"github.com/certsts/certsts/internal/snapshot/switches"
 )
 
@@ -89,7 +89,7 @@ func (p *Publisher) publish(edit func()) {
 	next := p.compiler.compile(*p.resources, p.options)
 	last := p.current.Swap(next)
 	if last == nil {
-		last = &Snapshot{Verifier: &principal.Verifier{}}
+		last = &Snapshot{Verifier: &certauth.Verifier{}}
 		defer close(p.first)
 	}
 	change := p.report(last, next)

@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/certsts/certsts/api/v1alpha1"
-	"github.com/certsts/certsts/internal/auth/principal"
+	"github.com/certsts/certsts/internal/auth/certauth"
 )
 
 // CheckRevocable says why no credentials belong to the name that a revocation gives, and what to name instead.
@@ -37,11 +37,11 @@ func (s *Snapshot) CheckRevocable(name string) error {
 }
 
 // subjectNamed takes a name for a SPIFFE ID if it looks like one, and otherwise for a common name.
-func subjectNamed(name string) principal.Subject {
+func subjectNamed(name string) certauth.Subject {
 	if strings.HasPrefix(name, "spiffe://") {
-		return principal.Subject{SPIFFEIDs: []string{name}}
+		return certauth.Subject{SPIFFEIDs: []string{name}}
 	}
-	return principal.Subject{CN: name}
+	return certauth.Subject{CN: name}
 }
 
 func (s *Snapshot) isMappedTo(policy string) bool {

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/certsts/certsts/api/v1alpha1"
+	"github.com/certsts/certsts/internal/auth/certauth"
 	"github.com/certsts/certsts/internal/auth/policy"
-	"github.com/certsts/certsts/internal/auth/principal"
 	"github.com/certsts/certsts/internal/pki/trust"
 	"github.com/certsts/certsts/internal/snapshot/switches"
 )
@@ -16,7 +16,7 @@ import (
 // A Snapshot is the policy cache and the trust bundle at one moment.
 type Snapshot struct {
 	// Judge judges certificates and credentials by them.
-	*principal.Verifier
+	*certauth.Verifier
 	// Unreadable is that of the Resources.
 	Unreadable error
 	// Created is when it was compiled.

@@ -1,155 +1,63 @@
-// Package principal judges a certificate chain, and says who its holder is. It does no I/O.
-//
-// Authenticate applies the numbered rules of docs/api.md, in their order. Honour applies those
-// again, at each use of credentials, that can change while the credentials last.
+// Package principal describes an authenticated caller, whichever provider authenticated it.
+// It has no certificate or token type in it.
 package principal
 
 import (
-	"crypto/x509"
-	"fmt"
-	"slices"
+	"cmp"
 	"time"
 
-	"github.com/certsts/certsts/internal/pki/trust"
+	"github.com/certsts/certsts/internal/auth/policy"
+	"github.com/certsts/certsts/internal/lib/glob"
 )
 
-// A Principal is a caller whose certificate has passed.
+// UserPrefix turns a policy name into the user name that policies and the admin API know.
+const UserPrefix = "tls:"
+
+// A Principal is a caller that a provider has authenticated.
 type Principal struct {
-	// PolicyName names its policy. It is also its user, for revocation and for aws:username.
+	// Provider names the IdentityTLS that accepted it.
+	Provider string
+	// Tags are its verified attributes.
+	Tags Tags
+	// PolicyName and Policy say what it may do. Many principals may share one policy.
 	PolicyName string
 	Policy     *Policy
-	// Tags are the parts of its subject that an accepting identity vouches for.
-	Tags Tags
-	// Identity names an IdentityTLS that accepts it.
-	Identity string
 }
 
-// Claims are what credentials carry of a certificate: facts, to be judged again at each use.
-type Claims struct {
-	Subject Subject
-	Chain   trust.Chain
-	// Constraints lists the anchors' name constraints that the chain satisfied at the login.
-	// It is nil, not empty, in credentials from a release that did not record them.
-	Constraints []trust.ConstraintsID
+// A Policy is what an StsPolicy, or a built-in, gives its principals.
+type Policy struct {
+	Document *policy.Policy
+	// MaxDuration is 0 for no limit.
+	MaxDuration time.Duration
+	// IssuableIn matches the namespaces whose workloads may have it.
+	IssuableIn glob.Set
+	Limits     Limits
 }
 
-// A Grant is what a certificate entitles its holder to at a login.
-type Grant struct {
-	Principal
-	Claims
-	// NotAfter is the latest expiry that the chain and each maxDuration allow.
-	NotAfter time.Time
-	// NeedsFullSubject is set where the CN alone would be judged otherwise.
-	NeedsFullSubject bool
+// Limits bound the requests of all of a policy's principals on one replica. 0 means no limit.
+type Limits struct{ RequestsPerSecond, ConcurrentRequests int }
+
+// Policies returns the policy of a name, or why that name is granted nothing.
+type Policies func(name string) (*Policy, error)
+
+// UserName is the value of aws:username and aws:userid.
+func (p *Principal) UserName() string { return UserPrefix + p.PolicyName }
+
+// RevocationKey names the revocation record that the principal's credentials belong to. That is one for each policy.
+func (p *Principal) RevocationKey() string { return p.PolicyName }
+
+// Workload tells the principal from others with its policy: by its SPIFFE ID, or else by a CN that is not
+// the policy name. It is "" for a principal that has no name of its own.
+func (p *Principal) Workload() string {
+	if id := p.Tags.Get(TagURI); id != "" {
+		return id
+	}
+	if cn := p.Tags.Get(TagCN); cn != p.PolicyName {
+		return cn
+	}
+	return ""
 }
 
-// Authenticate judges the certificates of a handshake, leaf first. Its errors are Refusals.
-// Trust comes before the policy, so that strangers learn no names.
-func (j *Verifier) Authenticate(certs []*x509.Certificate, now time.Time) (Grant, error) {
-	if err := j.Enabled(); err != nil {
-		return Grant{}, err
-	}
-	subject, err := j.checkLeaf(certs, now) // rules 1 to 4
-	if err != nil {
-		return Grant{}, err
-	}
-	paths, unverified := j.paths(certs, now)
-	known := evidence{Claims: Claims{Subject: subject}, leaf: certs[0], verified: paths}
-	var vouchers []voucher
-	for _, path := range paths {
-		if err := j.bundle.Revoked(path.Chain); err != nil { // rule 5
-			return Grant{}, revoked(InvalidCertificate, "the certificate", err)
-		}
-		vouchers = j.appendVouchers(vouchers, path, &known, now) // rule 6
-	}
-	if len(vouchers) == 0 {
-		return Grant{}, j.untrusted(certs, unverified, now)
-	}
-	accepting, name, err := j.accepting(vouchers, subject, InvalidCertificate) // rules 7 to 9
-	if err != nil {
-		return Grant{}, err
-	}
-	chosen := slices.MaxFunc(accepting, voucher.compare)
-	who, err := j.principal(name, chosen, accepting, subject) // rule 10
-	if err != nil {
-		return Grant{}, err
-	}
-	return Grant{
-		Principal: who, Claims: Claims{Subject: subject, Chain: chosen.path.Chain, Constraints: satisfiedConstraints(paths)},
-		NotAfter:         trust.Earliest(chosen.until, after(now, who.Policy.MaxDuration)),
-		NeedsFullSubject: slices.ContainsFunc(accepting, func(v voucher) bool { return v.identity.SubjectMapper.looksBeyondCN(subject) }),
-	}, nil
-}
-
-// Revalidate judges the grounds of credentials that were issued earlier. Its errors are Refusals.
-func (j *Verifier) Revalidate(g Claims, now time.Time) (Principal, error) {
-	const what = "the certificate behind these credentials"
-	if err := j.bundle.Revoked(g.Chain); err != nil { // rule 5
-		return Principal{}, revoked(denied, what, err)
-	}
-	var room [4]voucher
-	vouchers := j.appendVouchers(room[:0], trust.Path{Chain: g.Chain}, &evidence{Claims: g}, now) // rule 6
-	if len(vouchers) == 0 {
-		return Principal{}, &Refusal{CheckTrusted, denied.New(what + " is no longer trusted").Because(errNoAnchor)}
-	}
-	accepting, name, err := j.accepting(vouchers, g.Subject, denied) // rules 7 to 9
-	if err != nil {
-		return Principal{}, err
-	}
-	return j.principal(name, accepting[0], accepting, g.Subject) // rule 10
-}
-
-// paths returns the verified paths, and why there are none. It adds the leaf alone, for an
-// identity that lists that very leaf or skips verification.
-func (j *Verifier) paths(certs []*x509.Certificate, now time.Time) (paths []trust.Path, unverified error) {
-	paths, unverified = j.bundle.Verify(certs, now)
-	if unverified != nil || j.SkipsVerification() {
-		paths = append(slices.Clip(paths), trust.PathOf(certs[0]))
-	}
-	return paths, unverified
-}
-
-// accepting keeps the vouchers whose identities accept the subject, and returns the one policy that they
-// name. If none accepts, the refusal is that of the identity with which the certificate got furthest.
-func (j *Verifier) accepting(vouchers []voucher, subject Subject, unfit refusalKind) (accepting []voucher, name string, err error) {
-	var furthest *Refusal
-	accepting = vouchers[:0]
-	for _, v := range vouchers {
-		named, refusal := v.identity.accept(subject, j.policies, unfit)
-		switch {
-		case refusal != nil:
-			furthest = further(furthest, refusal)
-		case len(accepting) > 0 && named != name: // rule 9
-			return nil, "", ambiguous(accepting[0].identity, name, v.identity, named)
-		default:
-			accepting, name = append(accepting, v), named
-		}
-	}
-	if len(accepting) == 0 {
-		return nil, "", furthest
-	}
-	return accepting, name, nil
-}
-
-// principal finds the policy. Each accepting identity that verified the chain adds the tags that it vouches for.
-func (j *Verifier) principal(name string, chosen voucher, accepting []voucher, subject Subject) (Principal, error) {
-	document, err := j.policies(name)
-	if err != nil {
-		return Principal{}, &Refusal{CheckPolicy, noPolicy(subject).Because(fmt.Errorf("the policy %q: %w", name, err))}
-	}
-	who := Principal{PolicyName: name, Policy: document, Identity: chosen.identity.Name, Tags: Tags{subject: subject}}
-	for _, v := range accepting {
-		if v.verified {
-			who.Tags.vouched |= v.identity.SubjectMapper.vouchesFor()
-		}
-	}
-	return who, nil
-}
-
-// after returns the zero time for no limit.
-func after(now time.Time, limit time.Duration) time.Time {
-	if limit == 0 {
-		return time.Time{}
-	}
-	return now.Add(limit)
-}
+// Tenant is the part of a policy's principals that shares the server's limits as one caller.
+// A namespace can make any number of ServiceAccounts, so it is one tenant.
+func (p *Principal) Tenant() string { return cmp.Or(p.Tags.Get(TagNamespace), p.Workload()) }

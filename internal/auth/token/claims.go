@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/certsts/certsts/internal/auth/certauth"
 	"github.com/certsts/certsts/internal/auth/policy"
-	"github.com/certsts/certsts/internal/auth/principal"
 	"github.com/certsts/certsts/internal/pki/trust"
 )
 
@@ -19,16 +19,16 @@ const (
 )
 
 type wireClaims struct {
-	Version           int               `json:"v"`
-	AccessKey         string            `json:"accessKey"`
-	User              string            `json:"sub"`
-	Issued            int64             `json:"iat"`
-	Expires           int64             `json:"exp"`
-	Chain             []wireLink        `json:"chain"`
-	Stamp             int64             `json:"stamp,omitempty"`
-	RevokeType        string            `json:"type,omitempty"`
-	SessionPolicyJSON string            `json:"policy,omitempty"`
-	Subject           principal.Subject `json:"subject,omitzero"`
+	Version           int              `json:"v"`
+	AccessKey         string           `json:"accessKey"`
+	User              string           `json:"sub"`
+	Issued            int64            `json:"iat"`
+	Expires           int64            `json:"exp"`
+	Chain             []wireLink       `json:"chain"`
+	Stamp             int64            `json:"stamp,omitempty"`
+	RevokeType        string           `json:"type,omitempty"`
+	SessionPolicyJSON string           `json:"policy,omitempty"`
+	Subject           certauth.Subject `json:"subject,omitzero"`
 	// Constraints is written even when it is empty. A release that predates it ignores it.
 	Constraints [][]byte `json:"nc,omitzero"`
 }
@@ -44,7 +44,7 @@ type wireLink struct {
 
 func encodeClaims(accessKey string, c SessionClaims) *wireClaims {
 	wire := &wireClaims{
-		Version: byCommonName, Subject: principal.Subject{SPIFFEIDs: c.Subject.SPIFFEIDs, SVIDDefect: c.Subject.SVIDDefect}, AccessKey: accessKey, User: c.PolicyName,
+		Version: byCommonName, Subject: certauth.Subject{SPIFFEIDs: c.Subject.SPIFFEIDs, SVIDDefect: c.Subject.SVIDDefect}, AccessKey: accessKey, User: c.PolicyName,
 		Issued: c.IssuedAt.Unix(), Expires: c.ExpiresAt.Unix(), Chain: make([]wireLink, len(c.Chain)),
 		Stamp: c.Generation, RevokeType: c.RevokeType, SessionPolicyJSON: c.SessionPolicyJSON,
 	}

@@ -11,8 +11,8 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/certsts/certsts/internal/auth/certauth"
 	"github.com/certsts/certsts/internal/auth/policy"
-	"github.com/certsts/certsts/internal/auth/principal"
 	"github.com/certsts/certsts/internal/s3/sigv4"
 )
 
@@ -38,7 +38,7 @@ var (
 type SessionClaims struct {
 	// PolicyName is the name of the policy at the login, whose ledger the token is in.
 	PolicyName string
-	principal.Claims
+	certauth.Claims
 	// NeedsFullSubject is set where the CN alone does not give the same result.
 	NeedsFullSubject bool
 	IssuedAt         time.Time

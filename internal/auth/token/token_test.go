@@ -13,7 +13,7 @@ import (
 
 	"github.com/golang-jwt/jwt/v5"
 
-	"github.com/certsts/certsts/internal/auth/principal"
+	"github.com/certsts/certsts/internal/auth/certauth"
 	"github.com/certsts/certsts/internal/pki/trust"
 	"github.com/certsts/certsts/internal/state"
 	"github.com/certsts/certsts/test/expect"
@@ -22,17 +22,17 @@ import (
 
 var claims = SessionClaims{
 	PolicyName: "reports <é>", IssuedAt: time.Unix(1798761600, 0).UTC(), ExpiresAt: time.Unix(1798765200, 0).UTC(), Generation: 7, RevokeType: "ci",
-	Claims: principal.Claims{
-		Subject: principal.Subject{CN: "reports <é>"},
+	Claims: certauth.Claims{
+		Subject: certauth.Subject{CN: "reports <é>"},
 		Chain:   trust.Chain{{Key: trust.KeyHash{1}, Serial: "a"}, {Key: trust.KeyHash{2}, Serial: "b", PublicKey: []byte{3}}, {Key: trust.KeyHash{4}, Serial: "c"}},
 	},
 	SessionPolicyJSON: `{"Statement":{"Effect":"Allow","Action":"s3:*","Resource":"*"}}`,
 }
 
 func withSubject(c SessionClaims) SessionClaims {
-	c.NeedsFullSubject, c.Subject = true, principal.Subject{
+	c.NeedsFullSubject, c.Subject = true, certauth.Subject{
 		CN: "device-7", SPIFFEIDs: []string{"spiffe://prod.example/ns/a/sa/etl"},
-		Fields: principal.Fields{O: "o", OU: "ou", C: "c", ST: "st", L: "l", SerialNumber: "7", DNS: "device.example"},
+		Fields: certauth.Fields{O: "o", OU: "ou", C: "c", ST: "st", L: "l", SerialNumber: "7", DNS: "device.example"},
 	}
 	return c
 }

@@ -15,7 +15,7 @@ import (
 	certificatesv1 "k8s.io/api/certificates/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
-	"github.com/certsts/certsts/internal/auth/principal"
+	"github.com/certsts/certsts/internal/auth/certauth"
 	"github.com/certsts/certsts/internal/pki/trust"
 	"github.com/certsts/certsts/internal/snapshot"
 )
@@ -85,7 +85,7 @@ func (s *Signer) Sign(request *certificatesv1.PodCertificateRequest, current *sn
 	if err != nil || csr.PublicKeyAlgorithm == x509.UnknownPublicKeyAlgorithm {
 		return nil, &Denial{certificatesv1.PodCertificateRequestConditionUnsupportedKeyType, "use the keyType ECDSAP256"}
 	}
-	id, err := url.Parse(principal.WorkloadID(s.TrustDomain, request.Namespace, spec.ServiceAccountName))
+	id, err := url.Parse(certauth.WorkloadID(s.TrustDomain, request.Namespace, spec.ServiceAccountName))
 	if err != nil {
 		return nil, err
 	}

@@ -9,7 +9,7 @@ import (
 	"slices"
 
 	"github.com/certsts/certsts/internal/lib/textfile"
-	"github.com/certsts/certsts/internal/pki/trust"
+	"github.com/certsts/certsts/internal/pki/certfile"
 )
 
 // MaxReviewSize is the longest AdmissionReview. An update carries two objects, and the API server takes 3 MiB for each.
@@ -31,7 +31,7 @@ func (a ClientAuth) Roots() (*x509.CertPool, error) {
 	if err != nil {
 		return nil, err
 	}
-	certs, _, err := trust.CertificatesOf(trust.Decode(data))
+	certs, _, err := certfile.CertificatesOf(certfile.Decode(data))
 	if err != nil || len(certs) == 0 {
 		return nil, fmt.Errorf("%s: %w", a.CAFile, cmp.Or(err, errors.New("the file has no certificate")))
 	}

@@ -13,7 +13,7 @@ import (
 	cmapi "github.com/cert-manager/cert-manager/pkg/apis/certmanager/v1"
 	"sigs.k8s.io/controller-runtime/pkg/webhook/admission"
 
-	"github.com/certsts/certsts/internal/auth/principal"
+	"github.com/certsts/certsts/internal/auth/certauth"
 	"github.com/certsts/certsts/internal/lib/apierr"
 	"github.com/certsts/certsts/internal/snapshot"
 )
@@ -49,7 +49,7 @@ func (w *Webhooks) judge(resource *cmapi.CertificateRequest, signing bool) error
 	if err != nil {
 		return err
 	}
-	var trusting []*principal.Identity
+	var trusting []*certauth.Identity
 	if ref, ok := issuerOf(resource).Ref(w.Namespace); ok {
 		trusting = current.TrustingIssuer(ref)
 	}
@@ -62,8 +62,8 @@ func (w *Webhooks) judge(resource *cmapi.CertificateRequest, signing bool) error
 	}
 	err = w.checkNames(current, subject, resource.Namespace, trusting)
 	// Only the signed certificate will show who trusts an issuer that nobody refers to by name.
-	if trusting == nil && slices.ContainsFunc(current.AllIdentities(), func(i *principal.Identity) bool {
-		return err != nil && w.checkNames(current, subject, resource.Namespace, []*principal.Identity{i}) == nil
+	if trusting == nil && slices.ContainsFunc(current.AllIdentities(), func(i *certauth.Identity) bool {
+		return err != nil && w.checkNames(current, subject, resource.Namespace, []*certauth.Identity{i}) == nil
 	}) {
 		return nil
 	}
@@ -71,7 +71,7 @@ func (w *Webhooks) judge(resource *cmapi.CertificateRequest, signing bool) error
 }
 
 // checkNames judges a subject by each policy that one of the identities would give it.
-func (w *Webhooks) checkNames(current *snapshot.Snapshot, subject principal.Subject, namespace string, trusting []*principal.Identity) error {
+func (w *Webhooks) checkNames(current *snapshot.Snapshot, subject certauth.Subject, namespace string, trusting []*certauth.Identity) error {
 	if err := cmp.Or(checkSPIFFEID(subject, namespace, trusting), checkForLater(current, subject, namespace, trusting)); err != nil {
 		return err
 	}
@@ -85,7 +85,7 @@ func (w *Webhooks) checkNames(current *snapshot.Snapshot, subject principal.Subj
 }
 
 // checkSPIFFEID makes true what an identity with a trust domain says of the issuer.
-func checkSPIFFEID(subject principal.Subject, namespace string, trusting []*principal.Identity) (err error) {
+func checkSPIFFEID(subject certauth.Subject, namespace string, trusting []*certauth.Identity) (err error) {
 	for _, identity := range trusting {
 		domain := identity.SubjectMapper.TrustDomain()
 		if domain == "" || len(subject.SPIFFEIDs) == 0 {
@@ -95,18 +95,18 @@ func checkSPIFFEID(subject principal.Subject, namespace string, trusting []*prin
 			return nil
 		}
 		err = fmt.Errorf("a request in this namespace may have one SPIFFE ID, of the form %s, and not %s",
-			principal.WorkloadID(domain, namespace, "NAME"), apierr.Quote(subject.SPIFFEIDs[len(subject.SPIFFEIDs)-1]))
+			certauth.WorkloadID(domain, namespace, "NAME"), apierr.Quote(subject.SPIFFEIDs[len(subject.SPIFFEIDs)-1]))
 	}
 	return err
 }
 
 // checkForLater refuses another namespace's ID where nobody would believe it now, but somebody may: an identity
 // can be gone for a moment, or its CA unreadable, and the certificate outlasts that.
-func checkForLater(current *snapshot.Snapshot, subject principal.Subject, namespace string, trusting []*principal.Identity) error {
+func checkForLater(current *snapshot.Snapshot, subject certauth.Subject, namespace string, trusting []*certauth.Identity) error {
 	if named := subject.Namespace(); named == "" || named == namespace {
 		return nil
 	}
-	hasDomain := func(i *principal.Identity) bool {
+	hasDomain := func(i *certauth.Identity) bool {
 		return i.SubjectMapper.TrustDomain() != "" && i.SubjectMapper.CheckID(subject) == nil
 	}
 	if len(trusting) == 0 || slices.ContainsFunc(current.AllIdentities(), hasDomain) {
@@ -116,9 +116,9 @@ func checkForLater(current *snapshot.Snapshot, subject principal.Subject, namesp
 }
 
 // policiesOf returns those that are granted now. If there are none it returns those that are named, since allowedPolicies may grow.
-func policiesOf(subject principal.Subject, trusting []*principal.Identity) ([]string, error) {
+func policiesOf(subject certauth.Subject, trusting []*certauth.Identity) ([]string, error) {
 	if len(trusting) == 0 {
-		trusting = []*principal.Identity{{SubjectMapper: &principal.SubjectMapper{}}}
+		trusting = []*certauth.Identity{{SubjectMapper: &certauth.SubjectMapper{}}}
 	}
 	var granted, named []string
 	err := errors.New("no mapping of an IdentityTLS that trusts the issuer matches the request's names")

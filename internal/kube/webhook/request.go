@@ -13,8 +13,9 @@ import (
 
 	cmapi "github.com/cert-manager/cert-manager/pkg/apis/certmanager/v1"
 
-	"github.com/certsts/certsts/internal/auth/principal"
+	"github.com/certsts/certsts/internal/auth/certauth"
 	"github.com/certsts/certsts/internal/lib/apierr"
+	"github.com/certsts/certsts/internal/pki/certfile"
 	"github.com/certsts/certsts/internal/pki/trust"
 )
 
@@ -32,7 +33,7 @@ var (
 	}
 )
 
-func (w *Webhooks) readRequest(spec *cmapi.CertificateRequestSpec) (none principal.Subject, err error) {
+func (w *Webhooks) readRequest(spec *cmapi.CertificateRequestSpec) (none certauth.Subject, err error) {
 	if err := checkSpec(spec, w.MaxDuration); err != nil {
 		return none, err
 	}
@@ -51,7 +52,7 @@ func (w *Webhooks) readRequest(spec *cmapi.CertificateRequestSpec) (none princip
 	if err := w.checkHostNames(hostNames(csr.Subject.CommonName, csr.DNSNames, csr.IPAddresses)); err != nil {
 		return none, err
 	}
-	subject, err := principal.SubjectOfRequest(csr)
+	subject, err := certauth.SubjectOfRequest(csr)
 	if err != nil {
 		return none, fmt.Errorf("the request %w", err)
 	}
@@ -102,7 +103,7 @@ func checkExtensions(what string, extensions []pkix.Extension) (err error) {
 			return fmt.Errorf("the extension %s of %s cannot be parsed", extension.Id, what)
 		case constraints.IsCA || bits.At(keyCertSign) == 1:
 			return errCA
-		case slices.ContainsFunc(usages, func(usage asn1.ObjectIdentifier) bool { return !usage.Equal(trust.PurposeClient) }):
+		case slices.ContainsFunc(usages, func(usage asn1.ObjectIdentifier) bool { return !usage.Equal(certfile.PurposeClient) }):
 			return fmt.Errorf("%s has an extended key usage other than client auth; remove it", what)
 		}
 	}
@@ -111,7 +112,7 @@ func checkExtensions(what string, extensions []pkix.Extension) (err error) {
 
 // issued is a certificate that a request is about to be given.
 type issued struct {
-	subject principal.Subject
+	subject certauth.Subject
 	// chain has the leaf first, and then all the CAs that the issuer names.
 	chain []*x509.Certificate
 }
@@ -119,7 +120,7 @@ type issued struct {
 func (w *Webhooks) readIssued(status *cmapi.CertificateRequestStatus) (*issued, error) {
 	maxDuration := w.MaxDuration
 	const what = "the signed certificate"
-	chain, _, err := trust.CertificatesOf(trust.Decode(status.Certificate))
+	chain, _, err := certfile.CertificatesOf(certfile.Decode(status.Certificate))
 	if err != nil {
 		return nil, fmt.Errorf("status.certificate: %w", err)
 	}
@@ -127,7 +128,7 @@ func (w *Webhooks) readIssued(status *cmapi.CertificateRequestStatus) (*issued, 
 	if err := cmp.Or(checkExtensions(what, leaf.Extensions), w.checkHostNames(HostNamesOf(leaf))); err != nil {
 		return nil, err
 	}
-	subject, err := principal.SubjectOf(leaf)
+	subject, err := certauth.SubjectOf(leaf)
 	switch {
 	case err != nil:
 		return nil, fmt.Errorf("%s %w", what, err)
@@ -136,6 +137,6 @@ func (w *Webhooks) readIssued(status *cmapi.CertificateRequestStatus) (*issued, 
 	case maxDuration > 0 && time.Until(leaf.NotAfter) > maxDuration+trust.ClockLeeway:
 		return nil, fmt.Errorf("%s lasts until %s, which is longer than the guard's maxDuration of %s", what, leaf.NotAfter.UTC(), maxDuration)
 	}
-	roots, _, _ := trust.CertificatesOf(trust.Decode(status.CA)) // an issuer need not name its root
+	roots, _, _ := certfile.CertificatesOf(certfile.Decode(status.CA)) // an issuer need not name its root
 	return &issued{subject: subject, chain: append(chain, roots...)}, nil
 }

@@ -15,7 +15,7 @@ import (
 	"software.sslmate.com/src/go-pkcs12"
 
 	"github.com/certsts/certsts/internal/lib/textfile"
-	"github.com/certsts/certsts/internal/pki/trust"
+	"github.com/certsts/certsts/internal/pki/certfile"
 )
 
 // Files say where a certificate and its key are. They may be one file.
@@ -26,13 +26,13 @@ type Files struct {
 }
 
 // blocks returns a file's, with a keystore opened.
-func (f Files) blocks(path string) ([]trust.Block, error) {
-	data, err := textfile.ReadBytes(path, trust.MaxPEMSize)
+func (f Files) blocks(path string) ([]certfile.Block, error) {
+	data, err := textfile.ReadBytes(path, certfile.MaxPEMSize)
 	if err != nil {
 		return nil, err
 	}
-	blocks := trust.Decode(data)
-	if len(blocks) == 1 && blocks[0].Type == trust.TypePKCS12 {
+	blocks := certfile.Decode(data)
+	if len(blocks) == 1 && blocks[0].Type == certfile.TypePKCS12 {
 		if blocks, err = f.openKeystore(blocks[0].Bytes); err != nil {
 			return nil, fmt.Errorf("%s: %w", path, err)
 		}
@@ -40,7 +40,7 @@ func (f Files) blocks(path string) ([]trust.Block, error) {
 	return blocks, nil
 }
 
-func (f Files) openKeystore(der []byte) (blocks []trust.Block, err error) {
+func (f Files) openKeystore(der []byte) (blocks []certfile.Block, err error) {
 	var password string
 	if f.Password != nil {
 		if password, err = f.Password(); err != nil {
@@ -56,7 +56,7 @@ func (f Files) openKeystore(der []byte) (blocks []trust.Block, err error) {
 	case err != nil:
 		return nil, fmt.Errorf("the PKCS#12 keystore cannot be read: %w", err)
 	}
-	blocks = make([]trust.Block, 2+len(cas))
+	blocks = make([]certfile.Block, 2+len(cas))
 	for i, cert := range append([]*x509.Certificate{leaf}, cas...) {
 		blocks[i+1].Type, blocks[i+1].Bytes = "CERTIFICATE", cert.Raw
 	}
@@ -77,8 +77,8 @@ func (f Files) Certificates() ([]*x509.Certificate, error) {
 // warned holds what has been said of a file, since files are read again and again.
 var warned sync.Map
 
-func certificatesOf(path string, blocks []trust.Block) ([]*x509.Certificate, error) {
-	certs, skipped, err := trust.CertificatesOf(blocks)
+func certificatesOf(path string, blocks []certfile.Block) ([]*x509.Certificate, error) {
+	certs, skipped, err := certfile.CertificatesOf(blocks)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
@@ -101,8 +101,8 @@ func Roots(path string) ([]*x509.Certificate, error) {
 	if err != nil {
 		return nil, err
 	}
-	return certificatesOf(path, slices.DeleteFunc(blocks, func(b trust.Block) bool {
-		distrusted := b.Rejects(trust.PurposeServer)
+	return certificatesOf(path, slices.DeleteFunc(blocks, func(b certfile.Block) bool {
+		distrusted := b.Rejects(certfile.PurposeServer)
 		if distrusted {
 			WarnOfSkipped(path, errors.New(b.Place+" is marked as distrusted for servers"))
 		}
@@ -160,8 +160,8 @@ func (f Files) Load() (*tls.Certificate, error) {
 	return pair, nil
 }
 
-func parseKey(blocks []trust.Block) (crypto.Signer, error) {
-	i := slices.IndexFunc(blocks, trust.Block.IsPrivateKey)
+func parseKey(blocks []certfile.Block) (crypto.Signer, error) {
+	i := slices.IndexFunc(blocks, certfile.Block.IsPrivateKey)
 	switch {
 	case i < 0:
 		return nil, errors.New("holds no PEM private key, nor one in DER or PKCS#12")

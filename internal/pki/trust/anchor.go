@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"slices"
 	"time"
+
+	"github.com/certsts/certsts/internal/pki/certfile"
 )
 
 // ClockLeeway is how long before its start a certificate counts as valid. cert-manager does
@@ -53,10 +55,10 @@ func (a Anchor) Signed(cert *x509.Certificate) bool {
 // ParseAnchors reads a bundle in any form that Decode takes, and says what in it was left out.
 // A bundle with nothing usable is an error.
 func ParseAnchors(data []byte) (anchors []Anchor, skipped []error, err error) {
-	if err := checkSize(data); err != nil {
+	if err := certfile.CheckSize(data); err != nil {
 		return nil, nil, err
 	}
-	for _, block := range Decode(data) {
+	for _, block := range certfile.Decode(data) {
 		anchor, err := parseAnchor(block)
 		if err != nil {
 			skipped = append(skipped, err)
@@ -65,19 +67,19 @@ func ParseAnchors(data []byte) (anchors []Anchor, skipped []error, err error) {
 		anchors = append(anchors, anchor)
 	}
 	if anchors == nil {
-		return nil, nil, noCertificate(skipped)
+		return nil, nil, certfile.NoCertificate(skipped)
 	}
 	return anchors, skipped, nil
 }
 
-func parseAnchor(block Block) (Anchor, error) {
+func parseAnchor(block certfile.Block) (Anchor, error) {
 	switch {
 	case block.IsPrivateKey():
-		return Anchor{}, block.errorf("does not belong among trusted certificates; remove it, and treat the key as leaked")
+		return Anchor{}, block.Errorf("does not belong among trusted certificates; remove it, and treat the key as leaked")
 	case block.Err == nil && !block.IsCertificate():
-		return Anchor{}, block.notACertificate()
-	case block.Rejects(PurposeClient):
-		return Anchor{}, block.errorf("is marked as distrusted for clients")
+		return Anchor{}, block.NotACertificate()
+	case block.Rejects(certfile.PurposeClient):
+		return Anchor{}, block.Errorf("is marked as distrusted for clients")
 	}
 	cert, err := block.Certificate()
 	if err != nil {
@@ -85,14 +87,14 @@ func parseAnchor(block Block) (Anchor, error) {
 	}
 	anchor := Anchor{Certificate: cert, Key: KeyOf(cert)}
 	if !cert.IsCA && !anchor.Signed(cert) {
-		return Anchor{}, block.errorf("is neither a CA nor self-signed; trust the CA that issued it")
+		return Anchor{}, block.Errorf("is neither a CA nor self-signed; trust the CA that issued it")
 	}
 	return anchor, nil
 }
 
 // ParseSigner reads the tls.crt of a CA issuer, which signs with the first certificate there.
 func ParseSigner(data []byte) (Anchor, error) {
-	certs, _, err := CertificatesOf(Decode(data))
+	certs, _, err := certfile.CertificatesOf(certfile.Decode(data))
 	if err != nil {
 		return Anchor{}, err
 	}

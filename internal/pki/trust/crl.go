@@ -13,6 +13,8 @@ import (
 
 	"golang.org/x/crypto/cryptobyte"
 	tags "golang.org/x/crypto/cryptobyte/asn1"
+
+	"github.com/certsts/certsts/internal/pki/certfile"
 )
 
 // The reasons of RFC 5280 that are not final.
@@ -54,20 +56,20 @@ type CRL struct {
 // ParseCRLs reads lists in any form that Decode takes, and says which other blocks it left out.
 // Any damage is an error, since it may hide a revocation.
 func ParseCRLs(data []byte) (crls []*CRL, skipped []error, err error) {
-	if err := checkSize(data); err != nil {
+	if err := certfile.CheckSize(data); err != nil {
 		return nil, nil, err
 	}
-	for _, block := range Decode(data) {
+	for _, block := range certfile.Decode(data) {
 		if block.Err != nil {
 			return nil, nil, block.Err
 		}
-		if typeOfDER(block.Bytes) != typeCRL && block.Type != typeCRL {
-			skipped = append(skipped, block.errorf("is not a CRL"))
+		if !block.IsCRL() {
+			skipped = append(skipped, block.Errorf("is not a CRL"))
 			continue
 		}
 		crl, err := parseCRL(block.Bytes)
 		if err != nil {
-			return nil, nil, block.errorf("cannot be used: %w", err)
+			return nil, nil, block.Errorf("cannot be used: %w", err)
 		}
 		crls = append(crls, crl)
 	}

@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/certsts/certsts/internal/pki/certfile"
 	"github.com/certsts/certsts/internal/pki/trust"
 	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
@@ -56,7 +57,7 @@ func verifyFiles(dir string, names []string) error {
 		if err != nil {
 			return err
 		}
-		found, _, err := trust.CertificatesOf(trust.Decode(der))
+		found, _, err := certfile.CertificatesOf(certfile.Decode(der))
 		if err != nil {
 			return err
 		}

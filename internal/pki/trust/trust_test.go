@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/certsts/certsts/internal/pki/certfile"
 	"github.com/certsts/certsts/internal/pki/devcert"
 	"github.com/certsts/certsts/internal/pki/trust"
 	"github.com/certsts/certsts/test/expect"
@@ -44,7 +45,7 @@ func TestUnusableBundlesSayWhy(t *testing.T) {
 	for text, says := range map[string]string{
 		"": "no PEM certificate", "\n" + ca.PEM()[:200]: "at line 2 has no END line", fixture.PEM("CERTIFICATE", []byte("x")): "cannot be parsed",
 		"# ours\n\n\x30\x03\x06\x01\x2a" + fixture.PEM("CERTIFICATE", nil): "the data at line 3 is DER",
-		key: "treat the key as leaked", fixture.Client(t, "leaf", ca).PEM(): "neither a CA nor self-signed", strings.Repeat(" ", trust.MaxPEMSize+1): "the limit",
+		key: "treat the key as leaked", fixture.Client(t, "leaf", ca).PEM(): "neither a CA nor self-signed", strings.Repeat(" ", certfile.MaxPEMSize+1): "the limit",
 	} {
 		_, _, err := trust.ParseAnchors([]byte(text))
 		expect.Fails(t, err, says)
@@ -107,9 +108,9 @@ func FuzzPEM(f *testing.F) {
 	f.Add([]byte(ca.PEM()))
 	f.Add([]byte(fixture.PEM("X509 CRL", fixture.CRL(f, ca, time.Hour, ca.Certificate)) + "#-----BEGIN A----- -----BEGIN B-----"))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		for _, block := range trust.DecodePEM(data) {
+		for _, block := range certfile.DecodePEM(data) {
 			if block.Err == nil {
-				again := trust.DecodePEM(pem.EncodeToMemory(&block.Block))
+				again := certfile.DecodePEM(pem.EncodeToMemory(&block.Block))
 				expect.Equal(t, "the block, written cleanly", string(again[0].Bytes), string(block.Bytes))
 			}
 		}

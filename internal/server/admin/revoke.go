@@ -6,6 +6,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/certsts/certsts/internal/auth"
+	"github.com/certsts/certsts/internal/auth/principal"
 	"github.com/certsts/certsts/internal/auth/revocation"
 	"github.com/certsts/certsts/internal/lib/apierr"
 	"github.com/certsts/certsts/internal/snapshot"
@@ -17,7 +18,7 @@ func (h *Handler) revokeTokens(c *call) error {
 	if err != nil {
 		return err
 	}
-	defer func() { c.event.Resource = auth.UserPrefix + request.PolicyName }()
+	defer func() { c.event.Resource = principal.UserPrefix + request.PolicyName }()
 	if err := c.authorizeRevocation(request); err != nil {
 		return err
 	}
@@ -73,7 +74,7 @@ func parseRevocation(c *call, current *snapshot.Snapshot) (revocation.Revocation
 	case err != nil && fullText != "":
 		return r, apierr.InvalidRequest.New("fullRevoke must be true or false")
 	case r.PolicyName == "" || !utf8.ValidString(r.PolicyName) || utf8.RuneCountInString(r.PolicyName) > snapshot.MaxNameLength:
-		return r, apierr.InvalidRequest.Newf("the user must be a policy name of at most %d characters, with or without %q", snapshot.MaxNameLength, auth.UserPrefix)
+		return r, apierr.InvalidRequest.Newf("the user must be a policy name of at most %d characters, with or without %q", snapshot.MaxNameLength, principal.UserPrefix)
 	case full && r.Type != "":
 		return r, apierr.InvalidRequest.New("give either tokenRevokeType or fullRevoke, not both")
 	case !full && r.Type == "":

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/certsts/certsts/internal/auth/certauth"
 	"github.com/certsts/certsts/internal/auth/policy"
-	"github.com/certsts/certsts/internal/auth/principal"
 	"github.com/certsts/certsts/internal/auth/revocation"
 	"github.com/certsts/certsts/internal/lib/apierr"
 	"github.com/certsts/certsts/internal/s3/sigv4"
@@ -34,23 +34,23 @@ type form struct {
 // readForm reads a body whatever its Content-Type, so that no Policy goes unseen.
 func readForm(r *http.Request) (f form, err error) {
 	if r.ContentLength != 0 {
-		if f.body, err = apierr.ReadAll(apierr.NewAnonymous(r.Body), maxFormSize, principal.InvalidParameter); err != nil {
+		if f.body, err = apierr.ReadAll(apierr.NewAnonymous(r.Body), maxFormSize, certauth.InvalidParameter); err != nil {
 			return f, err
 		}
 	}
 	if f.query, err = sigv4.ParseQuery(r.URL.RawQuery); err != nil {
-		return f, principal.InvalidParameter.Newf("the query is malformed: %v", err)
+		return f, certauth.InvalidParameter.Newf("the query is malformed: %v", err)
 	}
 	inBody, err := sigv4.ParseQuery(string(f.body))
 	if err != nil {
-		return f, principal.InvalidParameter.Newf("the form is malformed: %v", err)
+		return f, certauth.InvalidParameter.Newf("the form is malformed: %v", err)
 	}
 	f.all = append(slices.Clip(f.query), inBody...)
 	for _, p := range f.all {
 		switch p.Name {
 		case "Action", "Version", "DurationSeconds", "TokenRevokeType", "Policy":
 			if p.Value != f.all.Get(p.Name) {
-				return f, principal.InvalidParameter.Newf("%s is given twice, with different values", p.Name)
+				return f, certauth.InvalidParameter.Newf("%s is given twice, with different values", p.Name)
 			}
 		}
 	}
@@ -75,7 +75,7 @@ func parseParams(query sigv4.Query) (p params, err error) {
 	}
 	p.revokeType = query.Get("TokenRevokeType")
 	if err := revocation.CheckType(p.revokeType); err != nil {
-		return p, principal.InvalidParameter.Newf("bad TokenRevokeType: %v", err)
+		return p, certauth.InvalidParameter.Newf("bad TokenRevokeType: %v", err)
 	}
 	// An empty Policy is refused: whoever sent it meant to get less than full rights.
 	if document, given := query.Lookup("Policy"); given {
@@ -97,7 +97,7 @@ func checkUnderstood(query sigv4.Query) error {
 		case p.Name == "Policy" || p.Name == "DurationSeconds" || p.Name == "TokenRevokeType":
 		case p.Value == "" && (p.Name == "PolicyArns" || p.Name == "Tags" || p.Name == "TransitiveTagKeys" || p.Name == "RoleArn"): // how SDKs send an empty list
 		case slices.ContainsFunc(restrictingWords, func(word string) bool { return strings.Contains(name, word) }):
-			return principal.InvalidParameter.Newf("the parameter %s is not supported, and ignoring it could give more than you asked for; "+
+			return certauth.InvalidParameter.Newf("the parameter %s is not supported, and ignoring it could give more than you asked for; "+
 				"restrict credentials with Policy, DurationSeconds and TokenRevokeType, in exactly that spelling", apierr.Quote(p.Name))
 		}
 	}
@@ -109,9 +109,9 @@ func checkVersion(query sigv4.Query) error {
 	case Version:
 		return nil
 	case "":
-		return principal.MissingParameter.New("the parameter Version is missing; send Version=" + Version)
+		return certauth.MissingParameter.New("the parameter Version is missing; send Version=" + Version)
 	default:
-		return principal.InvalidParameter.Newf("the Version %s is unknown; send %s", apierr.Quote(version), Version)
+		return certauth.InvalidParameter.Newf("the Version %s is unknown; send %s", apierr.Quote(version), Version)
 	}
 }
 
@@ -122,7 +122,7 @@ func parseDuration(text string) (time.Duration, error) {
 	seconds, err := strconv.ParseUint(text, 10, 32)
 	duration := time.Duration(seconds) * time.Second
 	if err != nil || duration < MinDuration || duration > MaxDuration {
-		return 0, principal.InvalidParameter.Newf("DurationSeconds must be an integer from %.0f to %.0f, not %s", MinDuration.Seconds(), MaxDuration.Seconds(), apierr.Quote(text))
+		return 0, certauth.InvalidParameter.Newf("DurationSeconds must be an integer from %.0f to %.0f, not %s", MinDuration.Seconds(), MaxDuration.Seconds(), apierr.Quote(text))
 	}
 	return duration, nil
 }

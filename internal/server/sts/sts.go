@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/certsts/certsts/internal/auth"
-	"github.com/certsts/certsts/internal/auth/principal"
+	"github.com/certsts/certsts/internal/auth/certauth"
 	"github.com/certsts/certsts/internal/auth/token"
 	"github.com/certsts/certsts/internal/lib/apierr"
 	"github.com/certsts/certsts/internal/lib/reqinfo"
@@ -100,14 +100,14 @@ func (h *Handler) assumeRole(r *http.Request, query sigv4.Query, event *audit.Ev
 func (h *Handler) checkCall(r *http.Request, current *snapshot.Snapshot) error {
 	switch {
 	case !h.AsksForCertificate:
-		return principal.MissingParameter.New("this port never asks for a client certificate; call the STS port (--sts-addr, 8443 by default)")
+		return certauth.MissingParameter.New("this port never asks for a client certificate; call the STS port (--sts-addr, 8443 by default)")
 	case r.Method != http.MethodPost:
 		return apierr.MethodNotAllowed.New(ActionAssumeRole + " must be a POST")
 	}
 	return current.Enabled()
 }
 
-func (h *Handler) issue(r *http.Request, grant principal.Grant, params params, event *audit.Event) (token.Credentials, error) {
+func (h *Handler) issue(r *http.Request, grant certauth.Grant, params params, event *audit.Event) (token.Credentials, error) {
 	now := reqinfo.From(r.Context()).Time
 	expiry := now.Add(params.duration)
 	if grant.NotAfter.Before(expiry) {
@@ -115,7 +115,7 @@ func (h *Handler) issue(r *http.Request, grant principal.Grant, params params, e
 	}
 	expiry = expiry.UTC().Truncate(time.Second)
 	event.RevokeType = params.revokeType
-	stamp, err := h.Auth.Ledgers.RegisterType(r.Context(), grant.PolicyName, params.revokeType, expiry)
+	stamp, err := h.Auth.Ledgers.RegisterType(r.Context(), grant.RevocationKey(), params.revokeType, expiry)
 	if err != nil {
 		return token.Credentials{}, auth.RevocationError(err)
 	}
@@ -124,9 +124,9 @@ func (h *Handler) issue(r *http.Request, grant principal.Grant, params params, e
 		Generation: stamp, RevokeType: params.revokeType, SessionPolicyJSON: params.narrowing,
 	})
 	if errors.Is(err, token.ErrTooLong) {
-		return credentials, principal.InvalidParameter.New(err.Error() + "; use a shorter chain or Policy")
+		return credentials, certauth.InvalidParameter.New(err.Error() + "; use a shorter chain or Policy")
 	}
-	event.AccessKey, event.Expires, event.Reason = credentials.AccessKey, expiry, "vouched for by "+grant.Identity
+	event.AccessKey, event.Expires, event.Reason = credentials.AccessKey, expiry, "vouched for by "+grant.Provider
 	return credentials, err
 }
 

@@ -52,7 +52,7 @@ func writeIdentity(w http.ResponseWriter, caller *auth.Caller, requestID string)
 	session := cmp.Or(caller.Workload(), caller.Token.AccessKey)
 	return writeXML(w, http.StatusOK, identityResponse{
 		ARN:    "arn:aws:sts::" + account + ":assumed-role/" + caller.PolicyName + "/" + session,
-		UserID: auth.UserPrefix + caller.PolicyName, Account: account, RequestID: requestID,
+		UserID: caller.UserName(), Account: account, RequestID: requestID,
 	})
 }
 

@@ -1,4 +1,4 @@
-package principal_test
+package certauth_test
 
 import (
 	"crypto/x509"
@@ -15,6 +15,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/certsts/certsts/api/v1alpha1"
+	"github.com/certsts/certsts/internal/auth/certauth"
 	"github.com/certsts/certsts/internal/auth/principal"
 	"github.com/certsts/certsts/internal/pki/devcert"
 	"github.com/certsts/certsts/internal/snapshot"
@@ -139,7 +140,7 @@ func TestJudgingFollowsTheModel(t *testing.T) {
 		policies[len(policies)-1].Spec.IssuableIn = []string{pattern}
 	}
 	// draw returns a judge, and the specs that trust each CA.
-	draw := func(t *rapid.T) (*principal.Verifier, [2][]v1alpha1.IdentityTLSSpec) {
+	draw := func(t *rapid.T) (*certauth.Verifier, [2][]v1alpha1.IdentityTLSSpec) {
 		resources := snapshot.Resources{Policies: policies}
 		var trusting [2][]v1alpha1.IdentityTLSSpec
 		for i, spec := range rapid.SliceOfN(specs, 1, 3).Draw(t, "identities") {

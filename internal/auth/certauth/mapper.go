@@ -1,4 +1,4 @@
-package principal
+package certauth
 
 import (
 	"errors"
@@ -6,6 +6,7 @@ import (
 
 	"github.com/spiffe/go-spiffe/v2/spiffeid"
 
+	"github.com/certsts/certsts/internal/auth/principal"
 	"github.com/certsts/certsts/internal/lib/apierr"
 	"github.com/certsts/certsts/internal/lib/glob"
 	"github.com/certsts/certsts/internal/lib/memo"
@@ -33,10 +34,10 @@ type SubjectMapper struct {
 }
 
 // NewSubjectMapper takes a trust domain that may be empty, and the further tags that the CAs check.
-func NewSubjectMapper(trustDomain string, mappings []Mapping, tags []Tag) *SubjectMapper {
+func NewSubjectMapper(trustDomain string, mappings []Mapping, tags []principal.Tag) *SubjectMapper {
 	n := &SubjectMapper{trustDomain: trustDomain, mappings: mappings}
 	for _, tag := range tags {
-		n.fields |= tag.bit()
+		n.fields |= bit(tag)
 	}
 	if len(mappings) > fewMappings {
 		n.matched = memo.New[[2]string, int](rememberedNames)
@@ -114,9 +115,9 @@ func (n *SubjectMapper) firstMatch(cn, path string) int {
 }
 
 func (n *SubjectMapper) vouchesFor() tagSet {
-	vouched := n.fields | TagCN.bit()
+	vouched := n.fields | bit(principal.TagCN)
 	if n.trustDomain != "" {
-		vouched |= TagURI.bit() | TagNamespace.bit() | TagServiceAccount.bit()
+		vouched |= bit(principal.TagURI) | bit(principal.TagNamespace) | bit(principal.TagServiceAccount)
 	}
 	return vouched
 }

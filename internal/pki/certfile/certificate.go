@@ -1,4 +1,4 @@
-package trust
+package certfile
 
 import (
 	"crypto/x509"
@@ -30,7 +30,7 @@ func (b Block) Certificate() (*x509.Certificate, error) {
 	der, _ := b.splitTrust()
 	cert, err := x509.ParseCertificate(der)
 	if err != nil {
-		return nil, b.errorf("cannot be parsed: %w", err)
+		return nil, b.Errorf("cannot be parsed: %w", err)
 	}
 	return cert, nil
 }
@@ -72,23 +72,25 @@ func CertificatesOf(blocks []Block) (certs []*x509.Certificate, skipped []error,
 		case block.Err != nil && !block.IsPrivateKey():
 			skipped = append(skipped, block.Err)
 		case !block.IsPrivateKey() && !strings.HasSuffix(block.Type, "EC PARAMETERS"):
-			skipped = append(skipped, block.notACertificate())
+			skipped = append(skipped, block.NotACertificate())
 		}
 	}
 	if certs == nil {
-		return nil, nil, noCertificate(skipped)
+		return nil, nil, NoCertificate(skipped)
 	}
 	return certs, skipped, nil
 }
 
-func (b Block) notACertificate() error {
+// NotACertificate explains a block of another type.
+func (b Block) NotACertificate() error {
 	if b.Type == TypePKCS12 {
 		return errors.New("it is a PKCS#12 keystore; take its certificates out with `openssl pkcs12 -nokeys`")
 	}
-	return b.errorf("is not a certificate")
+	return b.Errorf("is not a certificate")
 }
 
-func noCertificate(skipped []error) error {
+// NoCertificate explains a file that has no usable certificate, by the first block that was skipped.
+func NoCertificate(skipped []error) error {
 	if len(skipped) > 0 {
 		return errors.New("holds no usable certificate: " + skipped[0].Error())
 	}

@@ -1,5 +1,5 @@
 // Package trust parses certificates and CRLs, and judges certificate chains. It does no I/O.
-package trust
+package certfile
 
 import (
 	"bytes"
@@ -29,7 +29,8 @@ type Block struct {
 	Err error
 }
 
-func (b Block) errorf(format string, args ...any) error {
+// Errorf returns an error that says which block it is about.
+func (b Block) Errorf(format string, args ...any) error {
 	return fmt.Errorf("%s %w", b.Place, fmt.Errorf(format, args...))
 }
 
@@ -57,9 +58,9 @@ func DecodePEM(data []byte) (blocks []Block) {
 			i++
 			block.decode(data[end:markers[i][0]])
 		case begins(i):
-			block.Err = block.errorf("has no END line")
+			block.Err = block.Errorf("has no END line")
 		default:
-			block.Err = block.errorf("has no BEGIN line")
+			block.Err = block.Errorf("has no BEGIN line")
 		}
 		if !commentedOut(data[:start]) {
 			blocks = append(blocks, block)
@@ -92,7 +93,7 @@ func strayIn(lines *lineCounter, from, to int) []Block {
 		return nil
 	}
 	block := Block{Place: fmt.Sprintf("the data at line %d", lines.at(from+found[0]))}
-	block.Err = block.errorf("is DER or base64 among PEM blocks; convert it to PEM")
+	block.Err = block.Errorf("is DER or base64 among PEM blocks; convert it to PEM")
 	return []Block{block}
 }
 
@@ -100,7 +101,7 @@ func (b *Block) decode(body []byte) {
 	b.Encrypted = strings.HasPrefix(b.Type, "ENCRYPTED") || bytes.Contains(body, []byte("Proc-Type:"))
 	var err error
 	if b.Bytes, err = decodeBase64(bytes.Trim(body, "-")); err != nil {
-		b.Err = b.errorf("is not valid base64")
+		b.Err = b.Errorf("is not valid base64")
 	}
 }
 
@@ -113,7 +114,8 @@ func commentedOut(before []byte) bool {
 	return bytes.HasSuffix(bytes.TrimRight(before, " \t-"), []byte("#"))
 }
 
-func checkSize(data []byte) error {
+// CheckSize refuses a file that is larger than MaxPEMSize.
+func CheckSize(data []byte) error {
 	if len(data) > MaxPEMSize {
 		return fmt.Errorf("has %d bytes, and the limit is %d", len(data), MaxPEMSize)
 	}

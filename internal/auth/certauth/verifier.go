@@ -1,4 +1,4 @@
-package principal
+package certauth
 
 import (
 	"bytes"
@@ -7,32 +7,15 @@ import (
 	"slices"
 	"time"
 
-	"github.com/certsts/certsts/internal/auth/policy"
+	"github.com/certsts/certsts/internal/auth/principal"
 	"github.com/certsts/certsts/internal/lib/apierr"
-	"github.com/certsts/certsts/internal/lib/glob"
 	"github.com/certsts/certsts/internal/pki/trust"
 )
-
-// A Policy is what an StsPolicy, or a built-in, gives its principals.
-type Policy struct {
-	Document *policy.Policy
-	// MaxDuration is 0 for no limit.
-	MaxDuration time.Duration
-	// IssuableIn matches the namespaces whose workloads may have it.
-	IssuableIn glob.Set
-	Limits     Limits
-}
-
-// Limits bound the calls of all of a policy's principals on one replica. 0 is no limit.
-type Limits struct{ RequestsPerSecond, ConcurrentRequests int }
-
-// Policies returns the policy of a name, or why that name is granted nothing.
-type Policies func(name string) (*Policy, error)
 
 // A Verifier holds the trust that is in force at one moment. It is immutable.
 type Verifier struct {
 	bundle   *trust.Bundle
-	policies Policies
+	policies principal.Policies
 	// disabled is the answer while no identity is enabled.
 	disabled *apierr.Error
 
@@ -49,7 +32,7 @@ type anchorOf struct {
 }
 
 // NewVerifier takes the enabled identities, and what to tell clients if there are none.
-func NewVerifier(enabled []*Identity, bundle *trust.Bundle, policies Policies, whyNone string) *Verifier {
+func NewVerifier(enabled []*Identity, bundle *trust.Bundle, policies principal.Policies, whyNone string) *Verifier {
 	j := &Verifier{bundle: bundle, policies: policies, identities: enabled, byAnchor: map[trust.KeyHash][]anchorOf{}, needsCN: true}
 	if len(enabled) == 0 {
 		j.disabled = notInitialized.New(whyNone)

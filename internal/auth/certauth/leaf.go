@@ -1,4 +1,4 @@
-package principal
+package certauth
 
 import (
 	"crypto/x509"

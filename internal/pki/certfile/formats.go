@@ -1,4 +1,5 @@
-package trust
+// Package certfile reads certificates, keys and CRLs in the file formats that people have: PEM, DER, PKCS#7 and base64.
+package certfile
 
 import (
 	"bytes"
@@ -64,7 +65,7 @@ func decodeDER(data []byte) (blocks []Block) {
 			// A container may be BER, with no length.
 			value.FullBytes, after = rest, nil
 		case err != nil || block.Type == "":
-			block.Err, after = block.errorf("is cut short or damaged"), nil
+			block.Err, after = block.Errorf("is cut short or damaged"), nil
 		}
 		block.Bytes, rest = value.FullBytes, after
 		blocks = append(blocks, block)
@@ -128,7 +129,7 @@ func enter(der []byte, tag byte) (rest []byte, ok bool) {
 func unpack(container Block) (blocks []Block) {
 	content, err := pkcs7.Parse(container.Bytes)
 	if err != nil {
-		container.Err = container.errorf("cannot be parsed as PKCS#7")
+		container.Err = container.Errorf("cannot be parsed as PKCS#7")
 		return []Block{container}
 	}
 	add := func(kind string, der []byte) {
@@ -148,8 +149,11 @@ func unpack(container Block) (blocks []Block) {
 		add(typeCRL, der)
 	}
 	if blocks == nil {
-		container.Err = container.errorf("holds no certificate and no CRL")
+		container.Err = container.Errorf("holds no certificate and no CRL")
 		return []Block{container}
 	}
 	return blocks
 }
+
+// IsCRL reports whether the block holds a CRL, by its label or by its content.
+func (b Block) IsCRL() bool { return b.Type == typeCRL || typeOfDER(b.Bytes) == typeCRL }

@@ -1,4 +1,4 @@
-package principal
+package certauth
 
 import (
 	"fmt"
@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/certsts/certsts/internal/auth/policy"
+	"github.com/certsts/certsts/internal/auth/principal"
 	"github.com/certsts/certsts/internal/lib/apierr"
 	"github.com/certsts/certsts/internal/lib/glob"
 	"github.com/certsts/certsts/internal/pki/trust"
@@ -42,7 +43,7 @@ func (a Allowed) Match(name string) bool {
 }
 
 // accept returns the policy that the identity gives a subject whose chain it trusts.
-func (i *Identity) accept(subject Subject, policies Policies, unfit refusalKind) (string, *Refusal) {
+func (i *Identity) accept(subject Subject, policies principal.Policies, unfit refusalKind) (string, *Refusal) {
 	refuse := func(check Check, e *apierr.Error, cause string) (string, *Refusal) {
 		return "", &Refusal{check, e.Because(fmt.Errorf("IdentityTLS %q %s", i.Name, cause))}
 	}
