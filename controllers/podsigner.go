@@ -98,7 +98,7 @@ func (r *requestSigner) Reconcile(ctx context.Context, key reconcile.Request) (r
 		return reconcile.Result{}, err
 	default:
 		updated.Status, event.Result, event.Expires = issued.Status, audit.Allowed, issued.Status.NotAfter.Time
-		event.SetCertificate(request.Spec.UnverifiedUserAnnotations[podcert.PolicyAnnotation], issued.Link)
+		event.SetCertificate(request.Spec.UnverifiedUserAnnotations[podcert.PolicyAnnotation], issued.Ref)
 	}
 	if err := r.Cluster.UpdateStatus(ctx, updated); apierrors.IsConflict(err) {
 		return reconcile.Result{}, nil // the newer version is on its way

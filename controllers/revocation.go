@@ -25,17 +25,17 @@ const revocationRetry, firstSnapshotWait = 2 * time.Second, 100 * time.Milliseco
 type revoker struct {
 	*Controllers
 	// unreported holds those that are carried out, until their status says so. One worker uses it.
-	unreported map[types.UID]*carriedOut
+	unreported map[types.UID]*appliedRevocation
 }
 
-type carriedOut struct {
+type appliedRevocation struct {
 	at       metav1.Time
 	message  string
 	warnings []string
 }
 
 func (c *Controllers) newRevoker() reconcile.Reconciler {
-	return &revoker{Controllers: c, unreported: map[types.UID]*carriedOut{}}
+	return &revoker{Controllers: c, unreported: map[types.UID]*appliedRevocation{}}
 }
 
 func (r *revoker) Reconcile(ctx context.Context, request reconcile.Request) (result reconcile.Result, err error) {
@@ -72,7 +72,7 @@ func (r *revoker) Reconcile(ctx context.Context, request reconcile.Request) (res
 	}))
 }
 
-func (r *revoker) revokeOnce(ctx context.Context, resource *v1alpha1.TokenRevocation) (*carriedOut, error) {
+func (r *revoker) revokeOnce(ctx context.Context, resource *v1alpha1.TokenRevocation) (*appliedRevocation, error) {
 	if done := r.unreported[resource.UID]; done != nil {
 		return done, nil
 	}
@@ -88,6 +88,6 @@ func (r *revoker) revokeOnce(ctx context.Context, resource *v1alpha1.TokenRevoca
 		return nil, err
 	}
 	event.Result, event.Reason = audit.Allowed, "revoked "+request.String()
-	r.unreported[resource.UID] = &carriedOut{at: metav1.Now(), message: event.Reason, warnings: warnings}
+	r.unreported[resource.UID] = &appliedRevocation{at: metav1.Now(), message: event.Reason, warnings: warnings}
 	return r.unreported[resource.UID], nil
 }

@@ -55,7 +55,7 @@ func fillPolicy(p *v1alpha1.StsPolicy, s *snapshot.Snapshot) (*v1alpha1.Status, 
 	if result == nil {
 		return nil, nil
 	}
-	p.Status.PolicyName = result.CN
+	p.Status.PolicyName = result.PolicyName
 	return &p.Status.Status, &result.Outcome
 }
 
@@ -106,7 +106,7 @@ func setOutcome(status *v1alpha1.Status, outcome snapshot.Outcome) (news []notic
 		Reason: outcome.Reason, Message: outcome.Message,
 	}
 	kind := corev1.EventTypeWarning
-	if outcome.AsMeant() {
+	if outcome.AsIntended() {
 		ready.Status, kind = metav1.ConditionTrue, corev1.EventTypeNormal
 	}
 	if old := meta.FindStatusCondition(status.Conditions, ready.Type); old == nil || old.Reason != ready.Reason || old.Message != ready.Message {

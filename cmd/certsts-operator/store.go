@@ -29,8 +29,8 @@ func (c *storeFlags) addStoreFlags(f *pflag.FlagSet) {
 	f.StringVar((*string)(&c.upstream.Checksums), "upstream-checksums", string(backend.ChecksumsAuto),
 		"`mode`: forward, strip for a store that predates x-amz-checksum headers, or auto to find out")
 	f.StringVar(&c.upstreamKeys, "upstream-keys", "path", "`kind`: path, or opaque for a store that keeps no key in a path and so can hold \\ and //")
-	f.Func("upstream-conditions", "the `calls` whose preconditions the store itself honours: "+backend.Join(backend.ConditionalCalls, ", "),
-		each(&c.upstream.Profile.Conditions, oneOf(backend.ConditionalCalls)))
+	f.Func("upstream-conditions", "the `calls` whose preconditions the store itself honours: "+backend.Join(backend.ConditionalOperations, ", "),
+		each(&c.upstream.Profile.Conditions, oneOf(backend.ConditionalOperations)))
 	f.Func("upstream-ignores", "the `settings` that the store takes and ignores, which then satisfy no policy: "+backend.Join(backend.Settings, ", "),
 		each(&c.upstream.Profile.Ignored, oneOf(backend.Settings)))
 	f.DurationVar(&c.upstream.Timeout, "upstream-timeout", 2*time.Minute, "how long the store may make no progress; docs/limits.md says how slow it may be")
@@ -49,7 +49,7 @@ func (c *storeFlags) checkStoreFlags() error {
 	return nil
 }
 
-func oneOf[T backend.ConditionalCall | backend.Setting](words []T) func(string) (T, error) {
+func oneOf[T backend.ConditionalOperation | backend.Setting](words []T) func(string) (T, error) {
 	return func(text string) (T, error) {
 		if !slices.Contains(words, T(text)) {
 			return "", fmt.Errorf("%q is none of %s", text, backend.Join(words, ", "))

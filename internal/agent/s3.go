@@ -21,9 +21,9 @@ const (
 	maxTries = 4
 	// maxErrorSize is how much of a refusal is searched for its code.
 	maxErrorSize = 2 << 10
-	// invitationTimeout is how long streamed content waits for the gateway's 100 Continue. The gateway always
+	// continueTimeout is how long streamed content waits for the gateway's 100 Continue. The gateway always
 	// answers, and content that has begun cannot be sent again, so this outlasts a gateway that is only busy.
-	invitationTimeout = 30 * time.Second
+	continueTimeout = 30 * time.Second
 )
 
 // An S3Endpoint serves S3 to callers that sign with a local key, and sends their calls on
@@ -37,12 +37,12 @@ type S3Endpoint struct {
 
 // NewS3Endpoint returns one that calls the server that the credentials are from. It shows that no certificate, so no caller can log in through it.
 func NewS3Endpoint(credentials *Credentials, key LocalKey, log *slog.Logger) *S3Endpoint {
-	transport := wire.NewTransport(credentials.client.Roots, invitationTimeout)
+	transport := wire.NewTransport(credentials.client.Roots, continueTimeout)
 	return &S3Endpoint{credentials: credentials, key: key, transport: transport, log: log}
 }
 
 func (e *S3Endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	c, err := e.admit(r)
+	c, err := e.authenticate(r)
 	var response *http.Response
 	if err == nil {
 		response, err = e.send(c) //nolint:bodyclose // relay closes it
@@ -62,7 +62,7 @@ func (e *S3Endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 }
 
 // send repeats a call, for as long as its content allows, where the fault is neither the caller's nor final.
-func (e *S3Endpoint) send(c *call) (*http.Response, error) {
+func (e *S3Endpoint) send(c *request) (*http.Response, error) {
 	ctx, renewed := c.request.Context(), false
 	credentials := e.credentials.current(ctx)
 	if !credentials.valid() {
@@ -174,7 +174,7 @@ func (f flushingWriter) Write(p []byte) (int, error) {
 }
 
 // writeError uses the STS's form for a call to the STS. The call is nil if it was not admitted.
-func writeError(w http.ResponseWriter, e *apierr.Error, c *call, closing bool) {
+func writeError(w http.ResponseWriter, e *apierr.Error, c *request, closing bool) {
 	root := xmltree.Branch("Error", xmltree.Leaf("Code", e.Code), xmltree.Leaf("Message", e.Message))
 	if c != nil && c.service == serviceSTS {
 		root = xmltree.Branch("ErrorResponse", root)

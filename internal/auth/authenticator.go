@@ -43,7 +43,7 @@ func (g *Authenticator) Authenticate(r *http.Request, signature *sigv4.Signature
 		return nil, err
 	}
 	caller := &Caller{Token: t, Signature: signature, request: r, arrival: arrival, event: event}
-	if err := g.honour(caller); err != nil {
+	if err := g.revalidate(caller); err != nil {
 		return nil, err
 	}
 	event.SetPrincipal(&caller.Principal)
@@ -54,8 +54,8 @@ func (g *Authenticator) Authenticate(r *http.Request, signature *sigv4.Signature
 	return caller, nil
 }
 
-// honour finds out who the holder of a token is now.
-func (g *Authenticator) honour(c *Caller) (err error) {
+// revalidate finds out who the holder of a token is now.
+func (g *Authenticator) revalidate(c *Caller) (err error) {
 	t, now := c.Token, c.arrival.Time
 	if !now.Before(t.ExpiresAt) {
 		return expiredToken.Newf("the credentials expired at %s; get new ones", t.ExpiresAt.Format(time.RFC3339))
@@ -75,9 +75,9 @@ func (g *Authenticator) honour(c *Caller) (err error) {
 // NeedsNewCredentials reports whether an error of Authenticate means that the credentials will not work again as they
 // are, so that the client should get new ones.
 func NeedsNewCredentials(err error) bool {
-	_, groundless := errors.AsType[*certauth.Refusal](err)
+	_, untrusted := errors.AsType[*certauth.Refusal](err)
 	kind := apierr.From(err).Kind
-	return groundless || kind == invalidKey || kind == expiredToken
+	return untrusted || kind == invalidKey || kind == expiredToken
 }
 
 func (g *Authenticator) open(r *http.Request, signature *sigv4.Signature) (*token.Token, error) {

@@ -143,13 +143,13 @@ func (f *loginFlags) login(cmd *cobra.Command) (login stsclient.Login, err error
 		}
 	}
 	if cmd.Flags().Changed("policy") {
-		login.Policy, err = readNarrowing(f.policy)
+		login.Policy, err = readSessionPolicy(f.policy)
 	}
 	return login, err
 }
 
-// readNarrowing returns compact JSON, since spacing counts against the server's limit.
-func readNarrowing(value string) (string, error) {
+// readSessionPolicy returns compact JSON, since spacing counts against the server's limit.
+func readSessionPolicy(value string) (string, error) {
 	text := []byte(value)
 	var err error
 	if value != "" && !strings.HasPrefix(strings.TrimSpace(value), "{") {

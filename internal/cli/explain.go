@@ -24,7 +24,7 @@ import (
 type explainFlags struct {
 	certificateFlags
 	stateFlags
-	question                            question
+	policyRequest                       policyRequest
 	manifests, clusterResourceNamespace string
 }
 
@@ -44,9 +44,9 @@ func explainCommand() *cobra.Command {
 	flags.stateFlags.add(cmd)
 	cmd.Flags().StringVar(&flags.manifests, "manifests", "", "read the resources from this `folder`, not from the cluster")
 	cmd.Flags().StringVar(&flags.clusterResourceNamespace, "cluster-resource-namespace", "cert-manager", "the `namespace` of the Secrets of ClusterIssuers")
-	cmd.Flags().StringVar(&flags.question.action, "action", "", "an `action` to decide, such as s3:GetObject")
-	cmd.Flags().StringVar(&flags.question.resource, "resource", "", "its `resource`: bucket, bucket/key, or an ARN")
-	cmd.Flags().StringArrayVar(&flags.question.context, "context", nil, "a condition `key=value`; repeatable")
+	cmd.Flags().StringVar(&flags.policyRequest.action, "action", "", "an `action` to decide, such as s3:GetObject")
+	cmd.Flags().StringVar(&flags.policyRequest.resource, "resource", "", "its `resource`: bucket, bucket/key, or an ARN")
+	cmd.Flags().StringArrayVar(&flags.policyRequest.context, "context", nil, "a condition `key=value`; repeatable")
 	cmd.MarkFlagsMutuallyExclusive("manifests", "kubeconfig")
 	output := addOutput(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
@@ -72,7 +72,7 @@ func (f *explainFlags) explain(cmd *cobra.Command) (*explanation, error) {
 		return nil, err
 	}
 	now := time.Now()
-	request, err := f.question.request(now)
+	request, err := f.policyRequest.request(now)
 	if err != nil {
 		return nil, err
 	}

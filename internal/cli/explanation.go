@@ -107,14 +107,14 @@ func (e *explanation) text() string {
 	return out.String()
 }
 
-// A question is a call, as the flags describe it.
-type question struct {
+// A policyRequest is a call, as the flags describe it.
+type policyRequest struct {
 	action, resource string
 	context          []string
 }
 
 // request returns nil if no action is asked about.
-func (q question) request(now time.Time) (*policy.Request, error) {
+func (q policyRequest) request(now time.Time) (*policy.Request, error) {
 	switch onS3 := strings.HasPrefix(strings.ToLower(q.action), "s3:"); {
 	case q.action == "" && q.resource == "" && q.context == nil:
 		return nil, nil

@@ -67,7 +67,7 @@ type storeReport struct{ *storecheck.Report }
 func (r storeReport) text() string {
 	var out strings.Builder
 	for _, f := range r.Findings {
-		fmt.Fprintf(&out, "%-9s %s\n", f.Outcome, f.Trial)
+		fmt.Fprintf(&out, "%-9s %s\n", f.Outcome, f.Probe)
 		if f.Unsafe {
 			f.Means = "UNSAFE: " + f.Means
 		}

@@ -67,7 +67,7 @@ func pointers[T any](items []T) []*T {
 }
 
 // Resolve returns all that it can of the objects. The error is for calls that got no answer.
-func (r Resolver) Resolve(ctx context.Context, refs map[snapshot.Ref]bool) (objects map[snapshot.Ref]snapshot.Object, unanswered error) {
+func (r Resolver) Resolve(ctx context.Context, refs map[snapshot.Ref]bool) (objects map[snapshot.Ref]snapshot.Object, unreachable error) {
 	objects = make(map[snapshot.Ref]snapshot.Object, len(refs))
 	for ref := range refs {
 		key := types.NamespacedName{Namespace: r.Namespace, Name: ref.Name}
@@ -90,10 +90,10 @@ func (r Resolver) Resolve(ctx context.Context, refs map[snapshot.Ref]bool) (obje
 			}
 		}
 		if err != nil && !isRefusal(err) {
-			unanswered = err
+			unreachable = err
 		}
 	}
-	return objects, unanswered
+	return objects, unreachable
 }
 
 func (r Resolver) signer(ctx context.Context, issuer cmapi.GenericIssuer) (snapshot.Object, error) {

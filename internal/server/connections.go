@@ -55,7 +55,7 @@ func (l *connectionLimits) enforce(server *http.Server) {
 	server.ConnContext = func(ctx context.Context, conn net.Conn) context.Context {
 		c := &connection{socket: socketOf(conn), server: ctx, peer: conn.RemoteAddr().(*net.TCPAddr).AddrPort().Addr().Unmap().WithZone("")}
 		holder := limits.Address(c.peer)
-		c.socket.prelude.memory, c.socket.prelude.holder = l.memory, holder
+		c.socket.headerBudget.memory, c.socket.headerBudget.holder = l.memory, holder
 		c.peerText, c.surplus = c.peer.String(), !l.open.Take(&c.socket.slot, holder)
 		if c.surplus && !l.surplus.Take(&c.socket.slot, holder) {
 			_ = conn.Close()
@@ -65,9 +65,9 @@ func (l *connectionLimits) enforce(server *http.Server) {
 	server.ConnState = func(conn net.Conn, state http.ConnState) {
 		switch socket := socketOf(conn); state {
 		case http.StateActive:
-			socket.prelude.end()
+			socket.headerBudget.end()
 		case http.StateIdle:
-			socket.prelude.begin()
+			socket.headerBudget.begin()
 		case http.StateClosed:
 			socket.release()
 		}

@@ -145,7 +145,7 @@ func (f *Middleware) serve(w http.ResponseWriter, r *http.Request, name audit.AP
 // acquire counts a new request against its source address, or returns why it cannot be served.
 func (f *Middleware) acquire(x *exchange, conn *connection, source netip.Addr) error {
 	address := limits.Address(source)
-	if err := x.ticket.Admit(address, bufferedBytes(x.request)); err != nil {
+	if err := x.ticket.Acquire(address, bufferedBytes(x.request)); err != nil {
 		return err
 	}
 	if conn.surplus && !x.ticket.Pools.Essential {

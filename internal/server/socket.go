@@ -15,8 +15,8 @@ const bufferedSize = 2 << 10
 type socket struct {
 	wire.GatheringConn
 	// slot is its place among the server's connections.
-	slot    limits.Slot
-	prelude prelude
+	slot         limits.Slot
+	headerBudget headerBudget
 
 	// readsAhead is set while a long body is read. Reads never overlap, so ahead, the unread part of buffer, needs no lock.
 	readsAhead atomic.Bool
@@ -36,7 +36,7 @@ func (l socketListener) Accept() (net.Conn, error) {
 
 // Read holds a buffer only until that is empty, so that an idle connection has none.
 func (c *socket) Read(p []byte) (n int, err error) {
-	if err := c.prelude.mayGrow(); err != nil {
+	if err := c.headerBudget.mayGrow(); err != nil {
 		return 0, err
 	}
 	switch {
@@ -57,14 +57,14 @@ func (c *socket) Read(p []byte) (n int, err error) {
 			}
 		}
 	}
-	c.prelude.add(n)
+	c.headerBudget.add(n)
 	return n, err
 }
 
 // release gives back all that a closed connection holds.
 func (c *socket) release() {
 	c.slot.Release()
-	c.prelude.end()
+	c.headerBudget.end()
 	if buffer := c.buffer.Swap(nil); buffer != nil {
 		buffer.Abandon()
 	}

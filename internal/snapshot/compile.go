@@ -48,7 +48,7 @@ func (c *compiler) compile(resources Resources, options Options) *Snapshot {
 	slices.SortFunc(s.all, func(a, b *compiledIdentity) int { return strings.Compare(a.Name, b.Name) })
 	c.contents.forgetUnused()
 	s.bundle = c.bundleOf(s.all)
-	s.warnOfChosenFields(options.Guarded)
+	s.warnRequesterChosenFields(options.Guarded)
 
 	var enabled []*certauth.Identity
 	for _, identity := range s.all {
@@ -63,7 +63,7 @@ func (c *compiler) compile(resources Resources, options Options) *Snapshot {
 		enabled = append(enabled, fromVariables(options.Env))
 	}
 	c.policies(s, resources.Policies, resources.Outdated)
-	s.warnOfLooseEnds(enabled)
+	s.warnUnreferenced(enabled)
 	s.Verifier = certauth.NewVerifier(enabled, s.bundle, s.granted, whyNoneIsEnabled(options.Env.Or(c.stored)))
 	return s
 }

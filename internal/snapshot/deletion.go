@@ -12,11 +12,11 @@ import (
 // WarnOfRelease says what stays in force if an StsPolicy gives up its policy name, by a deletion or an edit.
 // It returns "" if that ends the policy's access, as its author would expect.
 func (s *Snapshot) WarnOfRelease(resource, policyName string) string {
-	if holder := s.byCN[policyName]; holder != nil && holder.Name != resource {
+	if holder := s.byPolicyName[policyName]; holder != nil && holder.Name != resource {
 		return ""
 	}
 	for _, name := range slices.Sorted(maps.Keys(s.Policies)) {
-		if p := s.Policies[name]; p.CN == policyName && name != resource && p.Reason == v1alpha1.ReasonNameTaken {
+		if p := s.Policies[name]; p.PolicyName == policyName && name != resource && p.Reason == v1alpha1.ReasonNameTaken {
 			return fmt.Sprintf("this does not end access: StsPolicy %q takes over the policy name %q", name, policyName)
 		}
 	}

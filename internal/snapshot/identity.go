@@ -49,10 +49,10 @@ func (c *compiler) identity(resource *v1alpha1.IdentityTLS, objects map[Ref]Obje
 		i.warnf("VERIFICATION IS SKIPPED: anybody who can reach the STS can claim every policy in allowedPolicies")
 	}
 	sources := sourcesOf(spec)
-	var durationErr, namingErr error
+	var durationErr, mapperErr error
 	i.MaxDuration, durationErr = parseMaxDuration(spec.MaxDuration)
-	i.SubjectMapper, namingErr = c.naming(i)
-	i.invalid = cmp.Or(checkIdentitySpec(spec, sources), durationErr, namingErr, i.denyKeys(spec.DeniedKeys))
+	i.SubjectMapper, mapperErr = c.subjectMapper(i)
+	i.invalid = cmp.Or(checkIdentitySpec(spec, sources), durationErr, mapperErr, i.denyKeys(spec.DeniedKeys))
 
 	// Even an invalid resource is read, since what it revokes still counts.
 	for _, s := range sources {

@@ -54,7 +54,7 @@ func (i *compiledIdentity) conclude(bundle *trust.Bundle, enable switches.Switch
 			r.CRLIssuers = append(r.CRLIssuers, key.String())
 		}
 	}
-	switch doubt := i.doubtedBy(bundle); {
+	switch doubt := i.unknownRevocationStatus(bundle); {
 	case i.deleting:
 		r.Reason, r.Message = v1alpha1.ReasonDeleting, "it is being deleted, and accepts nobody; what it revokes still counts"
 	case i.invalid != nil:
@@ -90,10 +90,10 @@ func (i *compiledIdentity) whyDisabled(enable switches.Switch) string {
 	return "not enabled; set spec.enabled to true"
 }
 
-// doubtedBy says which of the identity's CAs another identity lacks a CRL for, or returns nil.
-func (i *compiledIdentity) doubtedBy(bundle *trust.Bundle) error {
+// unknownRevocationStatus says which of the identity's CAs another identity lacks a CRL for, or returns nil.
+func (i *compiledIdentity) unknownRevocationStatus(bundle *trust.Bundle) error {
 	for _, anchor := range i.Anchors {
-		if err := bundle.UnknownRevocationStatuses(anchor); err != nil && anchor.IsCA {
+		if err := bundle.CheckRevocationKnown(anchor); err != nil && anchor.IsCA {
 			return fmt.Errorf("nobody from %q is accepted: %w", anchor.Subject, err)
 		}
 	}

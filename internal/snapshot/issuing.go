@@ -35,8 +35,8 @@ func (s *Snapshot) trusts(issuer Ref) func(*compiledIdentity) bool {
 	}
 }
 
-// warnOfChosenFields finds the identities that take from a guarded issuer what its requesters choose.
-func (s *Snapshot) warnOfChosenFields(guarded []Ref) {
+// warnRequesterChosenFields finds the identities that take from a guarded issuer what its requesters choose.
+func (s *Snapshot) warnRequesterChosenFields(guarded []Ref) {
 	for _, issuer := range guarded {
 		trusts := s.trusts(issuer)
 		for _, i := range s.all {
@@ -68,7 +68,7 @@ func (s *Snapshot) identitiesWhere(keep func(*compiledIdentity) bool) (identitie
 // CheckIssuable says why the workloads of a namespace may not have a certificate for a policy.
 // home is the operator's own namespace.
 func (s *Snapshot) CheckIssuable(name, namespace, home string) error {
-	switch p, quoted := s.byCN[name], apierr.Quote(name); {
+	switch p, quoted := s.byPolicyName[name], apierr.Quote(name); {
 	case p == nil:
 		// Admitting it would let the name be claimed in advance.
 		return fmt.Errorf("no StsPolicy has the policy name %s; create one in the namespace %q, with %q in its spec.issuableIn", quoted, home, namespace)

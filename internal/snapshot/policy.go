@@ -23,7 +23,7 @@ const maxCNLength = 64
 type PolicyResult struct {
 	Outcome
 	// Name is the resource's, and CN the policy's.
-	Name, CN string
+	Name, PolicyName string
 
 	spec    v1alpha1.StsPolicySpec
 	created time.Time
@@ -34,7 +34,7 @@ type PolicyResult struct {
 func compilePolicy(resource *v1alpha1.StsPolicy) *PolicyResult {
 	p := &PolicyResult{
 		Outcome: Outcome{Source: VersionOf(resource), Reason: v1alpha1.ReasonReady, Message: "in force"},
-		Name:    resource.Name, CN: resource.PolicyName(), spec: resource.Spec, created: resource.CreationTimestamp.Time,
+		Name:    resource.Name, PolicyName: resource.PolicyName(), spec: resource.Spec, created: resource.CreationTimestamp.Time,
 	}
 	if err := p.compile(); err != nil {
 		p.Reason, p.Message, p.granted = v1alpha1.ReasonInvalid, err.Error(), principal.Policy{}
@@ -46,13 +46,13 @@ func compilePolicy(resource *v1alpha1.StsPolicy) *PolicyResult {
 var namespaceGlob = regexp.MustCompile(`^[a-z0-9*?]([a-z0-9*?-]{0,61}[a-z0-9*?])?$`)
 
 func (p *PolicyResult) compile() (err error) {
-	if err := cmp.Or(checkName("spec.policyName", p.CN), checkGlobs("spec.issuableIn", p.spec.IssuableIn)); err != nil {
+	if err := cmp.Or(checkName("spec.policyName", p.PolicyName), checkGlobs("spec.issuableIn", p.spec.IssuableIn)); err != nil {
 		return err
 	}
 	if p.granted.MaxDuration, err = parseMaxDuration(p.spec.MaxDuration); err != nil {
 		return err
 	}
-	if p.granted.Document, err = documentOf(p.CN, p.spec); err != nil {
+	if p.granted.Document, err = documentOf(p.PolicyName, p.spec); err != nil {
 		return err
 	}
 	if p.granted.Limits, err = limitsOf(p.spec.Limits); err != nil {
@@ -68,7 +68,7 @@ func (p *PolicyResult) compile() (err error) {
 	for _, warning := range p.granted.Document.Warnings {
 		p.Warnings = append(p.Warnings, "spec.document: "+warning)
 	}
-	if len(p.CN) > maxCNLength {
+	if len(p.PolicyName) > maxCNLength {
 		p.Warnings = append(p.Warnings, fmt.Sprintf("the policy name is longer than the %d bytes that cert-manager puts in a CN; set a shorter spec.policyName", maxCNLength))
 	}
 	return nil
@@ -116,7 +116,7 @@ func (p *PolicyResult) lostTo(holder *PolicyResult) string {
 	if p.created.Equal(holder.created) {
 		why = "is as old, and comes first by name"
 	}
-	return fmt.Sprintf("the policy name %q belongs to StsPolicy %q, which %s; rename or delete one of them", p.CN, holder.Name, why)
+	return fmt.Sprintf("the policy name %q belongs to StsPolicy %q, which %s; rename or delete one of them", p.PolicyName, holder.Name, why)
 }
 
 // withWarning leaves the result itself alone, since the next compilation reuses it.
@@ -135,7 +135,7 @@ func (p *PolicyResult) withReason(reason, message string) *PolicyResult {
 // policies fills the policy cache. Only the resources that changed are compiled.
 func (c *compiler) policies(s *Snapshot, resources []*v1alpha1.StsPolicy, outdated map[string]error) {
 	compiled := make(map[string]*PolicyResult, len(resources))
-	s.byCN, s.Policies = make(map[string]*PolicyResult, len(resources)), make(map[string]*PolicyResult, len(resources))
+	s.byPolicyName, s.Policies = make(map[string]*PolicyResult, len(resources)), make(map[string]*PolicyResult, len(resources))
 	for _, resource := range resources {
 		p := c.compiled[resource.Name]
 		if !p.compiledFrom(resource) {
@@ -148,18 +148,18 @@ func (c *compiler) policies(s *Snapshot, resources []*v1alpha1.StsPolicy, outdat
 		s.Policies[p.Name] = p
 		if resource.DeletionTimestamp != nil {
 			message := "it is being deleted, and grants nothing"
-			if policy.Builtin(p.CN) != nil {
-				message = "it is being deleted; " + builtinStays(p.CN)
+			if policy.Builtin(p.PolicyName) != nil {
+				message = "it is being deleted; " + builtinStays(p.PolicyName)
 			}
 			s.Policies[p.Name] = p.withReason(v1alpha1.ReasonDeleting, message)
-		} else if holder := s.byCN[p.CN]; holder == nil || p.outranks(holder) {
+		} else if holder := s.byPolicyName[p.PolicyName]; holder == nil || p.outranks(holder) {
 			// An invalid policy holds its name too, so that no other takes its place.
-			s.byCN[p.CN] = p
+			s.byPolicyName[p.PolicyName] = p
 		}
 	}
 	c.compiled = compiled
 	for name, p := range compiled {
-		if holder := s.byCN[p.CN]; holder != p && s.Policies[name].Ready() {
+		if holder := s.byPolicyName[p.PolicyName]; holder != p && s.Policies[name].Ready() {
 			s.Policies[name] = p.withReason(v1alpha1.ReasonNameTaken, p.lostTo(holder))
 			s.Policies[holder.Name] = holder.withWarning("another StsPolicy claims this policy name, and takes it over if this one is deleted or restored later")
 		}
@@ -168,7 +168,7 @@ func (c *compiler) policies(s *Snapshot, resources []*v1alpha1.StsPolicy, outdat
 
 // granted returns what a name is granted, or why it is granted nothing.
 func (s *Snapshot) granted(name string) (*principal.Policy, error) {
-	switch p := s.byCN[name]; {
+	switch p := s.byPolicyName[name]; {
 	case p != nil && p.Ready():
 		return &p.granted, nil
 	case p != nil:

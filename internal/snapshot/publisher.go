@@ -112,8 +112,8 @@ func (p *Publisher) report(last, next *Snapshot) (change Change) {
 			p.logOutcome("IdentityTLS", name, result.Outcome)
 		}
 	}
-	for name, holder := range last.byCN {
-		if next.byCN[name] == nil && policy.Builtin(name) != nil {
+	for name, holder := range last.byPolicyName {
+		if next.byPolicyName[name] == nil && policy.Builtin(name) != nil {
 			p.log.Warn("a deletion did not end access", "kind", "StsPolicy", "name", holder.Name, "message", builtinStays(name))
 		}
 	}

@@ -31,7 +31,7 @@ func (s *Snapshot) CheckRevocable(name string) error {
 		return fmt.Errorf("credentials are revoked by policy name, and a mapping gives %+q the policy %+q; "+
 			"name that policy to end the credentials of all its holders, or use `certsts deny` to end those of one certificate", name, mapped)
 	case resource != nil:
-		return fmt.Errorf("no policy has the name %+q; the StsPolicy of that name has the policy name %+q, so name that", name, resource.CN)
+		return fmt.Errorf("no policy has the name %+q; the StsPolicy of that name has the policy name %+q, so name that", name, resource.PolicyName)
 	}
 	return fmt.Errorf("no policy has the name %+q; give a policy name, as `kubectl get stspolicies` or the audit log's policy field shows it", name)
 }

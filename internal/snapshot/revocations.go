@@ -22,7 +22,7 @@ func (c *compiler) bundleOf(identities []*compiledIdentity) *trust.Bundle {
 			cas = trust.CAsOf(anchors)
 		}
 		i.attribute(cas)
-		revoked.Doubts = append(revoked.Doubts, i.doubts(c.last[i.Name], c.last == nil)...)
+		revoked.Unknown = append(revoked.Unknown, i.unknownStatuses(c.last[i.Name], c.last == nil)...)
 		revoked.Listings, revoked.DeniedKeys = append(revoked.Listings, i.listings...), append(revoked.DeniedKeys, i.denied...)
 		byName[i.Name] = i
 	}
@@ -60,9 +60,9 @@ func (i *compiledIdentity) attribute(cas trust.CAs) {
 	}
 }
 
-// doubts returns the CAs from which no identity may accept anybody, because this one lacks a CRL.
+// unknownStatuses returns the CAs from which no identity may accept anybody, because this one lacks a CRL.
 // Which CA's that was cannot be seen, so it is all that the identity has, or had when it was last whole.
-func (i *compiledIdentity) doubts(last *compiledIdentity, starting bool) (doubts []trust.UnknownRevocationStatus) {
+func (i *compiledIdentity) unknownStatuses(last *compiledIdentity, starting bool) (unknownStatuses []trust.UnknownRevocationStatus) {
 	if len(i.crlProblems) == 0 {
 		return nil
 	}
@@ -78,9 +78,9 @@ func (i *compiledIdentity) doubts(last *compiledIdentity, starting bool) (doubts
 	}
 	why := fmt.Sprintf("IdentityTLS %q: %s", i.Name, summarize(i.crlProblems))
 	for _, key := range i.speaksFor {
-		doubts = append(doubts, trust.UnknownRevocationStatus{CA: key, Why: why})
+		unknownStatuses = append(unknownStatuses, trust.UnknownRevocationStatus{CA: key, Why: why})
 	}
-	return doubts
+	return unknownStatuses
 }
 
 // asRecorded is the identity's past for a replica that has not seen it. One that is new while the replica runs has none,

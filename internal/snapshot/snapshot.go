@@ -27,8 +27,8 @@ type Snapshot struct {
 	Policies   map[string]*PolicyResult
 	Identities map[string]*IdentityResult
 
-	byCN   map[string]*PolicyResult
-	bundle *trust.Bundle
+	byPolicyName map[string]*PolicyResult
+	bundle       *trust.Bundle
 	// all has the identities that are not enabled too, in the order of their names.
 	all []*compiledIdentity
 }
@@ -45,9 +45,9 @@ type Outcome struct {
 // Ready reports whether all of the resource is in force.
 func (o Outcome) Ready() bool { return o.Reason == v1alpha1.ReasonReady }
 
-// AsMeant reports whether the resource is as its author wants it: in force, or off on purpose.
+// AsIntended reports whether the resource is as its author wants it: in force, or off on purpose.
 // That is the status of its Ready condition, for which Helm, Flux and Argo CD wait.
-func (o Outcome) AsMeant() bool { return o.Ready() || o.Reason == v1alpha1.ReasonDisabled }
+func (o Outcome) AsIntended() bool { return o.Ready() || o.Reason == v1alpha1.ReasonDisabled }
 
 // Equal reports whether both say the same of the same resource.
 func (o Outcome) Equal(other Outcome) bool {
@@ -55,7 +55,9 @@ func (o Outcome) Equal(other Outcome) bool {
 }
 
 // PolicyFor returns the StsPolicy that holds a CN, valid or not, or nil.
-func (s *Snapshot) PolicyFor(cn string) *PolicyResult { return s.byCN[cn] }
+func (s *Snapshot) PolicyFor(cn string) *PolicyResult { return s.byPolicyName[cn] }
 
 // HasPolicy reports whether a built-in or an StsPolicy has the name.
-func (s *Snapshot) HasPolicy(cn string) bool { return s.byCN[cn] != nil || policy.Builtin(cn) != nil }
+func (s *Snapshot) HasPolicy(cn string) bool {
+	return s.byPolicyName[cn] != nil || policy.Builtin(cn) != nil
+}

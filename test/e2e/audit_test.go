@@ -68,7 +68,7 @@ func TestMisplacedSecretsAreNotEchoed(t *testing.T) {
 	swapped.AccessKeyID, cut.SessionToken = st.all.SecretAccessKey, st.all.SessionToken[:100]
 	broken := st.presign(t, st.all, "GET /data/key", "", time.Now(), "600")
 	broken.URL.RawQuery = strings.Replace(broken.URL.RawQuery, "&X-Amz-SignedHeaders", "%zz&X-Amz-SignedHeaders", 1)
-	for _, answer := range []rig.Answer{
+	for _, answer := range []rig.Response{
 		st.Call(t, swapped, "GET /data/key", ""), st.Call(t, cut, "GET /data/key", ""), rig.Send(t, st.HTTP, broken),
 		rig.Send(t, st.HTTP, st.presign(t, st.all, "GET /data?policy", "", time.Now(), "600")),
 		st.postForm(t, st.signForm(st.all, `["odd"]`), "x"),

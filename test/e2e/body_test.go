@@ -67,7 +67,7 @@ var modes = map[string]mode{
 	"chunks": signedChunks(false), "chunks+trailer": signedChunks(true), "unsigned+trailer": unsignedChunks,
 }
 
-func (st *stack) sendBody(t *testing.T, request *http.Request, body string) rig.Answer {
+func (st *stack) sendBody(t *testing.T, request *http.Request, body string) rig.Response {
 	t.Helper()
 	request.Body, request.GetBody, request.ContentLength = http.NoBody, nil, int64(len(body))
 	if body != "" {
@@ -190,7 +190,7 @@ func TestContinueComesOnlyAfterAuthorization(t *testing.T) {
 func TestPresignedChecksumCountsUnlessItIsThatOfNothing(t *testing.T) {
 	t.Parallel()
 	st := setup{}.start(t)
-	put := func(signedFor string) rig.Answer {
+	put := func(signedFor string) rig.Response {
 		route := "PUT /data/key?x-amz-sdk-checksum-algorithm=CRC32" + rig.Param("x-amz-checksum-crc32", fixture.CRC32(signedFor))
 		return rig.Send(t, st.HTTP, st.presign(t, st.all, route, "content", time.Now(), "600"))
 	}
@@ -213,7 +213,7 @@ func TestHTTP2UploadThatWaitsStarvesNoOther(t *testing.T) {
 		succeed(w, r)
 	}, "--stall-timeout=10s")
 	st.HTTP = &http.Client{Transport: &http.Transport{TLSClientConfig: st.TLS(nil), ForceAttemptHTTP2: true, MaxConnsPerHost: 1}}
-	slow := make(chan rig.Answer)
+	slow := make(chan rig.Response)
 	go func() { slow <- st.Call(t, st.all, "PUT /data/slow", strings.Repeat("x", 24<<20)) }()
 	<-reached
 	var failures []error

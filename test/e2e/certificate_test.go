@@ -125,7 +125,7 @@ func TestSkipVerifyDropsOnlyTheChainCheck(t *testing.T) {
 	identity := fixture.Identity("open", nil, "reports")
 	identity.Spec.SkipVerify = new(true)
 	server := rig.NewSite(t).Apply(t, "all", identity, reader("reports"), reader("payroll")).Start(t)
-	assume := func(cn string, edits ...func(*x509.Certificate)) rig.Answer {
+	assume := func(cn string, edits ...func(*x509.Certificate)) rig.Response {
 		return server.Assume(t, new(fixture.Client(t, cn, nil, edits...).TLS()), "")
 	}
 	assume("reports").OK(t)

@@ -31,7 +31,7 @@ func withUploads(put http.HandlerFunc) http.HandlerFunc {
 	}
 }
 
-func (st *stack) putWithTrailer(t *testing.T, route string, headers ...string) rig.Answer {
+func (st *stack) putWithTrailer(t *testing.T, route string, headers ...string) rig.Response {
 	t.Helper()
 	request, body := unsignedChunks(t, st, route, streamed)
 	for _, header := range headers {
@@ -78,7 +78,7 @@ func TestNoClientPushesAModernStoreIntoStripping(t *testing.T) {
 	}
 	st := setup{spy: true}.start(t)
 	const crc = "X-Amz-Checksum-Crc32: "
-	for _, answer := range []rig.Answer{
+	for _, answer := range []rig.Response{
 		st.putWithTrailer(t, "PUT /absent/key"),
 		st.Call(t, st.all, "PUT /data/key", streamed, "X-Amz-Content-Sha256: "+rig.Hash("other"), crc+fixture.CRC32(streamed)),
 		st.Call(t, st.all, "PUT /data/key", "x", contentMD5("other"), crc+fixture.CRC32("x")),

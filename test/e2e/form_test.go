@@ -55,7 +55,7 @@ func (f form) encode(t *testing.T, content string) (body, contentType string) {
 	return text.String(), "Content-Type: " + w.FormDataContentType()
 }
 
-func (st *stack) postForm(t *testing.T, f form, content string) rig.Answer {
+func (st *stack) postForm(t *testing.T, f form, content string) rig.Response {
 	t.Helper()
 	body, contentType := f.encode(t, content)
 	return rig.Send(t, st.HTTP, st.Request(t, "POST /data", body, contentType))
@@ -138,7 +138,7 @@ func TestCORS(t *testing.T) {
 	t.Parallel()
 	st := stubbed(t, succeed, "--cors-allowed-origins", "https://*.example.com")
 	const origin = "https://app.example.com"
-	preflight := func(origin string) rig.Answer {
+	preflight := func(origin string) rig.Response {
 		return rig.Send(t, st.HTTP, st.Request(t, "OPTIONS /data/key", "", "Origin: "+origin, "Access-Control-Request-Method: PUT", "Access-Control-Request-Headers: content-type"))
 	}
 	allowed := preflight(origin).OK(t)
@@ -146,7 +146,7 @@ func TestCORS(t *testing.T) {
 	refused := preflight("https://example.com.evil.example").Want(t, 403, "AccessDenied", "--cors-allowed-origins")
 	expect.Equal(t, "a stranger's origin", refused.Header.Get("Access-Control-Allow-Origin"), "")
 	st.spy.WantNothing(t)
-	for _, answer := range []rig.Answer{
+	for _, answer := range []rig.Response{
 		allowed, st.Call(t, st.all, "GET /data/key", "", "Origin: "+origin).OK(t),
 		rig.Send(t, st.HTTP, st.Request(t, "GET /data/key", "", "Origin: "+origin)).Want(t, 403, "AccessDenied"),
 	} {

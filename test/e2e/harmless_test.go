@@ -71,7 +71,7 @@ func TestSettingsThatNobodyCanSetAreAbsent(t *testing.T) {
 func TestParametersOfAnApplication(t *testing.T) {
 	t.Parallel()
 	st := setup{spy: true}.start(t)
-	presigned := func(c rig.Credentials, query string) rig.Answer {
+	presigned := func(c rig.Credentials, query string) rig.Response {
 		return rig.Send(t, st.HTTP, st.presign(t, c, "PUT /data/key?"+query, "content", time.Now(), "600"))
 	}
 	md5Of := func(content string) string {
@@ -94,7 +94,7 @@ func TestParametersOfAnApplication(t *testing.T) {
 func TestAPayloadHashOutsideTheSignedHeaders(t *testing.T) {
 	t.Parallel()
 	st := setup{}.start(t)
-	put := func(signed, stated string) rig.Answer {
+	put := func(signed, stated string) rig.Response {
 		request := st.Request(t, "PUT /data/key", "content")
 		request.Header.Del("X-Amz-Content-Sha256")
 		expect.NoError(t, rig.Signer().SignHTTP(t.Context(), rig.AWSKey(st.all), request, signed, "s3", rig.Region, time.Now()))
@@ -110,7 +110,7 @@ func TestARefusedHeadBucketNamesOnlyTheRegion(t *testing.T) {
 	st := setup{spy: true}.start(t)
 	c := st.as(t, "writeonly")
 	for _, route := range []string{"HEAD /data", "HEAD /absent"} {
-		for _, answer := range []rig.Answer{st.Call(t, c, route, ""), rig.Send(t, st.HTTP, st.Request(t, route, ""))} {
+		for _, answer := range []rig.Response{st.Call(t, c, route, ""), rig.Send(t, st.HTTP, st.Request(t, route, ""))} {
 			expect.Equal(t, "the region", answer.Want(t, 403, "").Header.Get("X-Amz-Bucket-Region"), rig.Region)
 		}
 	}
@@ -120,7 +120,7 @@ func TestARefusedHeadBucketNamesOnlyTheRegion(t *testing.T) {
 func TestABucketIsCreatedWithItsTags(t *testing.T) {
 	t.Parallel()
 	st := setup{}.start(t)
-	create := func(c rig.Credentials, team string) rig.Answer {
+	create := func(c rig.Credentials, team string) rig.Response {
 		return st.Call(t, c, "PUT /new", "<CreateBucketConfiguration><Tags><Tag><Key>team</Key><Value>"+team+"</Value></Tag></Tags></CreateBucketConfiguration>")
 	}
 	create(st.limitedTo(t, fixture.Allow("s3:CreateBucket", "*")), "a").Want(t, 403, "AccessDenied", "s3:TagResource")

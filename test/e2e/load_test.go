@@ -85,7 +85,7 @@ func TestKeptConnectionOutlivesTheStallTimeout(t *testing.T) {
 	st := stubbed(t, succeed, "--stall-timeout=1s")
 	conn := st.dial(t, st.head(t, st.all, "GET /data/key", 0))
 	conn.answer(t).OK(t)
-	st.spy.Answer(func(http.ResponseWriter, *http.Request) { time.Sleep(1500 * time.Millisecond) })
+	st.spy.Handle(func(http.ResponseWriter, *http.Request) { time.Sleep(1500 * time.Millisecond) })
 	conn.send(t, st.head(t, st.all, "GET /data/key", 0))
 	conn.answer(t).OK(t)
 }

@@ -17,7 +17,7 @@ import (
 	"github.com/certsts/certsts/test/rig"
 )
 
-func element(t *testing.T, answer rig.Answer, name string) string {
+func element(t *testing.T, answer rig.Response, name string) string {
 	t.Helper()
 	match := regexp.MustCompile("<" + name + ">(.*?)</").FindStringSubmatch(answer.OK(t).Body)
 	if match == nil {
@@ -80,7 +80,7 @@ func TestMultipartCalls(t *testing.T) {
 	expect.Equal(t, "the object", string(st.store.Get(t, "data", "a b")), "2345")
 	st.wantKeys(t, "a b")
 
-	for _, answer := range []rig.Answer{done, st.Call(t, st.all, "GET /", ""), st.Call(t, st.all, "GET /data", ""), st.Call(t, st.all, "PUT /made", ""), st.Call(t, st.all, "GET /absent", "")} {
+	for _, answer := range []rig.Response{done, st.Call(t, st.all, "GET /", ""), st.Call(t, st.all, "GET /data", ""), st.Call(t, st.all, "PUT /made", ""), st.Call(t, st.all, "GET /absent", "")} {
 		expect.Lacks(t, uploads+answer.Body+fmt.Sprint(answer.Header), st.store.Key.AccessKeyID, strings.TrimPrefix(st.store.URL, "http://"))
 	}
 }
@@ -160,7 +160,7 @@ func TestVirtualHosts(t *testing.T) {
 	t.Parallel()
 	st := setup{args: []string{"--s3-domain", "s3.localhost"}}.start(t)
 	c := st.limitedTo(t, fixture.Allow("s3:*", "data data/*"))
-	call := func(host, route, body string) rig.Answer {
+	call := func(host, route, body string) rig.Response {
 		request := st.Request(t, route, body)
 		request.Host = host
 		return rig.Send(t, st.HTTP, rig.Sign(t, request, c, time.Now()))

@@ -38,7 +38,7 @@ var bodies = map[string]string{
 }
 
 // callRow makes the least call that is the row's operation.
-func (st *stack) callRow(t *testing.T, c rig.Credentials, op *gateway.Operation, versioned bool) rig.Answer {
+func (st *stack) callRow(t *testing.T, c rig.Credentials, op *gateway.Operation, versioned bool) rig.Response {
 	t.Helper()
 	if op == gateway.FormUpload {
 		return st.postForm(t, st.signForm(c, `{"key":"key"}`).with("key", "key"), "x")

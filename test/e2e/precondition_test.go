@@ -108,7 +108,7 @@ func TestAPreconditionIsHonouredOrRefused(t *testing.T) {
 		key := "/" + bucket + "/key"
 		etag := st.Call(t, st.all, "PUT "+key, "old").OK(t).Header.Get("Etag")
 		upload := st.beginUpload(t, st.all, key)
-		batch := func(condition string) rig.Answer {
+		batch := func(condition string) rig.Response {
 			return st.Call(t, st.all, "POST /"+bucket+"?delete", "<Delete><Object><Key>key</Key>"+condition+"</Object></Delete>")
 		}
 		st.Call(t, st.all, "PUT "+key, "new", wrong).Want(t, 412, failed)

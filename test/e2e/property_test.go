@@ -17,7 +17,7 @@ import (
 // A step is one random call, with what the store itself held before and after it.
 type step struct {
 	randomCall
-	answer        rig.Answer
+	answer        rig.Response
 	before, after map[string]storedObject
 }
 

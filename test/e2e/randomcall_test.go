@@ -115,8 +115,8 @@ type folder struct {
 func (f *folder) path(key string) string { return f.bucket + "/" + f.prefix + key }
 
 // do makes a call through the gateway, and returns its last answer.
-func (f *folder) do(c randomCall, held map[string]storedObject) rig.Answer {
-	call := func(method, query, body string, headers ...string) rig.Answer {
+func (f *folder) do(c randomCall, held map[string]storedObject) rig.Response {
+	call := func(method, query, body string, headers ...string) rig.Response {
 		headers = slices.DeleteFunc(headers, func(header string) bool { return header == "" })
 		return f.st.Call(f.t, f.credentials, method+" /"+f.path(spellings[c.spelling](c.key))+query, body, headers...)
 	}

@@ -125,7 +125,7 @@ func TestStateFolderThatCannotBeWritten(t *testing.T) {
 		st.Revoke(t, revoked, "").Want(t, 204, "")
 		pending := st.site.Path("state", ".pending")
 		expect.NoError(t, spoil(pending))
-		for _, answer := range []rig.Answer{
+		for _, answer := range []rig.Response{
 			st.Assume(t, st.site.Client(t, "readonly"), "&TokenRevokeType=new"), st.Revoke(t, live, ""), st.SetConfig(t, admin, "identity_tls enable=off"),
 		} {
 			answer.Want(t, 503, "ServiceUnavailable")

@@ -32,11 +32,11 @@ func TestStoreCheckFindsWhatTheDocsSay(t *testing.T) {
 	page := rig.ReadFile(t, rig.Path("docs", "compatibility.md"))
 	column := slices.Index([]rig.StoreKind{rig.Versitygw, rig.Ceph, rig.MinIO}, rig.ChosenStore)
 	for _, finding := range report.Findings {
-		row := regexp.MustCompile(`(?m)^\| ` + regexp.QuoteMeta(finding.Trial) + ` \| (.*) \|$`).FindStringSubmatch(page)
+		row := regexp.MustCompile(`(?m)^\| ` + regexp.QuoteMeta(finding.Probe) + ` \| (.*) \|$`).FindStringSubmatch(page)
 		if row == nil {
-			t.Fatalf("the docs have no row for %q", finding.Trial)
+			t.Fatalf("the docs have no row for %q", finding.Probe)
 		}
-		expect.Equal(t, finding.Trial, string(finding.Outcome), strings.Split(row[1], " | ")[column])
+		expect.Equal(t, finding.Probe, string(finding.Outcome), strings.Split(row[1], " | ")[column])
 	}
 	expect.Contains(t, page, "`"+strings.Join(report.Flags, " ")+"`")
 	st.site.Start(t, report.Flags...).Call(t, st.all, "PUT /data/mine", "x", string(ifAbsent)).Want(t, 412, failed)

@@ -43,7 +43,7 @@ func TestAKeyFromIRSAOutlastsTroubleAtItsIssuer(t *testing.T) {
 			}
 			expect.NoError(t, signsWith("FIRSTKEY"))
 
-			issuer.Answer(trouble)
+			issuer.Handle(trouble)
 			issuer.Take()
 			rig.Eventually(t, "a renewal has met the trouble", func() error {
 				expect.NoError(t, signsWith("FIRSTKEY"))
@@ -51,7 +51,7 @@ func TestAKeyFromIRSAOutlastsTroubleAtItsIssuer(t *testing.T) {
 			})
 			expect.NoError(t, signsWith("FIRSTKEY"))
 
-			issuer.Answer(webIdentity("SECONDKEY", time.Hour))
+			issuer.Handle(webIdentity("SECONDKEY", time.Hour))
 			rig.Eventually(t, "the key is renewed", func() error { return signsWith("SECONDKEY") })
 		})
 	}

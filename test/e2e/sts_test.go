@@ -16,7 +16,7 @@ import (
 	"github.com/certsts/certsts/test/rig"
 )
 
-func post(t *testing.T, client *http.Client, url, form string) rig.Answer {
+func post(t *testing.T, client *http.Client, url, form string) rig.Response {
 	t.Helper()
 	request, err := http.NewRequest(http.MethodPost, url, strings.NewReader(form))
 	expect.NoError(t, err)

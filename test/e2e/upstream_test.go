@@ -61,7 +61,7 @@ func TestStoreThatMisbehaves(t *testing.T) {
 		{"its other errors pass", s3Error(503, "SlowDown", key+" at "+address), 503, "SlowDown", "allowed"},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			st.spy.Answer(c.store)
+			st.spy.Handle(c.store)
 			answer := st.Call(t, st.all, "GET /data", "").Want(t, c.status, c.code)
 			expect.Lacks(t, answer.Body+fmt.Sprint(answer.Header), address, key)
 			expect.Contains(t, st.Audit(t, answer.RequestID())[0].Reason, c.logged)
@@ -76,14 +76,14 @@ func TestStoreThatMisbehaves(t *testing.T) {
 		"short of its last chunk": raw("HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n186a0\r\n" + content + "\r\n"),
 		"stalled":                 func(w http.ResponseWriter, r *http.Request) { _, _ = io.WriteString(w, content); <-r.Context().Done() },
 	} {
-		st.spy.Answer(store)
+		st.spy.Handle(store)
 		if answer := st.Call(t, st.all, "GET /data/key", ""); answer.Err == nil {
 			t.Errorf("a download that was %s looked complete: %d", name, answer.Status)
 		}
 	}
 
 	st.spy.Take()
-	st.spy.Answer(func(w http.ResponseWriter, r *http.Request) { _, _ = io.CopyN(io.Discard, r.Body, 10); raw("")(w, r) })
+	st.spy.Handle(func(w http.ResponseWriter, r *http.Request) { _, _ = io.CopyN(io.Discard, r.Body, 10); raw("")(w, r) })
 	for _, size := range []int{100, 200_000} {
 		st.Call(t, st.all, "PUT /data/key", string(fixture.Content(size))).Want(t, 503, "ServiceUnavailable")
 		expect.Equal(t, "the tries of an upload", len(st.spy.Take()), 1)

@@ -80,14 +80,14 @@ func TestAFolderForEachDevice(t *testing.T) {
 		return fixture.Allow("s3:*", "data/${aws:PrincipalTag/x509Subject/"+field+"}/*")
 	}
 	st.applyAndAwait(t, "devices", identity, fixture.Policy("devices", folder("CN"), folder("OU"), folder("O")))
-	device := func(cn string, units ...string) rig.Answer {
+	device := func(cn string, units ...string) rig.Response {
 		return st.Assume(t, new(fixture.Client(t, cn, ca, func(c *x509.Certificate) {
 			c.Subject.OrganizationalUnit, c.Subject.Organization = units, []string{"unlisted"}
 		}).TLS()), "")
 	}
 	device("device-1/x").Want(t, 403, "AccessDenied")
 	for _, c := range []struct {
-		rig.Answer
+		rig.Response
 		own, others []string
 	}{
 		{device("device-1", "red"), []string{"device-1", "red"}, []string{"device-2", "unlisted"}},

@@ -60,19 +60,19 @@ func Unseal(t T, c Credentials, sealed string) string {
 }
 
 // SetConfig is `mc admin config set`.
-func (s *Server) SetConfig(t T, c Credentials, line string) Answer {
+func (s *Server) SetConfig(t T, c Credentials, line string) Response {
 	t.Helper()
 	return s.Call(t, c, "PUT /minio/admin/v3/set-config-kv", Seal(t, c, PBKDF2, line))
 }
 
 // Revoke calls revoke-tokens with parameters, each made by Param.
-func (s *Server) Revoke(t T, c Credentials, params string) Answer {
+func (s *Server) Revoke(t T, c Credentials, params string) Response {
 	t.Helper()
 	return s.Call(t, c, "POST /minio/admin/v3/revoke-tokens/builtin?"+params[min(1, len(params)):], "")
 }
 
 // Whoami calls GetCallerIdentity, which judges credentials and needs no store.
-func (s *Server) Whoami(t T, c Credentials) Answer {
+func (s *Server) Whoami(t T, c Credentials) Response {
 	t.Helper()
 	const form = "Action=GetCallerIdentity&Version=2011-06-15"
 	request := s.Request(t, "POST /", form, "Content-Type: application/x-www-form-urlencoded")

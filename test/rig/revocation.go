@@ -17,7 +17,7 @@ import (
 // CheckTypeLimit asks two replicas for 150 types at once, and then revokes one.
 func CheckTypeLimit(t T, cert *tls.Certificate, replicas ...*Server) {
 	t.Helper()
-	answers := make([]Answer, 150)
+	answers := make([]Response, 150)
 	typed := func(i int) string { return "&TokenRevokeType=job-" + strconv.Itoa(i) }
 	var wg sync.WaitGroup
 	for i := range answers {

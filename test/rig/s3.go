@@ -103,7 +103,7 @@ func NewRequest(t T, endpoint, route, body string, headers ...string) *http.Requ
 }
 
 // Call signs and sends a Request.
-func (s *Server) Call(t T, c Credentials, route, body string, headers ...string) Answer {
+func (s *Server) Call(t T, c Credentials, route, body string, headers ...string) Response {
 	t.Helper()
 	return Send(t, s.HTTP, Sign(t, s.Request(t, route, body, headers...), c, time.Now()))
 }

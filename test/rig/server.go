@@ -76,7 +76,7 @@ func (s *Server) Client(t T, cert *tls.Certificate) *http.Client {
 }
 
 // Probe fetches a URL of a plain HTTP listener.
-func Probe(t T, url string) Answer {
+func Probe(t T, url string) Response {
 	t.Helper()
 	return Get(t, &http.Client{Transport: &http.Transport{DisableKeepAlives: true}}, url)
 }

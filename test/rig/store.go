@@ -129,7 +129,7 @@ func (s *Store) Start(t T) {
 }
 
 // Call signs a request with the store's own key, and sends it around the gateway. It is like Server.Call.
-func (s *Store) Call(t T, route, body string, headers ...string) Answer {
+func (s *Store) Call(t T, route, body string, headers ...string) Response {
 	t.Helper()
 	return Send(t, s.HTTP, Sign(t, NewRequest(t, s.URL, route, body, headers...), s.Key, time.Now()))
 }

@@ -20,7 +20,7 @@ const AssumeQuery = "Action=AssumeRoleWithCertificate&Version=2011-06-15"
 func Param(name, value string) string { return "&" + name + "=" + url.QueryEscape(value) }
 
 // Assume calls AssumeRoleWithCertificate on a new connection, with more parameters if any.
-func (s *Server) Assume(t T, cert *tls.Certificate, params string) Answer {
+func (s *Server) Assume(t T, cert *tls.Certificate, params string) Response {
 	t.Helper()
 	c := s.Client(t, cert)
 	defer c.CloseIdleConnections()
@@ -28,7 +28,7 @@ func (s *Server) Assume(t T, cert *tls.Certificate, params string) Answer {
 }
 
 // AssumeOn is Assume on a client's own connections.
-func (s *Server) AssumeOn(t T, c *http.Client, params string) Answer {
+func (s *Server) AssumeOn(t T, c *http.Client, params string) Response {
 	t.Helper()
 	request, err := http.NewRequestWithContext(t.Context(), http.MethodPost, "https://"+s.STS+"/?"+AssumeQuery+params, nil)
 	expect.NoError(t, err)
@@ -42,7 +42,7 @@ func (s *Server) Login(t T, cert *tls.Certificate, params string) Credentials {
 }
 
 // Credentials returns those of an answer that must have some.
-func (a Answer) Credentials(t T) Credentials {
+func (a Response) Credentials(t T) Credentials {
 	t.Helper()
 	var parsed struct {
 		Credentials Credentials `xml:"AssumeRoleWithCertificateResult>Credentials"`

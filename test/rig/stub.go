@@ -71,8 +71,8 @@ func (s *Store) Spy(t T) *Stub {
 	return spy
 }
 
-// Answer replaces the handler.
-func (s *Stub) Answer(handler http.HandlerFunc) {
+// Handle replaces the handler.
+func (s *Stub) Handle(handler http.HandlerFunc) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.handler = handler

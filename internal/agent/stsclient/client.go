@@ -19,8 +19,8 @@ import (
 )
 
 const (
-	timeout       = 30 * time.Second
-	maxAnswerSize = 1 << 20
+	timeout         = 30 * time.Second
+	maxResponseSize = 1 << 20
 )
 
 // A Client reads its files at every call, so that it uses a renewed certificate.
@@ -123,7 +123,7 @@ func (c *Client) do(request *http.Request) (reply, error) {
 		return reply{}, c.Explain(err)
 	}
 	defer response.Body.Close()
-	body, err := io.ReadAll(io.LimitReader(response.Body, maxAnswerSize))
+	body, err := io.ReadAll(io.LimitReader(response.Body, maxResponseSize))
 	if err != nil {
 		return reply{}, c.Explain(err)
 	}

@@ -36,65 +36,65 @@ type Grant struct {
 
 // Authenticate judges the certificates of a handshake, leaf first. Its errors are Refusals.
 // Trust comes before the policy, so that strangers learn no names.
-func (j *Verifier) Authenticate(certs []*x509.Certificate, now time.Time) (Grant, error) {
-	if err := j.Enabled(); err != nil {
+func (v *Verifier) Authenticate(certs []*x509.Certificate, now time.Time) (Grant, error) {
+	if err := v.Enabled(); err != nil {
 		return Grant{}, err
 	}
-	subject, err := j.checkLeaf(certs, now) // rules 1 to 4
+	subject, err := v.checkLeaf(certs, now) // rules 1 to 4
 	if err != nil {
 		return Grant{}, err
 	}
-	paths, unverified := j.paths(certs, now)
+	paths, unverified := v.paths(certs, now)
 	known := evidence{Claims: Claims{Subject: subject}, leaf: certs[0], verified: paths}
-	var vouchers []voucher
+	var matches []trustMatch
 	for _, path := range paths {
-		if err := j.bundle.Revoked(path.Chain); err != nil { // rule 5
+		if err := v.bundle.Revoked(path.Chain); err != nil { // rule 5
 			return Grant{}, revoked(InvalidCertificate, "the certificate", err)
 		}
-		vouchers = j.appendVouchers(vouchers, path, &known, now) // rule 6
+		matches = v.appendMatches(matches, path, &known, now) // rule 6
 	}
-	if len(vouchers) == 0 {
-		return Grant{}, j.untrusted(certs, unverified, now)
+	if len(matches) == 0 {
+		return Grant{}, v.untrusted(certs, unverified, now)
 	}
-	accepting, name, err := j.accepting(vouchers, subject, InvalidCertificate) // rules 7 to 9
+	accepting, name, err := v.accepting(matches, subject, InvalidCertificate) // rules 7 to 9
 	if err != nil {
 		return Grant{}, err
 	}
-	chosen := slices.MaxFunc(accepting, voucher.compare)
-	who, err := j.principalOf(name, chosen, accepting, subject) // rule 10
+	chosen := slices.MaxFunc(accepting, trustMatch.compare)
+	who, err := v.principalOf(name, chosen, accepting, subject) // rule 10
 	if err != nil {
 		return Grant{}, err
 	}
 	return Grant{
 		Principal: who, Claims: Claims{Subject: subject, Chain: chosen.path.Chain, Constraints: satisfiedConstraints(paths)},
 		NotAfter:         trust.Earliest(chosen.until, after(now, who.Policy.MaxDuration)),
-		NeedsFullSubject: slices.ContainsFunc(accepting, func(v voucher) bool { return v.identity.SubjectMapper.looksBeyondCN(subject) }),
+		NeedsFullSubject: slices.ContainsFunc(accepting, func(m trustMatch) bool { return m.identity.SubjectMapper.looksBeyondCN(subject) }),
 	}, nil
 }
 
 // Revalidate judges the grounds of credentials that were issued earlier. Its errors are Refusals.
-func (j *Verifier) Revalidate(g Claims, now time.Time) (principal.Principal, error) {
+func (v *Verifier) Revalidate(g Claims, now time.Time) (principal.Principal, error) {
 	const what = "the certificate behind these credentials"
-	if err := j.bundle.Revoked(g.Chain); err != nil { // rule 5
+	if err := v.bundle.Revoked(g.Chain); err != nil { // rule 5
 		return principal.Principal{}, revoked(denied, what, err)
 	}
-	var room [4]voucher
-	vouchers := j.appendVouchers(room[:0], trust.Path{Chain: g.Chain}, &evidence{Claims: g}, now) // rule 6
-	if len(vouchers) == 0 {
+	var room [4]trustMatch
+	matches := v.appendMatches(room[:0], trust.Path{Chain: g.Chain}, &evidence{Claims: g}, now) // rule 6
+	if len(matches) == 0 {
 		return principal.Principal{}, &Refusal{CheckTrusted, denied.New(what + " is no longer trusted").Because(errNoAnchor)}
 	}
-	accepting, name, err := j.accepting(vouchers, g.Subject, denied) // rules 7 to 9
+	accepting, name, err := v.accepting(matches, g.Subject, denied) // rules 7 to 9
 	if err != nil {
 		return principal.Principal{}, err
 	}
-	return j.principalOf(name, accepting[0], accepting, g.Subject) // rule 10
+	return v.principalOf(name, accepting[0], accepting, g.Subject) // rule 10
 }
 
 // paths returns the verified paths, and why there are none. It adds the leaf alone, for an
 // identity that lists that very leaf or skips verification.
-func (j *Verifier) paths(certs []*x509.Certificate, now time.Time) (paths []trust.Path, unverified error) {
-	paths, unverified = j.bundle.Verify(certs, now)
-	if unverified != nil || j.SkipsVerification() {
+func (v *Verifier) paths(certs []*x509.Certificate, now time.Time) (paths []trust.Path, unverified error) {
+	paths, unverified = v.bundle.Verify(certs, now)
+	if unverified != nil || v.SkipsVerification() {
 		paths = append(slices.Clip(paths), trust.PathOf(certs[0]))
 	}
 	return paths, unverified
@@ -102,18 +102,18 @@ func (j *Verifier) paths(certs []*x509.Certificate, now time.Time) (paths []trus
 
 // accepting keeps the vouchers whose identities accept the subject, and returns the one policy that they
 // name. If none accepts, the refusal is that of the identity with which the certificate got furthest.
-func (j *Verifier) accepting(vouchers []voucher, subject Subject, unfit refusalKind) (accepting []voucher, name string, err error) {
+func (v *Verifier) accepting(matches []trustMatch, subject Subject, unfit refusalKind) (accepting []trustMatch, name string, err error) {
 	var furthest *Refusal
-	accepting = vouchers[:0]
-	for _, v := range vouchers {
-		named, refusal := v.identity.accept(subject, j.policies, unfit)
+	accepting = matches[:0]
+	for _, m := range matches {
+		named, refusal := m.identity.accept(subject, v.policies, unfit)
 		switch {
 		case refusal != nil:
 			furthest = further(furthest, refusal)
 		case len(accepting) > 0 && named != name: // rule 9
-			return nil, "", ambiguous(accepting[0].identity, name, v.identity, named)
+			return nil, "", ambiguous(accepting[0].identity, name, m.identity, named)
 		default:
-			accepting, name = append(accepting, v), named
+			accepting, name = append(accepting, m), named
 		}
 	}
 	if len(accepting) == 0 {
@@ -123,15 +123,15 @@ func (j *Verifier) accepting(vouchers []voucher, subject Subject, unfit refusalK
 }
 
 // principal finds the policy. Each accepting identity that verified the chain adds the tags that it vouches for.
-func (j *Verifier) principalOf(name string, chosen voucher, accepting []voucher, subject Subject) (principal.Principal, error) {
-	document, err := j.policies(name)
+func (v *Verifier) principalOf(name string, chosen trustMatch, accepting []trustMatch, subject Subject) (principal.Principal, error) {
+	document, err := v.policies(name)
 	if err != nil {
 		return principal.Principal{}, &Refusal{CheckPolicy, noPolicy(subject).Because(fmt.Errorf("the policy %q: %w", name, err))}
 	}
 	var verified tagSet
-	for _, v := range accepting {
-		if v.verified {
-			verified |= v.identity.SubjectMapper.vouchesFor()
+	for _, m := range accepting {
+		if m.verified {
+			verified |= m.identity.SubjectMapper.verifiedTags()
 		}
 	}
 	return principal.Principal{PolicyName: name, Policy: document, Provider: chosen.identity.Name, Tags: subject.tags(verified)}, nil

@@ -41,7 +41,7 @@ var (
 )
 
 // model is docs/identity.md for one identity that trusts the holder's CA.
-func model(spec v1alpha1.IdentityTLSSpec, h holder) (v verdict) {
+func model(spec v1alpha1.IdentityTLSSpec, h holder) (m verdict) {
 	var spiffePath string
 	ids := slices.DeleteFunc(slices.Clone(h.URIs), func(uri string) bool { return !strings.HasPrefix(strings.ToLower(uri), "spiffe:") })
 	if spec.TrustDomain != "" && len(ids) > 0 {
@@ -49,36 +49,36 @@ func model(spec v1alpha1.IdentityTLSSpec, h holder) (v verdict) {
 		if len(h.URIs) > 1 || parts == nil || parts[1] != spec.TrustDomain {
 			return verdict{}
 		}
-		v.ID, spiffePath = ids[0], parts[2]
+		m.ID, spiffePath = ids[0], parts[2]
 		if parts := workload.FindStringSubmatch(spiffePath); parts != nil {
-			v.Namespace = parts[1]
+			m.Namespace = parts[1]
 		}
 	}
 	matches := func(pattern, name string) bool { ok, _ := path.Match(pattern, name); return ok && name != "" }
 	if spec.Mappings == nil {
-		v.Policy = h.CN
-		if pattern, exists := issuableIn[h.CN]; exists && v.Namespace != "" && !matches(pattern, v.Namespace) {
+		m.Policy = h.CN
+		if pattern, exists := issuableIn[h.CN]; exists && m.Namespace != "" && !matches(pattern, m.Namespace) {
 			return verdict{}
 		}
 	} else if i := slices.IndexFunc(spec.Mappings, func(m v1alpha1.Mapping) bool { return matches(m.CommonName, h.CN) || matches(m.SPIFFEPath, spiffePath) }); i >= 0 {
-		v.Policy = spec.Mappings[i].Policy
+		m.Policy = spec.Mappings[i].Policy
 	}
-	if v.Policy == "" || !slices.Contains(spec.AllowedPolicies, "*") && !slices.Contains(spec.AllowedPolicies, v.Policy) {
+	if m.Policy == "" || !slices.Contains(spec.AllowedPolicies, "*") && !slices.Contains(spec.AllowedPolicies, m.Policy) {
 		return verdict{}
 	}
 	if len(spec.Tags) > 0 && len(h.OUs) == 1 {
-		v.OU = h.OUs[0]
+		m.OU = h.OUs[0]
 	}
-	return v
+	return m
 }
 
 func modelOfAll(specs []v1alpha1.IdentityTLSSpec, h holder) (all verdict) {
 	for _, spec := range specs {
-		v := model(spec, h)
-		if v.Policy != "" && all.Policy != "" && v.Policy != all.Policy {
+		m := model(spec, h)
+		if m.Policy != "" && all.Policy != "" && m.Policy != all.Policy {
 			return verdict{}
 		}
-		all = verdict{max(all.Policy, v.Policy), max(all.ID, v.ID), max(all.Namespace, v.Namespace), max(all.OU, v.OU)}
+		all = verdict{max(all.Policy, m.Policy), max(all.ID, m.ID), max(all.Namespace, m.Namespace), max(all.OU, m.OU)}
 	}
 	if issuableIn[all.Policy] == "" {
 		return verdict{}

@@ -16,13 +16,13 @@ const (
 )
 
 // checkLeaf makes the checks that need no trust. They apply even where verification is skipped.
-func (j *Verifier) checkLeaf(certs []*x509.Certificate, now time.Time) (Subject, error) {
+func (v *Verifier) checkLeaf(certs []*x509.Certificate, now time.Time) (Subject, error) {
 	if refusal := checkShape(certs); refusal != nil { // rule 1
 		return Subject{}, refusal
 	}
 	leaf := certs[0]
 	subject, err := SubjectOf(leaf)
-	if err == nil && subject.CN == "" && j.needsCN {
+	if err == nil && subject.CN == "" && v.needsCN {
 		err = errEmptyCN
 	}
 	switch {

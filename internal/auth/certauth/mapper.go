@@ -114,12 +114,12 @@ func (n *SubjectMapper) firstMatch(cn, path string) int {
 	return -1
 }
 
-func (n *SubjectMapper) vouchesFor() tagSet {
-	vouched := n.fields | bit(principal.TagCN)
+func (n *SubjectMapper) verifiedTags() tagSet {
+	verified := n.fields | bit(principal.TagCN)
 	if n.trustDomain != "" {
-		vouched |= bit(principal.TagURI) | bit(principal.TagNamespace) | bit(principal.TagServiceAccount)
+		verified |= bit(principal.TagURI) | bit(principal.TagNamespace) | bit(principal.TagServiceAccount)
 	}
-	return vouched
+	return verified
 }
 
 func (n *SubjectMapper) looksBeyondCN(s Subject) bool {

@@ -81,7 +81,7 @@ func revoked(kind refusalKind, what string, cause error) *Refusal {
 }
 
 // untrusted names the true cause, which is not always that the CA is missing.
-func (j *Verifier) untrusted(certs []*x509.Certificate, unverified error, now time.Time) *Refusal {
+func (v *Verifier) untrusted(certs []*x509.Certificate, unverified error, now time.Time) *Refusal {
 	why := "it does not chain to a CA of an enabled IdentityTLS; send its intermediates, or add its CA to spec.trust"
 	if invalid, ok := errors.AsType[x509.CertificateInvalidError](unverified); ok && invalid.Reason == x509.Expired {
 		why = "a CA in its chain is expired or not yet valid"
@@ -92,15 +92,15 @@ func (j *Verifier) untrusted(certs []*x509.Certificate, unverified error, now ti
 	} else if _, ok := errors.AsType[x509.UnhandledCriticalExtension](unverified); ok {
 		why = "it, or a CA in its chain, has a critical extension that is not understood"
 	}
-	if anchor, found := j.unfitIssuer(certs, now); found {
+	if anchor, found := v.unfitIssuer(certs, now); found {
 		why = fmt.Sprintf("its CA %s is in spec.trust, but %s", apierr.Quote(anchor.Subject.String()), anchor.CannotIssue(now))
 	}
 	return &Refusal{CheckTrusted, InvalidCertificate.New("the certificate is not trusted: " + why).Because(cmp.Or(unverified, errNoAnchor))}
 }
 
 // unfitIssuer finds an anchor that signed one of the certificates, and cannot issue. So only that anchor's own clients learn of it.
-func (j *Verifier) unfitIssuer(certs []*x509.Certificate, now time.Time) (trust.Anchor, bool) {
-	for _, identity := range j.identities {
+func (v *Verifier) unfitIssuer(certs []*x509.Certificate, now time.Time) (trust.Anchor, bool) {
+	for _, identity := range v.identities {
 		for _, anchor := range identity.Anchors {
 			if anchor.CannotIssue(now) != "" && !anchor.IsClient() && slices.ContainsFunc(certs, anchor.Signed) {
 				return anchor, true

@@ -33,38 +33,38 @@ type anchorOf struct {
 
 // NewVerifier takes the enabled identities, and what to tell clients if there are none.
 func NewVerifier(enabled []*Identity, bundle *trust.Bundle, policies principal.Policies, whyNone string) *Verifier {
-	j := &Verifier{bundle: bundle, policies: policies, identities: enabled, byAnchor: map[trust.KeyHash][]anchorOf{}, needsCN: true}
+	v := &Verifier{bundle: bundle, policies: policies, identities: enabled, byAnchor: map[trust.KeyHash][]anchorOf{}, needsCN: true}
 	if len(enabled) == 0 {
-		j.disabled = notInitialized.New(whyNone)
+		v.disabled = notInitialized.New(whyNone)
 	}
 	for _, identity := range enabled {
 		for _, anchor := range identity.Anchors {
-			j.byAnchor[anchor.Key] = append(j.byAnchor[anchor.Key], anchorOf{identity, anchor})
+			v.byAnchor[anchor.Key] = append(v.byAnchor[anchor.Key], anchorOf{identity, anchor})
 		}
 		if identity.SkipVerify {
-			j.skipping = append(j.skipping, identity)
+			v.skipping = append(v.skipping, identity)
 		}
-		j.needsCN = j.needsCN && !identity.SubjectMapper.HasMappings()
+		v.needsCN = v.needsCN && !identity.SubjectMapper.HasMappings()
 	}
-	return j
+	return v
 }
 
 // Enabled returns a refusal unless some identity is enabled.
-func (j *Verifier) Enabled() error {
-	if j.disabled != nil {
-		return &Refusal{CheckEnabled, j.disabled}
+func (v *Verifier) Enabled() error {
+	if v.disabled != nil {
+		return &Refusal{CheckEnabled, v.disabled}
 	}
 	return nil
 }
 
 // SkipsVerification reports whether any enabled identity accepts unverified certificates.
-func (j *Verifier) SkipsVerification() bool { return len(j.skipping) > 0 }
+func (v *Verifier) SkipsVerification() bool { return len(v.skipping) > 0 }
 
 // Skipping returns those identities.
-func (j *Verifier) Skipping() []*Identity { return j.skipping }
+func (v *Verifier) Skipping() []*Identity { return v.skipping }
 
-// A voucher is an identity that trusts a path. Whether it accepts the subject is a later question.
-type voucher struct {
+// A trustMatch is an identity that trusts a path. Whether it accepts the subject is a later question.
+type trustMatch struct {
 	identity *Identity
 	path     trust.Path
 	// verified is false where the identity skips verification.
@@ -75,9 +75,9 @@ type voucher struct {
 
 // compare prefers a path with its CAs, since later revocations of those then reach the credentials;
 // then the longer grant, since either identity would accept alone; then the longer chain.
-func (v voucher) compare(other voucher) int {
-	length, otherLength := len(v.path.Chain), len(other.path.Chain)
-	return cmp.Or(cmp.Compare(min(length, 2), min(otherLength, 2)), v.until.Compare(other.until), cmp.Compare(length, otherLength))
+func (m trustMatch) compare(other trustMatch) int {
+	length, otherLength := len(m.path.Chain), len(other.path.Chain)
+	return cmp.Or(cmp.Compare(min(length, 2), min(otherLength, 2)), m.until.Compare(other.until), cmp.Compare(length, otherLength))
 }
 
 // evidence is what is known about a chain besides its keys.
@@ -112,22 +112,22 @@ func satisfiedConstraints(verified []trust.Path) []trust.ConstraintsID {
 	return ids
 }
 
-// appendVouchers adds each identity that has an anchor in the path, or skips verification.
-func (j *Verifier) appendVouchers(vouchers []voucher, path trust.Path, e *evidence, now time.Time) []voucher {
+// appendMatches adds each identity that has an anchor in the path, or skips verification.
+func (v *Verifier) appendMatches(matches []trustMatch, path trust.Path, e *evidence, now time.Time) []trustMatch {
 	until := func(identity *Identity) time.Time {
 		return trust.Earliest(path.NotAfter, after(now, identity.MaxDuration))
 	}
 	for depth, link := range path.Chain {
-		for _, a := range j.byAnchor[link.Key] {
+		for _, a := range v.byAnchor[link.Key] {
 			if a.ValidAt(now) && (depth > 0 && e.satisfies(a.Anchor, depth) || depth == 0 && isSameLeaf(a.Anchor, e.Subject, link, e.leaf)) {
-				vouchers = append(vouchers, voucher{identity: a.identity, path: path, verified: true, until: trust.Earliest(until(a.identity), a.NotAfter)})
+				matches = append(matches, trustMatch{identity: a.identity, path: path, verified: true, until: trust.Earliest(until(a.identity), a.NotAfter)})
 			}
 		}
 	}
-	for _, identity := range j.skipping {
-		vouchers = append(vouchers, voucher{identity: identity, path: path, until: until(identity)})
+	for _, identity := range v.skipping {
+		matches = append(matches, trustMatch{identity: identity, path: path, until: until(identity)})
 	}
-	return vouchers
+	return matches
 }
 
 // isSameLeaf keeps the holder of a trusted leaf's key from signing itself another certificate.

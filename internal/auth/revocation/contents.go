@@ -19,11 +19,11 @@ type contents struct {
 	Version int    `json:"version"`
 	User    string `json:"user"`
 	// Born is the first stamp. An older one is from a ledger that was lost.
-	Born  int64 `json:"born"`
-	Stamp int64 `json:"stamp"`
-	// Floor is the stamp of the last full revoke.
-	Floor int64            `json:"floor"`
-	Types map[string]entry `json:"types,omitempty"`
+	Born       int64 `json:"born"`
+	Generation int64 `json:"stamp"`
+	// MinGeneration is the stamp of the last full revoke.
+	MinGeneration int64            `json:"floor"`
+	Types         map[string]entry `json:"types,omitempty"`
 	// Checksum is the CRC-32 of the JSON without it. A changed digit is still JSON.
 	Checksum string `json:"checksum,omitempty"`
 }
@@ -42,13 +42,13 @@ func untilFor(expiry time.Time) int64 {
 	return expiry.Truncate(10 * time.Minute).Add(15 * time.Minute).Unix()
 }
 
-// honours reports whether a token of this type and stamp is still good.
-func (c *contents) honours(revokeType string, stamp int64) bool {
-	if stamp > c.Stamp || stamp < c.Floor || stamp != 0 && stamp < c.Born {
+// isValid reports whether a token of this type and stamp is still good.
+func (c *contents) isValid(revokeType string, generation int64) bool {
+	if generation > c.Generation || generation < c.MinGeneration || generation != 0 && generation < c.Born {
 		return false
 	}
 	e, live := c.Types[revokeType]
-	return revokeType == "" || live && e.Since <= stamp
+	return revokeType == "" || live && e.Since <= generation
 }
 
 // covers reports whether a token of this type and expiry needs no write.
@@ -57,11 +57,11 @@ func (c *contents) covers(revokeType string, expiry time.Time) bool {
 }
 
 // next returns a copy with a new stamp, and without the entries that have run out.
-func (c *contents) next(user string, now time.Time) *contents {
-	next := &contents{Version: formatVersion, User: user, Born: c.Born, Floor: c.Floor, Types: map[string]entry{}}
-	next.Stamp = max(c.Stamp+1, now.UnixMilli())
+func (c *contents) next(policyName string, now time.Time) *contents {
+	next := &contents{Version: formatVersion, User: policyName, Born: c.Born, MinGeneration: c.MinGeneration, Types: map[string]entry{}}
+	next.Generation = max(c.Generation+1, now.UnixMilli())
 	if next.Born == 0 {
-		next.Born = next.Stamp
+		next.Born = next.Generation
 	}
 	for name, e := range c.Types {
 		if e.Until > now.Unix() {
@@ -98,7 +98,7 @@ func decode(record state.Record) (*contents, error) {
 }
 
 // RecordName returns the name of a user's ledger. A CN can hold what no file or object name can.
-func RecordName(user string) string {
-	sum := sha256.Sum256([]byte(user))
+func RecordName(policyName string) string {
+	sum := sha256.Sum256([]byte(policyName))
 	return state.LedgerPrefix + hex.EncodeToString(sum[:16])
 }

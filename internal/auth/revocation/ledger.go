@@ -43,10 +43,10 @@ func CheckType(revokeType string) error {
 
 // Ledgers is one replica's access to the ledgers of all users.
 type Ledgers struct {
-	store    state.Store
-	now      func() time.Time
-	log      *slog.Logger
-	accounts sync.Map // record name → *account
+	store   state.Store
+	now     func() time.Time
+	log     *slog.Logger
+	records sync.Map // record name → *account
 }
 
 // Open loads every ledger, and follows them until ctx ends.
@@ -64,49 +64,49 @@ func (v *view) usable() error {
 
 // RegisterType returns the stamp for a new token. Only a type that is new, or that now
 // lasts longer, goes to the store.
-func (l *Ledgers) RegisterType(ctx context.Context, user, revokeType string, expiry time.Time) (stamp int64, err error) {
-	if v := l.view(user); v.damage != nil || v.contents.covers(revokeType, expiry) {
-		return v.contents.Stamp, v.usable()
+func (l *Ledgers) RegisterType(ctx context.Context, policyName, revokeType string, expiry time.Time) (generation int64, err error) {
+	if v := l.view(policyName); v.damage != nil || v.contents.covers(revokeType, expiry) {
+		return v.contents.Generation, v.usable()
 	}
-	a := l.account(RecordName(user))
-	admit := func(v *view) (*contents, error) {
-		if stamp = v.contents.Stamp; v.damage != nil || v.contents.covers(revokeType, expiry) {
+	a := l.cachedRecord(RecordName(policyName))
+	register := func(v *view) (*contents, error) {
+		if generation = v.contents.Generation; v.damage != nil || v.contents.covers(revokeType, expiry) {
 			return nil, v.usable()
 		}
-		next := v.contents.next(user, l.now())
+		next := v.contents.next(policyName, l.now())
 		e, live := next.Types[revokeType]
 		if !live {
 			if len(next.Types) >= MaxTypes {
 				return nil, ErrTooManyTypes
 			}
-			e.Since = next.Stamp
+			e.Since = next.Generation
 		}
 		e.Until = untilFor(expiry)
-		next.Types[revokeType], stamp = e, next.Stamp
+		next.Types[revokeType], generation = e, next.Generation
 		return next, nil
 	}
-	err = a.inTurn(ctx, func(ctx context.Context) error {
+	err = a.withLock(ctx, func(ctx context.Context) error {
 		if v := a.view.Load(); v.contents.covers(revokeType, expiry) {
-			_, err := admit(v)
+			_, err := register(v)
 			return err
 		}
-		return l.write(ctx, a, admit)
+		return l.write(ctx, a, register)
 	})
-	return stamp, err
+	return generation, err
 }
 
 // Check returns nil for a token that is still good. It reads memory only, unless the
 // token is newer than this replica's copy.
-func (l *Ledgers) Check(ctx context.Context, user, revokeType string, stamp int64) error {
-	v := l.view(user)
-	if v.damage == nil && stamp > v.contents.Stamp {
-		a := l.account(RecordName(user))
-		if err := l.catchUp(ctx, a, stamp); err != nil {
+func (l *Ledgers) Check(ctx context.Context, policyName, revokeType string, generation int64) error {
+	v := l.view(policyName)
+	if v.damage == nil && generation > v.contents.Generation {
+		a := l.cachedRecord(RecordName(policyName))
+		if err := l.catchUp(ctx, a, generation); err != nil {
 			return err
 		}
 		v = a.view.Load()
 	}
-	if v.damage == nil && !v.contents.honours(revokeType, stamp) {
+	if v.damage == nil && !v.contents.isValid(revokeType, generation) {
 		return ErrRevoked
 	}
 	return v.usable()
@@ -114,30 +114,30 @@ func (l *Ledgers) Check(ctx context.Context, user, revokeType string, stamp int6
 
 // CheckAdopted is Check for a token that a changed mapping has given to a user in whose ledger it has no
 // stamp and no type. It stays good only if no revocation of that user can have been meant for it.
-func (l *Ledgers) CheckAdopted(user, revokeType string, issued time.Time) error {
+func (l *Ledgers) CheckAdopted(policyName, revokeType string, issued time.Time) error {
 	const clockSkew = 5 * time.Minute
-	v := l.view(user)
-	if v.damage == nil && (revokeType != "" || v.contents.Floor > issued.Add(-clockSkew).UnixMilli()) {
+	v := l.view(policyName)
+	if v.damage == nil && (revokeType != "" || v.contents.MinGeneration > issued.Add(-clockSkew).UnixMilli()) {
 		return ErrRevoked
 	}
 	return v.usable()
 }
 
 // HasType reports whether a user has tokens of a type that may still be good, as far as this replica knows.
-func (l *Ledgers) HasType(user, revokeType string) bool {
-	return l.view(user).contents.Types[revokeType].Until > l.now().Unix()
+func (l *Ledgers) HasType(policyName, revokeType string) bool {
+	return l.view(policyName).contents.Types[revokeType].Until > l.now().Unix()
 }
 
-func (l *Ledgers) catchUp(ctx context.Context, a *account, stamp int64) error {
-	return a.inTurn(ctx, func(ctx context.Context) error {
-		// A stamp is stored before a token has it. If one read did not find it, none will.
-		if stamp <= max(a.view.Load().contents.Stamp, a.sought) {
+func (l *Ledgers) catchUp(ctx context.Context, a *cachedRecord, generation int64) error {
+	return a.withLock(ctx, func(ctx context.Context) error {
+		// A generation is stored before a token has it. If one read did not find it, none will.
+		if generation <= max(a.view.Load().contents.Generation, a.requested) {
 			return nil
 		}
 		record, err := l.store.Get(ctx, a.name)
 		if err == nil {
-			l.absorb(a, record)
-			a.sought = stamp
+			l.merge(a, record)
+			a.requested = generation
 		}
 		return err
 	})
@@ -156,9 +156,9 @@ func (r Revocation) String() string {
 // Revoke returns once the revocation is stored, and holds on this replica.
 // It reports false for a type that the stored record does not have, so that nothing was revoked.
 func (l *Ledgers) Revoke(ctx context.Context, r Revocation) (found bool, err error) {
-	a := l.account(RecordName(r.PolicyName))
+	a := l.cachedRecord(RecordName(r.PolicyName))
 	var missing atomic.Bool // the write may outlast a request that is cancelled
-	err = a.inTurn(ctx, func(ctx context.Context) error {
+	err = a.withLock(ctx, func(ctx context.Context) error {
 		return l.write(ctx, a, func(v *view) (*contents, error) {
 			if r.Type == "" {
 				return l.withoutTokens(v, r.PolicyName), nil
@@ -177,13 +177,13 @@ func (l *Ledgers) Revoke(ctx context.Context, r Revocation) (found bool, err err
 }
 
 // withoutTokens needs nothing from the old ledger, so it also replaces a damaged one.
-func (l *Ledgers) withoutTokens(v *view, user string) *contents {
+func (l *Ledgers) withoutTokens(v *view, policyName string) *contents {
 	now := l.now()
 	if v.damage != nil {
 		// The lost stamp may have come from a clock that runs ahead of this one.
 		now = now.Add(24 * time.Hour)
 	}
-	next := v.contents.next(user, now)
-	next.Floor, next.Types = next.Stamp, nil
+	next := v.contents.next(policyName, now)
+	next.MinGeneration, next.Types = next.Generation, nil
 	return next
 }

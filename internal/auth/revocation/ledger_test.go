@@ -54,7 +54,7 @@ func (w *world) replica(t expect.T, skew time.Duration) *Ledgers {
 	return l
 }
 
-func (w *world) admit(l *Ledgers, revokeType string) (int64, error) {
+func (w *world) register(l *Ledgers, revokeType string) (int64, error) {
 	return l.RegisterType(context.Background(), "user", revokeType, w.now.Add(time.Hour))
 }
 
@@ -64,7 +64,7 @@ func TestOneTypeCostsAFewWrites(t *testing.T) {
 	for range 10_000 {
 		w.now = w.now.Add(100 * time.Millisecond)
 		for _, revokeType := range []string{"", "job"} {
-			_, err := w.admit(l, revokeType)
+			_, err := w.register(l, revokeType)
 			expect.NoError(t, err)
 		}
 	}
@@ -75,7 +75,7 @@ func TestStateStaysBounded(t *testing.T) {
 	w := newWorld(t)
 	l := w.replica(t, 0)
 	for i := range 200 {
-		_, err := w.admit(l, strconv.Itoa(i))
+		_, err := w.register(l, strconv.Itoa(i))
 		expect.NoError(t, errors.Join(err, revoke(t, l, Revocation{"user", strconv.Itoa(i)}), revoke(t, l, Revocation{strconv.Itoa(i), "unused"})))
 	}
 	paths, err := filepath.Glob(filepath.Join(w.store.Path, "ledger-*"))
@@ -88,23 +88,23 @@ func TestSlotIsFreedWithin15MinutesOfExpiry(t *testing.T) {
 	w := newWorld(t)
 	l := w.replica(t, 0)
 	for i := range MaxTypes {
-		_, err := w.admit(l, strconv.Itoa(i))
+		_, err := w.register(l, strconv.Itoa(i))
 		expect.NoError(t, err)
 	}
 	w.now = w.now.Add(time.Hour)
-	_, err := w.admit(l, "more")
+	_, err := w.register(l, "more")
 	expect.Equal(t, "the error", err, ErrTooManyTypes)
 	w.now = w.now.Add(15 * time.Minute)
-	_, err = w.admit(l, "more")
+	_, err = w.register(l, "more")
 	expect.NoError(t, err)
 }
 
 func TestReplicaCatchesUpWithANewerToken(t *testing.T) {
 	w := newWorld(t)
 	ahead, behind := w.replica(t, 24*time.Minute), w.replica(t, -24*time.Hour)
-	old, err := w.admit(ahead, "job")
+	old, err := w.register(ahead, "job")
 	expect.NoError(t, errors.Join(err, behind.Check(t.Context(), "user", "job", old), revoke(t, behind, Revocation{PolicyName: "user"})))
-	fresh, err := w.admit(behind, "job")
+	fresh, err := w.register(behind, "job")
 	expect.NoError(t, errors.Join(err, ahead.Check(t.Context(), "user", "job", fresh)))
 	expect.Equal(t, "the old token", ahead.Check(t.Context(), "user", "job", old), ErrRevoked)
 }
@@ -112,9 +112,9 @@ func TestReplicaCatchesUpWithANewerToken(t *testing.T) {
 func TestLedgersAgreeWithAModel(t *testing.T) {
 	type token struct {
 		Revocation
-		stamp   int64
-		expiry  time.Time
-		revoked bool
+		generation int64
+		expiry     time.Time
+		revoked    bool
 	}
 	subject := rapid.Custom(func(t *rapid.T) Revocation {
 		return Revocation{rapid.SampledFrom([]string{"a", "b"}).Draw(t, "user"), rapid.SampledFrom([]string{"", "x", "y"}).Draw(t, "type")}
@@ -128,7 +128,7 @@ func TestLedgersAgreeWithAModel(t *testing.T) {
 			"issue": func(t *rapid.T) {
 				next := token{Revocation: subject.Draw(t, "token"), expiry: w.now.Add(minutes.Draw(t, "life"))}
 				var err error
-				next.stamp, err = l.RegisterType(t.Context(), next.PolicyName, next.Type, next.expiry)
+				next.generation, err = l.RegisterType(t.Context(), next.PolicyName, next.Type, next.expiry)
 				expect.NoError(t, err)
 				tokens = append(tokens, next)
 			},
@@ -143,7 +143,7 @@ func TestLedgersAgreeWithAModel(t *testing.T) {
 			"restart": func(t *rapid.T) { l = w.replica(t, time.Duration(rapid.IntRange(-600, 4).Draw(t, "skew"))*time.Minute) },
 			"": func(t *rapid.T) {
 				for _, held := range tokens {
-					if err := l.Check(t.Context(), held.PolicyName, held.Type, held.stamp); held.revoked {
+					if err := l.Check(t.Context(), held.PolicyName, held.Type, held.generation); held.revoked {
 						expect.Equal(t, "a revoked token", err, ErrRevoked)
 					} else if w.now.Before(held.expiry) {
 						expect.NoError(t, err)
@@ -161,10 +161,10 @@ func TestFormatVersion1(t *testing.T) {
 	l, floor := w.replica(t, 0), w.now.UnixMilli()
 	for _, c := range []struct {
 		revokeType string
-		stamp      int64
+		generation int64
 		want       error
 	}{{"", 0, ErrRevoked}, {"", floor, nil}, {"kept <é>", floor + 1, nil}, {"revoked", floor + 2, ErrRevoked}} {
-		expect.Equal(t, c.revokeType, l.Check(t.Context(), "user", c.revokeType, c.stamp), c.want)
+		expect.Equal(t, c.revokeType, l.Check(t.Context(), "user", c.revokeType, c.generation), c.want)
 	}
 }
 

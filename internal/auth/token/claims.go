@@ -21,11 +21,11 @@ const (
 type wireClaims struct {
 	Version           int              `json:"v"`
 	AccessKey         string           `json:"accessKey"`
-	User              string           `json:"sub"`
+	PolicyName        string           `json:"sub"`
 	Issued            int64            `json:"iat"`
 	Expires           int64            `json:"exp"`
-	Chain             []wireLink       `json:"chain"`
-	Stamp             int64            `json:"stamp,omitempty"`
+	Chain             []wireCertRef    `json:"chain"`
+	Generation        int64            `json:"stamp,omitempty"`
 	RevokeType        string           `json:"type,omitempty"`
 	SessionPolicyJSON string           `json:"policy,omitempty"`
 	Subject           certauth.Subject `json:"subject,omitzero"`
@@ -33,7 +33,7 @@ type wireClaims struct {
 	Constraints [][]byte `json:"nc,omitzero"`
 }
 
-type wireLink struct {
+type wireCertRef struct {
 	Key       []byte `json:"key"`
 	Serial    string `json:"serial"`
 	PublicKey []byte `json:"spki,omitempty"`
@@ -44,9 +44,9 @@ type wireLink struct {
 
 func encodeClaims(accessKey string, c SessionClaims) *wireClaims {
 	wire := &wireClaims{
-		Version: byCommonName, Subject: certauth.Subject{SPIFFEIDs: c.Subject.SPIFFEIDs, SVIDDefect: c.Subject.SVIDDefect}, AccessKey: accessKey, User: c.PolicyName,
-		Issued: c.IssuedAt.Unix(), Expires: c.ExpiresAt.Unix(), Chain: make([]wireLink, len(c.Chain)),
-		Stamp: c.Generation, RevokeType: c.RevokeType, SessionPolicyJSON: c.SessionPolicyJSON,
+		Version: byCommonName, Subject: certauth.Subject{SPIFFEIDs: c.Subject.SPIFFEIDs, SVIDDefect: c.Subject.SVIDDefect}, AccessKey: accessKey, PolicyName: c.PolicyName,
+		Issued: c.IssuedAt.Unix(), Expires: c.ExpiresAt.Unix(), Chain: make([]wireCertRef, len(c.Chain)),
+		Generation: c.Generation, RevokeType: c.RevokeType, SessionPolicyJSON: c.SessionPolicyJSON,
 	}
 	if c.NeedsFullSubject {
 		wire.Version, wire.Subject = bySubject, c.Subject
@@ -59,7 +59,7 @@ func encodeClaims(accessKey string, c SessionClaims) *wireClaims {
 	}
 	for i := range c.Chain {
 		link := &c.Chain[i]
-		wire.Chain[i] = wireLink{link.Key[:], link.Serial, link.PublicKey, link.Name, link.KeyID}
+		wire.Chain[i] = wireCertRef{link.Key[:], link.Serial, link.PublicKey, link.Name, link.KeyID}
 	}
 	return wire
 }
@@ -69,12 +69,12 @@ func (w *wireClaims) decode() (*Token, error) {
 		return nil, fmt.Errorf("%w: its format version is %d", ErrInvalid, w.Version)
 	}
 	t := &Token{AccessKey: w.AccessKey, SessionClaims: SessionClaims{
-		PolicyName: w.User, IssuedAt: time.Unix(w.Issued, 0).UTC(), ExpiresAt: time.Unix(w.Expires, 0).UTC(),
-		Generation: w.Stamp, RevokeType: w.RevokeType, SessionPolicyJSON: w.SessionPolicyJSON, NeedsFullSubject: w.Version == bySubject,
+		PolicyName: w.PolicyName, IssuedAt: time.Unix(w.Issued, 0).UTC(), ExpiresAt: time.Unix(w.Expires, 0).UTC(),
+		Generation: w.Generation, RevokeType: w.RevokeType, SessionPolicyJSON: w.SessionPolicyJSON, NeedsFullSubject: w.Version == bySubject,
 	}}
 	t.Subject, t.Chain = w.Subject, make(trust.Chain, 0, len(w.Chain))
 	if !t.NeedsFullSubject {
-		t.Subject.CN = w.User
+		t.Subject.CN = w.PolicyName
 	}
 	for _, link := range w.Chain {
 		if len(link.Key) != len(trust.KeyHash{}) {

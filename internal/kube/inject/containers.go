@@ -13,16 +13,16 @@ import (
 
 const envAccessKey, envSecretKey = "AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"
 
-func (i *injection) equipAll(path string, containers []corev1.Container, sidecar *corev1.Container) {
+func (i *injection) mutateContainers(path string, containers []corev1.Container, sidecar *corev1.Container) {
 	for index := range containers {
 		if c := &containers[index]; c.Name != sidecarName && !slices.Contains(i.skip, c.Name) {
-			i.equip(fmt.Sprintf("%s/%d", path, index), c, sidecar)
+			i.mutateContainer(fmt.Sprintf("%s/%d", path, index), c, sidecar)
 		}
 	}
 }
 
-// equip puts the variables first, so that a container's own can refer to them as $(NAME).
-func (i *injection) equip(path string, c, sidecar *corev1.Container) {
+// mutateContainer puts the variables first, so that a container's own can refer to them as $(NAME).
+func (i *injection) mutateContainer(path string, c, sidecar *corev1.Container) {
 	var missing []corev1.EnvVar
 	for _, wanted := range i.variables(sidecar) {
 		own, isSet := lookup(c, wanted.Name)
@@ -36,7 +36,7 @@ func (i *injection) equip(path string, c, sidecar *corev1.Container) {
 	if i.direct && !slices.ContainsFunc(c.VolumeMounts, func(m corev1.VolumeMount) bool { return m.Name == caVolume }) {
 		prepend(&i.Result, path+"/volumeMounts", len(c.VolumeMounts), corev1.VolumeMount{Name: caVolume, MountPath: caDir, ReadOnly: true})
 	}
-	i.warnOfDetours(c)
+	i.warnConflictingEnv(c)
 }
 
 // variables never include AWS_ENDPOINT_URL, which would also move other services, or AWS_CA_BUNDLE, which stops some programs.
@@ -62,8 +62,8 @@ func (i *injection) variables(sidecar *corev1.Container) []corev1.EnvVar {
 	}, regions...)
 }
 
-// warnOfDetours finds the other variables with which SDKs would pass the agent by.
-func (i *injection) warnOfDetours(c *corev1.Container) {
+// warnConflictingEnv finds the other variables with which SDKs would pass the agent by.
+func (i *injection) warnConflictingEnv(c *corev1.Container) {
 	detours := []string{"AWS_PROFILE", "AWS_IGNORE_CONFIGURED_ENDPOINT_URLS"}
 	if i.direct {
 		detours = []string{"AWS_PROFILE", envAccessKey, "AWS_WEB_IDENTITY_TOKEN_FILE", "AWS_CONTAINER_CREDENTIALS_RELATIVE_URI"}

@@ -37,11 +37,11 @@ type Result struct {
 
 // Pod returns the changes, or an error that says what the pod's author must change.
 func Pod(pod *corev1.Pod, config Config) (Result, error) {
-	wish, err := readWish(pod)
-	if err != nil || wish == nil {
+	podOptions, err := readOptions(pod)
+	if err != nil || podOptions == nil {
 		return Result{}, err
 	}
-	i := &injection{pod: pod, wish: wish, config: config}
+	i := &injection{pod: pod, podOptions: podOptions, config: config}
 	if err := i.check(); err != nil {
 		return Result{}, err
 	}
@@ -50,8 +50,8 @@ func Pod(pod *corev1.Pod, config Config) (Result, error) {
 		sidecar = i.newSidecar(rand.Text(), rand.Text()+rand.Text())
 	}
 	// The containers come first, while they still have their indexes.
-	i.equipAll("/spec/initContainers", pod.Spec.InitContainers, &sidecar)
-	i.equipAll("/spec/containers", pod.Spec.Containers, &sidecar)
+	i.mutateContainers("/spec/initContainers", pod.Spec.InitContainers, &sidecar)
+	i.mutateContainers("/spec/containers", pod.Spec.Containers, &sidecar)
 	if !injected {
 		prepend(&i.Result, "/spec/initContainers", len(pod.Spec.InitContainers), sidecar)
 		prepend(&i.Result, "/spec/volumes", len(pod.Spec.Volumes), i.volumes()...)
@@ -71,7 +71,7 @@ func Pod(pod *corev1.Pod, config Config) (Result, error) {
 // An injection is the work on one pod.
 type injection struct {
 	Result
-	*wish
+	*podOptions
 	pod    *corev1.Pod
 	config Config
 }

@@ -66,7 +66,7 @@ func condition(kind, reason, message string, now time.Time) metav1.Condition {
 // Issued is a request's answer.
 type Issued struct {
 	Status certificatesv1.PodCertificateRequestStatus
-	Link   trust.CertRef
+	Ref    trust.CertRef
 }
 
 // Sign takes the namespace and the ServiceAccount from the API server, which has checked them, and only the key from the kubelet.
@@ -109,7 +109,7 @@ func (s *Signer) Sign(request *certificatesv1.PodCertificateRequest, current *sn
 	if err != nil {
 		return nil, err
 	}
-	return &Issued{Link: trust.CertRefOf(cert), Status: certificatesv1.PodCertificateRequestStatus{
+	return &Issued{Ref: trust.CertRefOf(cert), Status: certificatesv1.PodCertificateRequestStatus{
 		Conditions:       []metav1.Condition{condition(certificatesv1.PodCertificateRequestConditionTypeIssued, "Issued", "for "+id.String(), now)},
 		CertificateChain: string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der})),
 		NotBefore:        new(metav1.NewTime(start)), NotAfter: new(metav1.NewTime(start.Add(life))),

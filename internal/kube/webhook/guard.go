@@ -34,7 +34,7 @@ func (w *Webhooks) guard(_ context.Context, request admission.Request) admission
 	if request.Namespace == w.Namespace || request.SubResource != "" && unsigned {
 		return admission.Allowed("")
 	}
-	if err := w.judge(&resource, request.SubResource != ""); err != nil {
+	if err := w.checkRequest(&resource, request.SubResource != ""); err != nil {
 		issuer := issuerOf(&resource)
 		w.Log.Warn("the CN guard refused a CertificateRequest",
 			"namespace", request.Namespace, "name", resource.Name, "user", request.UserInfo.Username, "reason", err)
@@ -43,7 +43,7 @@ func (w *Webhooks) guard(_ context.Context, request admission.Request) admission
 	return admission.Allowed("")
 }
 
-func (w *Webhooks) judge(resource *cmapi.CertificateRequest, signing bool) error {
+func (w *Webhooks) checkRequest(resource *cmapi.CertificateRequest, signing bool) error {
 	current := w.Snapshots.Current()
 	subject, err := w.readRequest(&resource.Spec)
 	if err != nil {

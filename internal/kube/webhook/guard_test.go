@@ -74,9 +74,9 @@ func TestTheGuardJudgesByThePolicyThatACertificateWouldGet(t *testing.T) {
 			IssuerRef: cmmeta.IssuerReference{Kind: "ClusterIssuer", Name: c.issuer}, Usages: []cmapi.KeyUsage{cmapi.UsageClientAuth}, Request: []byte(fixture.PEM("CERTIFICATE REQUEST", csr)),
 		}}
 		request.Namespace, request.Status.Certificate = "a", []byte(cert.PEM())
-		expect.Contains(t, fmt.Sprint(w.judge(request, false)), c.made)
-		expect.Contains(t, fmt.Sprint(w.judge(request, true)), cmp.Or(c.signed, c.made))
+		expect.Contains(t, fmt.Sprint(w.checkRequest(request, false)), c.made)
+		expect.Contains(t, fmt.Sprint(w.checkRequest(request, true)), cmp.Or(c.signed, c.made))
 		request.Status.Certificate = []byte(fixture.CA(t, c.cn, ca).PEM())
-		expect.Fails(t, w.judge(request, true), "for a CA")
+		expect.Fails(t, w.checkRequest(request, true), "for a CA")
 	}
 }

@@ -19,8 +19,8 @@ import (
 )
 
 const (
-	dialTimeout = 10 * time.Second
-	answerGrace = time.Second
+	dialTimeout   = 10 * time.Second
+	responseGrace = time.Second
 )
 
 // Roots returns the CAs that verify a server, or nil for the system's. It is asked at each handshake.
@@ -125,7 +125,7 @@ func (c *lateFailingConn) Write(p []byte) (int, error) {
 	if err != nil {
 		select {
 		case <-c.closed:
-		case <-time.After(answerGrace):
+		case <-time.After(responseGrace):
 		}
 	}
 	return n, err

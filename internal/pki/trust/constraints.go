@@ -53,7 +53,7 @@ func checkConstraints(chain []*x509.Certificate) error {
 		}
 		for below, cert := range chain[:depth] {
 			// A CA that certifies its own new key is exempt.
-			if selfIssued := below > 0 && bytes.Equal(cert.RawSubject, cert.RawIssuer); !selfIssued && !c.admit(cert) {
+			if selfIssued := below > 0 && bytes.Equal(cert.RawSubject, cert.RawIssuer); !selfIssued && !c.permits(cert) {
 				return ConstraintError{fmt.Sprintf("a name of %q is outside the name constraints of %q", cert.Subject, ca.Subject)}
 			}
 		}
@@ -61,7 +61,7 @@ func checkConstraints(chain []*x509.Certificate) error {
 	return nil
 }
 
-func (c constraints) admit(cert *x509.Certificate) bool {
+func (c constraints) permits(cert *x509.Certificate) bool {
 	names, err := altNames(cert.Extensions)
 	names = slices.DeleteFunc(names, func(n asn1.RawValue) bool { return n.Tag == formDNS || n.Tag == formIP })
 	if len(cert.Subject.Names) > 0 {
@@ -72,10 +72,10 @@ func (c constraints) admit(cert *x509.Certificate) bool {
 			names = append(names, asn1.RawValue{Tag: formEmail, Bytes: fmt.Append(nil, attribute.Value)})
 		}
 	}
-	return err == nil && !slices.ContainsFunc(names, func(name asn1.RawValue) bool { return !c.admitName(name) })
+	return err == nil && !slices.ContainsFunc(names, func(name asn1.RawValue) bool { return !c.permitsName(name) })
 }
 
-func (c constraints) admitName(name asn1.RawValue) bool {
+func (c constraints) permitsName(name asn1.RawValue) bool {
 	sameForm := func(s subtree) bool { return s.Base.Tag == name.Tag }
 	// A name that cannot be compared counts as inside what is excluded, and outside what is permitted.
 	covers := func(inDoubt bool) func(subtree) bool {

@@ -14,7 +14,7 @@ var ErrRevocationUnknown = errors.New("a CRL that may revoke it cannot be used")
 type Revocations struct {
 	Listings   []Listing
 	DeniedKeys []KeyHash
-	Doubts     []UnknownRevocationStatus
+	Unknown    []UnknownRevocationStatus
 }
 
 // A UnknownRevocationStatus is a CA whose CRL cannot be used, so that nothing below it is accepted.
@@ -28,18 +28,18 @@ var AnyCA KeyHash
 
 // Equal reports whether both hold the same parsed lists, keys and doubts.
 func (r Revocations) Equal(other Revocations) bool {
-	return slices.Equal(r.Listings, other.Listings) && slices.Equal(r.DeniedKeys, other.DeniedKeys) && slices.Equal(r.Doubts, other.Doubts)
+	return slices.Equal(r.Listings, other.Listings) && slices.Equal(r.DeniedKeys, other.DeniedKeys) && slices.Equal(r.Unknown, other.Unknown)
 }
 
 // revocations is their index.
 type revocations struct {
 	denied   map[KeyHash]bool
 	bySerial map[string][]Listing
-	doubted  map[KeyHash]string
+	unknown  map[KeyHash]string
 	// unattributed holds the lists that no anchor signed. They are an intermediate's that clients send, or damaged.
 	unattributed []*CRL
-	// fallen holds the anchors that are revoked from above, where a chain that ends at them does not show it.
-	fallen map[certID]error
+	// revokedAnchors holds the anchors that are revoked from above, where a chain that ends at them does not show it.
+	revokedAnchors map[certID]error
 }
 
 type certID struct {
@@ -53,12 +53,12 @@ type signing struct {
 }
 
 func (b *Bundle) index(r Revocations) {
-	b.revocations = revocations{denied: map[KeyHash]bool{}, bySerial: map[string][]Listing{}, doubted: map[KeyHash]string{}, fallen: map[certID]error{}}
+	b.revocations = revocations{denied: map[KeyHash]bool{}, bySerial: map[string][]Listing{}, unknown: map[KeyHash]string{}, revokedAnchors: map[certID]error{}}
 	for _, key := range r.DeniedKeys {
 		b.denied[key] = true
 	}
-	for _, doubt := range r.Doubts {
-		b.doubted[doubt.CA] = doubt.Why
+	for _, unknownStatus := range r.Unknown {
+		b.unknown[unknownStatus.CA] = unknownStatus.Why
 	}
 	for _, listing := range r.Listings {
 		for _, serial := range listing.List.Serials {
@@ -68,7 +68,7 @@ func (b *Bundle) index(r Revocations) {
 			b.unattributed = append(b.unattributed, listing.List)
 		}
 	}
-	if len(b.denied)+len(b.bySerial)+len(b.doubted) == 0 {
+	if len(b.denied)+len(b.bySerial)+len(b.unknown) == 0 {
 		return
 	}
 	bySubject := map[string][]Anchor{}
@@ -77,23 +77,23 @@ func (b *Bundle) index(r Revocations) {
 			bySubject[string(a.RawSubject)] = append(bySubject[string(a.RawSubject)], a)
 		}
 	}
-	for b.findFallen(bySubject) {
+	for b.findRevokedAnchors(bySubject) {
 	}
 }
 
-// findFallen marks the anchors that another anchor issued and revoked, or that hang
+// findRevokedAnchors marks the anchors that another anchor issued and revoked, or that hang
 // from a revoked one. It reports whether it found any more.
-func (b *Bundle) findFallen(bySubject map[string][]Anchor) (found bool) {
+func (b *Bundle) findRevokedAnchors(bySubject map[string][]Anchor) (found bool) {
 	for _, renewals := range b.cas {
 		for _, a := range renewals {
-			link := CertRefOf(a.Certificate)
-			id := certID{link.Key, link.Serial}
+			ref := CertRefOf(a.Certificate)
+			id := certID{ref.Key, ref.Serial}
 			for _, parent := range bySubject[string(a.RawIssuer)] {
-				if b.fallen[id] != nil || parent.Key == a.Key {
+				if b.revokedAnchors[id] != nil || parent.Key == a.Key {
 					continue
 				}
-				if err := b.Revoked(Chain{link, CertRefOf(parent.Certificate)}); err != nil && parent.Signed(a.Certificate) {
-					b.fallen[id], found = err, true
+				if err := b.Revoked(Chain{ref, CertRefOf(parent.Certificate)}); err != nil && parent.Signed(a.Certificate) {
+					b.revokedAnchors[id], found = err, true
 				}
 			}
 		}
@@ -103,36 +103,36 @@ func (b *Bundle) findFallen(bySubject map[string][]Anchor) (found bool) {
 
 // Revoked says why a chain is revoked, or may be, or returns nil.
 func (b *Bundle) Revoked(chain Chain) error {
-	for i, link := range chain {
-		if b.denied[link.Key] {
-			return fmt.Errorf("the key %s is in deniedKeys", link.Key)
+	for i, ref := range chain {
+		if b.denied[ref.Key] {
+			return fmt.Errorf("the key %s is in deniedKeys", ref.Key)
 		}
-		if err := b.fallen[certID{link.Key, link.Serial}]; err != nil {
+		if err := b.revokedAnchors[certID{ref.Key, ref.Serial}]; err != nil {
 			return err
 		}
 		if i+1 == len(chain) {
 			break
 		}
 		issuer := chain[i+1]
-		for _, listing := range b.bySerial[link.Serial] {
-			if b.signed(listing.List, issuer) && (!listing.releases(link.Serial) || !b.signed(listing.Delta, issuer)) {
-				return fmt.Errorf("the serial %s is on the CRL of %q", link.Serial, listing.List.Issuer)
+		for _, listing := range b.bySerial[ref.Serial] {
+			if b.signed(listing.List, issuer) && (!listing.releases(ref.Serial) || !b.signed(listing.Delta, issuer)) {
+				return fmt.Errorf("the serial %s is on the CRL of %q", ref.Serial, listing.List.Issuer)
 			}
 		}
-		if err := b.doubt(issuer); err != nil {
+		if err := b.unknownStatus(issuer); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// doubt says why the revocations of a CA are not known, or returns nil.
-func (b *Bundle) doubt(ca CertRef) error {
-	if len(b.doubted)+len(b.unattributed) == 0 {
+// unknownStatus says why the revocations of a CA are not known, or returns nil.
+func (b *Bundle) unknownStatus(ca CertRef) error {
+	if len(b.unknown)+len(b.unattributed) == 0 {
 		return nil
 	}
 	for _, key := range [...]KeyHash{ca.Key, AnyCA} {
-		if why, doubted := b.doubted[key]; doubted {
+		if why, unknown := b.unknown[key]; unknown {
 			return fmt.Errorf("%w: %s", ErrRevocationUnknown, why)
 		}
 	}
@@ -142,13 +142,13 @@ func (b *Bundle) doubt(ca CertRef) error {
 	return nil
 }
 
-// UnknownRevocationStatuses says why nothing below an anchor is accepted for want of a CRL, or returns nil.
-func (b *Bundle) UnknownRevocationStatuses(a Anchor) error {
-	link := CertRefOf(a.Certificate)
-	if err := b.fallen[certID{link.Key, link.Serial}]; errors.Is(err, ErrRevocationUnknown) {
+// CheckRevocationKnown says why nothing below an anchor is accepted for want of a CRL, or returns nil.
+func (b *Bundle) CheckRevocationKnown(a Anchor) error {
+	ref := CertRefOf(a.Certificate)
+	if err := b.revokedAnchors[certID{ref.Key, ref.Serial}]; errors.Is(err, ErrRevocationUnknown) {
 		return err
 	}
-	return b.doubt(link)
+	return b.unknownStatus(ref)
 }
 
 // An intermediate is all that damagedList goes by.

@@ -137,7 +137,7 @@ func (s *Store) ListBuckets(ctx context.Context, filters sigv4.Query) (buckets [
 			return nil, err
 		}
 		if page.Name != "ListAllMyBucketsResult" {
-			return nil, s.BadAnswer(fmt.Errorf("it responded to a list of buckets with <%s>", page.Name))
+			return nil, s.BadResponse(fmt.Errorf("it responded to a list of buckets with <%s>", page.Name))
 		}
 		buckets = slices.AppendSeq(buckets, page.Child("Buckets").All("Bucket"))
 		token := page.Get("ContinuationToken")
@@ -146,5 +146,5 @@ func (s *Store) ListBuckets(ctx context.Context, filters sigv4.Query) (buckets [
 		}
 		query = append(slices.Clip(filters), sigv4.Param{Name: "continuation-token", Value: token})
 	}
-	return nil, s.BadAnswer(errors.New("its list of buckets does not end"))
+	return nil, s.BadResponse(errors.New("its list of buckets does not end"))
 }

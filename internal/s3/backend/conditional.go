@@ -167,7 +167,7 @@ func (b *BatchDelete) Send(root *xmltree.Element) (*xmltree.Element, error) {
 		return nil, err
 	}
 	if !strings.HasPrefix(strings.ToLower(result.Name), "delete") {
-		return nil, s.BadAnswer(fmt.Errorf("it responded to a batch delete with <%s>", result.Name))
+		return nil, s.BadResponse(fmt.Errorf("it responded to a batch delete with <%s>", result.Name))
 	}
 	for failure := range result.All("Error") {
 		for message := range failure.All("Message") {

@@ -65,7 +65,7 @@ func isOnlyForCopies(name string) bool {
 // uploadFrom sends a download on as the content of a request, and returns the headers of the response.
 func (s *Store) uploadFrom(ctx context.Context, source *http.Response, to *Request, algorithm *checksum.Algorithm) (http.Header, error) {
 	if source.ContentLength < 0 {
-		return nil, s.BadAnswer(errors.New("it sent an object without its length"))
+		return nil, s.BadResponse(errors.New("it sent an object without its length"))
 	}
 	to.SetStream(source.Body, source.ContentLength, algorithm)
 	return s.Headers(ctx, *to)

@@ -79,24 +79,24 @@ func isRejection(err error) bool {
 	return err != nil && (StatusOf(err) == http.StatusBadRequest || StatusOf(err) == http.StatusNotImplemented)
 }
 
-// BadAnswer is the error for an answer that is not S3.
-func (s *Store) BadAnswer(cause error) error {
+// BadResponse is the error for an answer that is not S3.
+func (s *Store) BadResponse(cause error) error {
 	if known, ok := errors.AsType[*apierr.Error](cause); ok {
 		return known
 	}
-	s.badAnswer.Inc()
+	s.badResponses.Inc()
 	return errUnusable.Because(unknownOutcome{cause})
 }
 
-// judge returns nil for an answer that is a success, and otherwise finds whose fault it is.
-func (s *Store) judge(call *timedCall, r Request, response *http.Response) error {
+// checkResponse returns nil for an answer that is a success, and otherwise finds whose fault it is.
+func (s *Store) checkResponse(call *timedRequest, r Request, response *http.Response) error {
 	unsent, contentErr := call.content()
 	status := response.StatusCode
 	switch {
 	case contentErr != nil:
 		return contentError(contentErr)
 	case status/100 == 2 && unsent:
-		return s.BadAnswer(errors.New("it reported success before it had the whole body"))
+		return s.BadResponse(errors.New("it reported success before it had the whole body"))
 	case status/100 == 2 || status == http.StatusNotModified:
 		return nil
 	}
@@ -106,7 +106,7 @@ func (s *Store) judge(call *timedCall, r Request, response *http.Response) error
 	}
 	switch {
 	case status < http.StatusBadRequest || status > 599:
-		return s.BadAnswer(fmt.Errorf("it answered %d; for a redirect, check --upstream-endpoint and --upstream-region", status))
+		return s.BadResponse(fmt.Errorf("it answered %d; for a redirect, check --upstream-endpoint and --upstream-region", status))
 	case r.Method == http.MethodHead && status == http.StatusForbidden:
 		return s.refusal(r, response, s.causeOfForbiddenHead(call, r))
 	case r.Method == http.MethodHead, !isError(root) && slices.Contains(bareStatuses, status):
@@ -114,7 +114,7 @@ func (s *Store) judge(call *timedCall, r Request, response *http.Response) error
 	case unreadable != nil:
 		return s.badXML(response, unreadable)
 	case !isError(root):
-		return s.BadAnswer(fmt.Errorf("it answered %d without an S3 error", status))
+		return s.BadResponse(fmt.Errorf("it answered %d without an S3 error", status))
 	}
 	return s.refusal(r, response, root)
 }
@@ -129,10 +129,10 @@ func bareError(status int) *xmltree.Element {
 }
 
 // causeOfForbiddenHead asks again with GET, whose answer has a body that tells a bad key from a denial.
-func (s *Store) causeOfForbiddenHead(head *timedCall, r Request) *xmltree.Element {
+func (s *Store) causeOfForbiddenHead(head *timedRequest, r Request) *xmltree.Element {
 	r.Method, r.Header = http.MethodGet, r.header().Clone()
 	r.Header.Set("Range", "bytes=0-0")
-	response, err := s.roundTrip(newTimedCall(head.client, s), r)
+	response, err := s.roundTrip(newTimedRequest(head.client, s), r)
 	if err != nil {
 		return bareError(http.StatusForbidden)
 	}
@@ -176,7 +176,7 @@ func (s *Store) badXML(response *http.Response, err error) error {
 	if known, ok := errors.AsType[*apierr.Error](err); ok {
 		return known
 	}
-	return s.BadAnswer(fmt.Errorf("it answered %d with bad XML: %s", response.StatusCode, s.Scrub(err.Error())))
+	return s.BadResponse(fmt.Errorf("it answered %d with bad XML: %s", response.StatusCode, s.Scrub(err.Error())))
 }
 
 // Document reads the XML of a success. It may still be an error, since a store can fail after it has sent 200.
@@ -187,7 +187,7 @@ func (s *Store) Document(response *http.Response) (*xmltree.Element, error) {
 	case isError(root):
 		return nil, s.refusal(Request{}, response, root)
 	case root.Name == "Error":
-		return nil, s.BadAnswer(fmt.Errorf("it answered %d with an error that has no code", response.StatusCode))
+		return nil, s.BadResponse(fmt.Errorf("it answered %d with an error that has no code", response.StatusCode))
 	default:
 		return root, nil
 	}

@@ -9,7 +9,7 @@ import (
 	"sync/atomic"
 )
 
-var errUninvited = errors.New("the store has not invited the content")
+var errNoContinue = errors.New("the store has not invited the content")
 
 // transmit sends a request. If that says "Expect: 100-continue", its content follows only a 100 Continue.
 //
@@ -22,10 +22,10 @@ func (s *Store) transmit(out *http.Request) (*http.Response, error) {
 	if out.Header["Expect"] == nil || !s.has(ReadsRefusedBody) {
 		return s.transport.RoundTrip(out)
 	}
-	held := &heldContent{content: out.Body, ctx: out.Context(), invited: make(chan struct{})}
+	held := &heldContent{content: out.Body, ctx: out.Context(), continued: make(chan struct{})}
 	asking := out.Clone(httptrace.WithClientTrace(out.Context(), &httptrace.ClientTrace{
 		GotFirstResponseByte: func() { held.state.CompareAndSwap(waiting, heard) },
-		Got100Continue:       func() { close(held.invited) },
+		Got100Continue:       func() { close(held.continued) },
 	}))
 	asking.Body = io.NopCloser(held)
 	response, err := s.transport.RoundTrip(asking)
@@ -49,21 +49,21 @@ const (
 
 // A heldContent yields nothing until the store invites it. Its failure makes net/http close the connection.
 type heldContent struct {
-	content io.Reader
-	ctx     context.Context
-	invited chan struct{}
-	state   atomic.Int32
+	content   io.Reader
+	ctx       context.Context
+	continued chan struct{}
+	state     atomic.Int32
 }
 
 func (h *heldContent) Read(p []byte) (int, error) {
 	if h.state.CompareAndSwap(waiting, givenUp) || h.state.Load() == givenUp {
-		return 0, errUninvited
+		return 0, errNoContinue
 	}
 	select {
-	case <-h.invited:
+	case <-h.continued:
 		return h.content.Read(p)
 	case <-h.ctx.Done():
 		// To fail sooner would cut the refusal short.
-		return 0, errUninvited
+		return 0, errNoContinue
 	}
 }

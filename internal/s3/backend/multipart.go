@@ -45,8 +45,8 @@ func (s *Store) BeginUpload(ctx context.Context, r Request) (*Upload, error) {
 
 var errNoUploadID = errUnusable.Because(errors.New("it began a multipart upload without an id"))
 
-// Call returns a request on the upload as a whole.
-func (u *Upload) Call(method string) Request {
+// Request returns a request on the upload as a whole.
+func (u *Upload) Request(method string) Request {
 	header := http.Header{}
 	maps.Copy(header, u.Shared)
 	return Request{Method: method, Bucket: u.bucket, Key: u.key, Query: sigv4.Query{{Name: "uploadId", Value: u.id}}, Header: header}
@@ -54,7 +54,7 @@ func (u *Upload) Call(method string) Request {
 
 // Part returns the request for a part, without its content.
 func (u *Upload) Part(number int) Request {
-	r := u.Call(http.MethodPut)
+	r := u.Request(http.MethodPut)
 	r.Query = append(r.Query, sigv4.Param{Name: "partNumber", Value: strconv.Itoa(number)})
 	return r
 }
@@ -68,7 +68,7 @@ func (u *Upload) Complete(ctx context.Context, r Request) (http.Header, error) {
 	header.Set("Etag", completed.Get("ETag"))
 	if header.Get("Etag") == "" && u.store.has(OmitsCompletedETag) {
 		// The object is stored, so the upload succeeds even if this fails.
-		head := u.Call(http.MethodHead)
+		head := u.Request(http.MethodHead)
 		head.Query = nil
 		if version := header.Get("X-Amz-Version-Id"); version != "" {
 			head.Query = sigv4.Query{{Name: "versionId", Value: version}}
@@ -84,7 +84,7 @@ func (u *Upload) Complete(ctx context.Context, r Request) (http.Header, error) {
 func (u *Upload) Abort(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), abortTimeout)
 	defer cancel()
-	if _, err := u.store.Headers(ctx, u.Call(http.MethodDelete)); err != nil {
+	if _, err := u.store.Headers(ctx, u.Request(http.MethodDelete)); err != nil {
 		u.store.log.Warn("cannot abort a multipart upload of the gateway's own", "bucket", u.bucket, "key", u.key, "error", err)
 	}
 }

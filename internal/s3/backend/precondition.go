@@ -64,7 +64,7 @@ func failedPrecondition(header string) error {
 	return Reject(preconditionFailed.New("the precondition " + strconv.Quote(header) + " does not hold"))
 }
 
-func errUnhonoured(what string, kind ConditionalCall) *apierr.Error {
+func errUnhonoured(what string, kind ConditionalOperation) *apierr.Error {
 	return apierr.NotImplemented.Newf("most stores ignore %s on this request, and the gateway cannot check it for them; "+
 		"for one that honours it, start the server with --upstream-conditions=%s", strings.ToLower(what), kind)
 }

@@ -12,31 +12,31 @@ type Profile struct {
 	// OpaqueKeys is for a store that keeps no key in a path.
 	OpaqueKeys bool
 	// Conditions are the calls whose preconditions the store itself honours.
-	Conditions []ConditionalCall
+	Conditions []ConditionalOperation
 	// Ignored are the settings of an object that the store takes without acting on them.
 	Ignored []Setting
 }
 
 // Honours reports whether a call's preconditions may be left to the store.
-func (p Profile) Honours(call ConditionalCall) bool { return slices.Contains(p.Conditions, call) }
+func (p Profile) Honours(call ConditionalOperation) bool { return slices.Contains(p.Conditions, call) }
 
 // Ignores reports whether the store is known to ignore a setting.
 func (p Profile) Ignores(setting Setting) bool { return slices.Contains(p.Ignored, setting) }
 
-// A ConditionalCall is a kind of write that can have a precondition.
-type ConditionalCall string
+// A ConditionalOperation is a kind of write that can have a precondition.
+type ConditionalOperation string
 
 // The kinds, as --upstream-conditions names them.
 const (
-	ConditionalPut        ConditionalCall = "put"
-	ConditionalComplete   ConditionalCall = "complete"
-	ConditionalCopy       ConditionalCall = "copy"
-	ConditionalCopySource ConditionalCall = "copy-source"
-	ConditionalDelete     ConditionalCall = "delete"
+	ConditionalPut        ConditionalOperation = "put"
+	ConditionalComplete   ConditionalOperation = "complete"
+	ConditionalCopy       ConditionalOperation = "copy"
+	ConditionalCopySource ConditionalOperation = "copy-source"
+	ConditionalDelete     ConditionalOperation = "delete"
 )
 
-// ConditionalCalls lists them all.
-var ConditionalCalls = []ConditionalCall{ConditionalPut, ConditionalComplete, ConditionalCopy, ConditionalCopySource, ConditionalDelete}
+// ConditionalOperations lists them all.
+var ConditionalOperations = []ConditionalOperation{ConditionalPut, ConditionalComplete, ConditionalCopy, ConditionalCopySource, ConditionalDelete}
 
 // A Setting is something that a write can ask for an object, and that a policy can demand.
 type Setting string
@@ -57,7 +57,7 @@ const (
 var Settings = []Setting{Encryption, KMS, CustomerKeys, CopyEncryption, StorageClass, Redirect}
 
 // Join writes calls or settings as a list.
-func Join[T ConditionalCall | Setting](words []T, separator string) string {
+func Join[T ConditionalOperation | Setting](words []T, separator string) string {
 	texts := make([]string, len(words))
 	for i, word := range words {
 		texts[i] = string(word)

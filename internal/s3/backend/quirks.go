@@ -47,7 +47,7 @@ var assumed = Detection{"assumed", func(Config) (bool, bool) { return true, true
 // probed is for a quirk that a request can reveal without changing an object.
 var probed = Detection{"probed at first use", func(Config) (bool, bool) { return false, false }}
 
-func unlessHonoured(call ConditionalCall) Detection {
+func unlessHonoured(call ConditionalOperation) Detection {
 	return Detection{"assumed unless `--upstream-conditions` has `" + string(call) + "`", func(c Config) (bool, bool) { return !c.Profile.Honours(call), true }}
 }
 

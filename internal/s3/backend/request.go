@@ -135,7 +135,7 @@ func (s *Store) Do(ctx context.Context, r Request) (*http.Response, error) {
 		// Content that streams cannot be sent twice, so the store is probed first.
 		s.detectChecksums(ctx, r.Bucket)
 	}
-	sent, call := s.adapt(r), newTimedCall(ctx, s)
+	sent, call := s.adapt(r), newTimedRequest(ctx, s)
 	response, err := s.send(call, sent)
 	if !s.learnFrom(ctx, sent, err) {
 		return response, err
@@ -149,7 +149,7 @@ func (s *Store) Do(ctx context.Context, r Request) (*http.Response, error) {
 
 // DoAsIs is Do for a caller that wants to see what the store makes of exactly this request.
 func (s *Store) DoAsIs(ctx context.Context, r Request) (*http.Response, error) {
-	return s.send(newTimedCall(ctx, s), r)
+	return s.send(newTimedRequest(ctx, s), r)
 }
 
 // Fetch is Do for an answer that the gateway reads itself.
@@ -175,12 +175,12 @@ func headersOf(response *http.Response, err error) (http.Header, error) {
 	return response.Header, response.Body.Close()
 }
 
-func (s *Store) send(call *timedCall, r Request) (*http.Response, error) {
+func (s *Store) send(call *timedRequest, r Request) (*http.Response, error) {
 	response, err := s.roundTrip(call, r)
 	if err != nil {
 		return nil, err
 	}
-	if err := s.judge(call, r, response); err != nil {
+	if err := s.checkResponse(call, r, response); err != nil {
 		_ = response.Body.Close()
 		return nil, err
 	}
@@ -188,7 +188,7 @@ func (s *Store) send(call *timedCall, r Request) (*http.Response, error) {
 }
 
 // roundTrip returns whatever the store answers. Closing the body ends the call.
-func (s *Store) roundTrip(call *timedCall, r Request) (*http.Response, error) {
+func (s *Store) roundTrip(call *timedRequest, r Request) (*http.Response, error) {
 	signer, err := s.key.signer(call.client)
 	if err != nil {
 		call.end()
@@ -201,7 +201,7 @@ func (s *Store) roundTrip(call *timedCall, r Request) (*http.Response, error) {
 
 	call.arm()
 	response, err := s.transmit(out)
-	call.answered()
+	call.responded()
 	if err != nil {
 		defer call.end()
 		return nil, call.explain(err)
@@ -211,7 +211,7 @@ func (s *Store) roundTrip(call *timedCall, r Request) (*http.Response, error) {
 }
 
 // attach gives the request its body, and returns its payload hash.
-func attach(out *http.Request, r Request, call *timedCall) string {
+func attach(out *http.Request, r Request, call *timedRequest) string {
 	out.ContentLength = r.Length
 	content := r.Content
 	switch {

@@ -15,9 +15,9 @@ import (
 
 var errStalled = errors.New("the store stalled")
 
-// A timedCall is one call to the store, which it ends if the store stalls.
+// A timedRequest is one call to the store, which it ends if the store stalls.
 // Its clock runs only while the call waits for the store, never while it waits for the client.
-type timedCall struct {
+type timedRequest struct {
 	store  *Store
 	client context.Context
 	ctx    context.Context
@@ -28,18 +28,18 @@ type timedCall struct {
 	body       *wire.RetryableBody
 	replayable bool
 
-	// mu guards hasAnswer and the timer, since a goroutine of net/http reads the content.
-	mu        sync.Mutex
-	hasAnswer bool
+	// mu guards hasResponse and the timer, since a goroutine of net/http reads the content.
+	mu          sync.Mutex
+	hasResponse bool
 }
 
-func newTimedCall(client context.Context, store *Store) *timedCall {
-	c := &timedCall{store: store, client: client}
+func newTimedRequest(client context.Context, store *Store) *timedRequest {
+	c := &timedRequest{store: store, client: client}
 	c.ctx, c.cancel = context.WithCancelCause(client)
 	return c
 }
 
-func (c *timedCall) arm() {
+func (c *timedRequest) arm() {
 	if c.timer == nil {
 		c.timer = time.AfterFunc(c.store.timeout, func() { c.cancel(errStalled) })
 	} else {
@@ -47,17 +47,17 @@ func (c *timedCall) arm() {
 	}
 }
 
-func (c *timedCall) answered() {
+func (c *timedRequest) responded() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.hasAnswer = true
+	c.hasResponse = true
 	c.timer.Stop()
 }
 
-func (c *timedCall) end() { c.cancel(nil) }
+func (c *timedRequest) end() { c.cancel(nil) }
 
 // content says whether the content is still not all read, and why it failed if it did.
-func (c *timedCall) content() (unsent bool, err error) {
+func (c *timedRequest) content() (unsent bool, err error) {
 	if c.body == nil {
 		return false, nil
 	}
@@ -66,7 +66,7 @@ func (c *timedCall) content() (unsent bool, err error) {
 }
 
 // explain finds whose fault a broken call is.
-func (c *timedCall) explain(err error) error {
+func (c *timedRequest) explain(err error) error {
 	if _, contentErr := c.content(); contentErr != nil {
 		return contentError(contentErr)
 	}
@@ -85,16 +85,18 @@ func (c *timedCall) explain(err error) error {
 
 type upload struct {
 	content io.Reader
-	call    *timedCall
+	call    *timedRequest
 }
 
-func (c *timedCall) upload(content io.Reader, replayable bool) io.Reader {
+func (c *timedRequest) upload(content io.Reader, replayable bool) io.Reader {
 	c.body, c.replayable = wire.NewRetryableBody(content), replayable
 	return upload{c.body.Attempt(), c}
 }
 
 // withdrawContent reports whether another request can still send the content, and keeps this one from reading it.
-func (c *timedCall) withdrawContent() bool { return c.body == nil || c.body.Withdraw() || c.replayable }
+func (c *timedRequest) withdrawContent() bool {
+	return c.body == nil || c.body.Withdraw() || c.replayable
+}
 
 func (u upload) Read(p []byte) (int, error) {
 	u.call.setClock(false)
@@ -103,11 +105,11 @@ func (u upload) Read(p []byte) (int, error) {
 }
 
 // setClock starts or stops the timer, unless the response has come and its reader owns the timer.
-func (c *timedCall) setClock(running bool) {
+func (c *timedRequest) setClock(running bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	switch {
-	case c.hasAnswer:
+	case c.hasResponse:
 	case running:
 		c.arm()
 	default:
@@ -117,7 +119,7 @@ func (c *timedCall) setClock(running bool) {
 
 type download struct {
 	body io.ReadCloser
-	call *timedCall
+	call *timedRequest
 }
 
 func (d *download) Read(p []byte) (int, error) {

@@ -47,7 +47,7 @@ type Store struct {
 	// locks holds the keys that have a conditional write in flight.
 	locks keyLocks
 
-	unreachable, keyRefused, badAnswer, serverErrors prometheus.Counter
+	unreachable, keyRefused, badResponses, serverErrors prometheus.Counter
 }
 
 // New returns a store whose key comes from the AWS default chain. It counts its failures in the counters that errorCounter returns.
@@ -67,7 +67,7 @@ func New(ctx context.Context, config Config, errorCounter func(cause string) pro
 	s := &Store{
 		endpoint: endpoint, region: config.Region, timeout: config.Timeout, transport: wire.NewTransport(roots, time.Second), key: key, log: log,
 		unreachable: errorCounter("unreachable"), keyRefused: errorCounter("key"),
-		badAnswer: errorCounter("bad_answer"), serverErrors: errorCounter("server_error"),
+		badResponses: errorCounter("bad_answer"), serverErrors: errorCounter("server_error"),
 	}
 	s.initQuirks(config)
 	return s, nil

@@ -82,7 +82,7 @@ var stubBucketConfigs = []stubBucketConfig{
 
 func stubConfigOperations() (rows []*Operation) {
 	for _, s := range stubBucketConfigs {
-		row := &Operation{Name: s.operation, Route: get(OnBucket, s.selector), Rights: needs(s.action), serve: s.serve}
+		row := &Operation{Name: s.operation, Route: get(OnBucket, s.selector), Permissions: needs(s.action), serve: s.serve}
 		rows = append(rows, row)
 		if s.list == "" {
 			continue
@@ -90,7 +90,7 @@ func stubConfigOperations() (rows []*Operation) {
 		row.Route = get(OnBucket, s.selector, "id")
 		list := stubBucketConfig{empty: xmltree.Branch(s.listRoot, xmltree.Leaf("IsTruncated", "false"))}
 		rows = append(rows, &Operation{
-			Name: s.list, Route: get(OnBucket, s.selector), Rights: row.Rights, Params: []string{"continuation-token"}, serve: list.serve,
+			Name: s.list, Route: get(OnBucket, s.selector), Permissions: row.Permissions, Params: []string{"continuation-token"}, serve: list.serve,
 		})
 	}
 	return rows

@@ -35,20 +35,20 @@ func put(scope Scope, selectors ...string) Route  { return Route{http.MethodPut,
 func post(scope Scope, selectors ...string) Route { return Route{http.MethodPost, scope, selectors} }
 func del(scope Scope, selectors ...string) Route  { return Route{http.MethodDelete, scope, selectors} }
 
-// Rights are the actions that an operation needs.
-type Rights struct {
+// Permissions are the actions that an operation needs.
+type Permissions struct {
 	// Actions are all needed. With a versionId, VersionActions are instead, if there are any.
 	Actions, VersionActions []policy.Action
 }
 
-func needs(names ...string) Rights { return Rights{Actions: s3Actions(names...)} }
+func needs(names ...string) Permissions { return Permissions{Actions: s3Actions(names...)} }
 
-func (r Rights) orForAVersion(names ...string) Rights {
+func (r Permissions) orForAVersion(names ...string) Permissions {
 	r.VersionActions = s3Actions(names...)
 	return r
 }
 
-func (r Rights) on(t target) []policy.Action {
+func (r Permissions) on(t target) []policy.Action {
 	if t.versionID != "" && r.VersionActions != nil {
 		return r.VersionActions
 	}
@@ -66,7 +66,7 @@ func s3Actions(names ...string) (actions []policy.Action) {
 type Operation struct {
 	Name string
 	Route
-	Rights
+	Permissions
 	// Params are the parameters that it may have beside its selectors.
 	Params []string
 

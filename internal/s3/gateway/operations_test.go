@@ -91,7 +91,7 @@ func TestEveryActionOfTheTableExists(t *testing.T) {
 	actions := slices.Clone(seeingActions)
 	all := append(slices.Collect(maps.Values(guardedReplyHeaders)), toTagBucket)
 	for _, op := range Operations {
-		all = append(all, op.Rights)
+		all = append(all, op.Permissions)
 	}
 	for _, rights := range all {
 		actions = slices.Concat(actions, rights.Actions, rights.VersionActions)

@@ -19,7 +19,7 @@ var replyHeaders = map[string]bool{
 }
 
 // guardedReplyHeaders tell what has a read right of its own.
-var guardedReplyHeaders = map[string]Rights{
+var guardedReplyHeaders = map[string]Permissions{
 	headerTagCount:    toReadTags,
 	headerTagging:     toReadTags,
 	headerLockMode:    needs("GetObjectRetention"),
@@ -38,7 +38,7 @@ type responder struct {
 type storeInspector interface {
 	Scrub(message string) string
 	IsOwnKey(text string) bool
-	BadAnswer(cause error) error
+	BadResponse(cause error) error
 	CheckSubresource(read backend.SubresourceRead, header http.Header, root string) error
 }
 

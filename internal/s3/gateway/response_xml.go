@@ -50,7 +50,7 @@ func (r *reply) relayXML() error {
 		err = errNotXML
 	}
 	if err != nil {
-		return r.store.BadAnswer(err)
+		return r.store.BadResponse(err)
 	}
 	_, _ = in.Discard(bufferSize) // reading to the end keeps the connection
 	return out.Flush()

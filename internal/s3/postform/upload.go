@@ -25,7 +25,7 @@ func (f *File) StoreInParts(ctx context.Context, store *backend.Store, put backe
 	var stored http.Header
 	parts, err := f.sendParts(ctx, store, upload, sum.algorithm)
 	if err == nil {
-		complete := upload.Call(http.MethodPost)
+		complete := upload.Request(http.MethodPost)
 		complete.SetDocument(parts)
 		if sum.value != "" {
 			complete.Header.Set(sum.algorithm.Header, sum.value)

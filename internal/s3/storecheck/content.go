@@ -124,7 +124,7 @@ func tagsOnCopy(w *workspace) (Outcome, error) {
 
 // tagsOnUpload also completes a real upload, which the gateway's probe cannot.
 func tagsOnUpload(w *workspace) (Outcome, error) {
-	if outcome, err := w.probe(backend.DropsUploadTags); outcome != Honoured || err != nil {
+	if outcome, err := w.backendProbe(backend.DropsUploadTags); outcome != Honoured || err != nil {
 		return outcome, err
 	}
 	create := http.Header{"X-Amz-Tagging": someTag["X-Amz-Tagging"]}
@@ -132,10 +132,10 @@ func tagsOnUpload(w *workspace) (Outcome, error) {
 }
 
 // lockOnUpload uses the gateway's own probe, since a real lock could not be cleaned up.
-func lockOnUpload(w *workspace) (Outcome, error) { return w.probe(backend.DropsUploadLocks) }
+func lockOnUpload(w *workspace) (Outcome, error) { return w.backendProbe(backend.DropsUploadLocks) }
 
-// probe asks the store exactly what the gateway will ask it.
-func (w *workspace) probe(q backend.Quirk) (Outcome, error) {
+// backendProbe asks the store exactly what the gateway will ask it.
+func (w *workspace) backendProbe(q backend.Quirk) (Outcome, error) {
 	dropped, err := w.store.Probe(w.ctx, q, backend.Object{Bucket: w.bucket, Key: w.prefix + "probe"})
 	if err != nil {
 		return refusedOrFailed(err)

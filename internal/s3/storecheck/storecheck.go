@@ -33,7 +33,7 @@ const (
 
 // A Finding is the result of one trial.
 type Finding struct {
-	Trial   string  `json:"trial"`
+	Probe   string  `json:"trial"`
 	Outcome Outcome `json:"outcome"`
 	// Means says what follows for policies and clients, where the store is not like S3.
 	Means string `json:"means,omitempty"`
@@ -63,7 +63,7 @@ func Run(ctx context.Context, store *backend.Store, bucket string) (_ *Report, e
 
 	var profile backend.Profile
 	checksums := backend.ChecksumsAuto
-	for _, t := range trials {
+	for _, t := range probes {
 		outcome, err := t.run(w)
 		if ctx.Err() != nil {
 			return nil, ctx.Err()
@@ -85,11 +85,11 @@ func Run(ctx context.Context, store *backend.Store, bucket string) (_ *Report, e
 	return report, nil
 }
 
-func (t trial) finding(outcome Outcome, err error) Finding {
+func (t probe) finding(outcome Outcome, err error) Finding {
 	if err != nil {
-		return Finding{Trial: t.name, Outcome: Failed, Means: err.Error(), Unsafe: t.vital}
+		return Finding{Probe: t.name, Outcome: Failed, Means: err.Error(), Unsafe: t.vital}
 	}
-	f := Finding{Trial: t.name, Outcome: outcome}
+	f := Finding{Probe: t.name, Outcome: outcome}
 	switch outcome {
 	case Honoured:
 		f.Means = t.ifHonoured

@@ -108,7 +108,7 @@ func (w *workspace) upload(u inParts) (err error) {
 	if copied, err := xmltree.ParseResponse([]byte(stored.body)); err == nil {
 		etag = copied.Get("ETag")
 	}
-	complete := upload.Call(http.MethodPost)
+	complete := upload.Request(http.MethodPost)
 	complete.Header = u.complete.Clone()
 	complete.SetDocument(xmltree.Branch("CompleteMultipartUpload",
 		xmltree.Branch("Part", xmltree.Leaf("PartNumber", "1"), xmltree.Leaf("ETag", etag))))

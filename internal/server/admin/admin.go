@@ -26,7 +26,7 @@ var (
 type route struct {
 	operation string
 	needs     *policy.Action
-	serve     func(*Handler, *call) error
+	serve     func(*Handler, *request) error
 }
 
 // routes is keyed by method, and the path after the version. Revoking has rules of its own.
@@ -45,7 +45,7 @@ type Handler struct {
 	Switches *switches.Stored
 }
 
-type call struct {
+type request struct {
 	w      http.ResponseWriter
 	r      *http.Request
 	query  sigv4.Query
@@ -54,7 +54,7 @@ type call struct {
 	event  *audit.Event
 }
 
-func (c *call) authorize(action policy.Action) error {
+func (c *request) authorize(action policy.Action) error {
 	return c.caller.Authorize(policy.Request{Action: action, Resource: "*", Context: c.caller})
 }
 
@@ -70,7 +70,7 @@ func (h *Handler) Serve(w http.ResponseWriter, r *http.Request, event *audit.Eve
 	if known = known && (version == "v3" || version == "v4"); known {
 		event.Operation = route.operation
 	}
-	c := &call{w: w, r: r, event: event}
+	c := &request{w: w, r: r, event: event}
 	if err := h.authenticate(c); err != nil {
 		return err
 	}
@@ -95,7 +95,7 @@ func (h *Handler) Serve(w http.ResponseWriter, r *http.Request, event *audit.Eve
 	return route.serve(h, c)
 }
 
-func (h *Handler) authenticate(c *call) (err error) {
+func (h *Handler) authenticate(c *request) (err error) {
 	if c.query, err = sigv4.ParseQuery(c.r.URL.RawQuery); err != nil {
 		return apierr.InvalidRequest.Newf("the query is malformed: %v", err)
 	}

@@ -108,10 +108,10 @@ func formatLine(settings []setting) string {
 	return line
 }
 
-func (h *Handler) setConfig(c *call) error   { return h.changeConfig(c, parseSet) }
-func (h *Handler) resetConfig(c *call) error { return h.changeConfig(c, parseKeys) }
+func (h *Handler) setConfig(c *request) error   { return h.changeConfig(c, parseSet) }
+func (h *Handler) resetConfig(c *request) error { return h.changeConfig(c, parseKeys) }
 
-func (h *Handler) changeConfig(c *call, parse func(string) ([]setting, error)) error {
+func (h *Handler) changeConfig(c *request, parse func(string) ([]setting, error)) error {
 	line, err := unseal(c.r.Context(), c.caller.Token.Secret.Reveal(), c.body)
 	if err != nil {
 		return err
@@ -141,7 +141,7 @@ func (h *Handler) changeConfig(c *call, parse func(string) ([]setting, error)) e
 }
 
 // getConfig shows the switches in force: a variable, or else the stored value.
-func (h *Handler) getConfig(c *call) error {
+func (h *Handler) getConfig(c *request) error {
 	settings, err := parseKeys(c.query.Get("key"))
 	if err != nil {
 		return err
@@ -177,7 +177,7 @@ type (
 	}
 )
 
-func (*Handler) helpConfig(c *call) error {
+func (*Handler) helpConfig(c *request) error {
 	const description = "credentials for X.509 client certificates"
 	answer := help{Keys: []keyHelp{{Key: subsystem, Description: description}}}
 	if name := c.query.Get("subSys"); name != "" {

@@ -12,7 +12,7 @@ import (
 	"github.com/certsts/certsts/internal/snapshot"
 )
 
-func (h *Handler) revokeTokens(c *call) error {
+func (h *Handler) revokeTokens(c *request) error {
 	current := h.Auth.Snapshots.Current()
 	request, err := parseRevocation(c, current)
 	if err != nil {
@@ -41,7 +41,7 @@ func (h *Handler) revokeTokens(c *call) error {
 	return nil
 }
 
-func (c *call) authorizeRevocation(request revocation.Revocation) error {
+func (c *request) authorizeRevocation(request revocation.Revocation) error {
 	caller := c.caller
 	own := request.PolicyName == caller.PolicyName
 	// A caller could drop its own name from a certificate, so a policy that tells its holders apart is shared for all of them.
@@ -60,7 +60,7 @@ func (c *call) authorizeRevocation(request revocation.Revocation) error {
 	return nil
 }
 
-func parseRevocation(c *call, current *snapshot.Snapshot) (revocation.Revocation, error) {
+func parseRevocation(c *request, current *snapshot.Snapshot) (revocation.Revocation, error) {
 	user, fullText := c.query.Get("user"), c.query.Get("fullRevoke")
 	r := revocation.Revocation{PolicyName: auth.PolicyNameOf(user, current), Type: c.query.Get("tokenRevokeType")}
 	if user == "" {

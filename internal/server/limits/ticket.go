@@ -74,8 +74,8 @@ func (a Account) Charge(slot *Slot) {
 	}
 }
 
-// Admit counts a new request, and the window bytes of its body that the server buffers, against its source address.
-func (t *Ticket) Admit(address Holder, window int) error {
+// Acquire counts a new request, and the window bytes of its body that the server buffers, against its source address.
+func (t *Ticket) Acquire(address Holder, window int) error {
 	t.Account = Account{t.Pools.UnauthenticatedAuditQueue, address}
 	if !t.Pools.Unauthenticated.Take(&t.request, address) {
 		return errUnauthenticated

@@ -58,9 +58,9 @@ func readForm(r *http.Request) (f form, err error) {
 }
 
 type params struct {
-	duration   time.Duration
-	revokeType string
-	narrowing  string
+	duration      time.Duration
+	revokeType    string
+	sessionPolicy string
 }
 
 func parseParams(query sigv4.Query) (p params, err error) {
@@ -79,7 +79,7 @@ func parseParams(query sigv4.Query) (p params, err error) {
 	}
 	// An empty Policy is refused: whoever sent it meant to get less than full rights.
 	if document, given := query.Lookup("Policy"); given {
-		p.narrowing, err = parseNarrowing(document)
+		p.sessionPolicy, err = parseSessionPolicy(document)
 	}
 	return p, err
 }
@@ -127,8 +127,8 @@ func parseDuration(text string) (time.Duration, error) {
 	return duration, nil
 }
 
-// parseNarrowing returns the document without its spacing, since every request will carry it.
-func parseNarrowing(document string) (string, error) {
+// parseSessionPolicy returns the document without its spacing, since every request will carry it.
+func parseSessionPolicy(document string) (string, error) {
 	if len(document) > MaxPolicySize {
 		return "", malformedPolicy.Newf("the Policy has %d bytes, and the limit is %d", len(document), MaxPolicySize)
 	}

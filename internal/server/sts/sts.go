@@ -79,7 +79,7 @@ func (h *Handler) assumeRole(r *http.Request, query sigv4.Query, event *audit.Ev
 		event.SetCertificate(certs[0].Subject.CommonName, trust.CertRefOf(certs[0]))
 	}
 	current := h.Auth.Snapshots.Current()
-	if err := h.checkCall(r, current); err != nil {
+	if err := h.checkRequest(r, current); err != nil {
 		return token.Credentials{}, err
 	}
 	params, err := parseParams(query)
@@ -97,7 +97,7 @@ func (h *Handler) assumeRole(r *http.Request, query sigv4.Query, event *audit.Ev
 	return h.issue(r, grant, params, event)
 }
 
-func (h *Handler) checkCall(r *http.Request, current *snapshot.Snapshot) error {
+func (h *Handler) checkRequest(r *http.Request, current *snapshot.Snapshot) error {
 	switch {
 	case !h.AsksForCertificate:
 		return certauth.MissingParameter.New("this port never asks for a client certificate; call the STS port (--sts-addr, 8443 by default)")
@@ -115,13 +115,13 @@ func (h *Handler) issue(r *http.Request, grant certauth.Grant, params params, ev
 	}
 	expiry = expiry.UTC().Truncate(time.Second)
 	event.RevokeType = params.revokeType
-	stamp, err := h.Auth.Ledgers.RegisterType(r.Context(), grant.RevocationKey(), params.revokeType, expiry)
+	generation, err := h.Auth.Ledgers.RegisterType(r.Context(), grant.RevocationKey(), params.revokeType, expiry)
 	if err != nil {
 		return token.Credentials{}, auth.RevocationError(err)
 	}
 	credentials, err := h.Auth.Keys.Mint(token.SessionClaims{
 		PolicyName: grant.PolicyName, Claims: grant.Claims, NeedsFullSubject: grant.NeedsFullSubject, IssuedAt: now, ExpiresAt: expiry,
-		Generation: stamp, RevokeType: params.revokeType, SessionPolicyJSON: params.narrowing,
+		Generation: generation, RevokeType: params.revokeType, SessionPolicyJSON: params.sessionPolicy,
 	})
 	if errors.Is(err, token.ErrTooLong) {
 		return credentials, certauth.InvalidParameter.New(err.Error() + "; use a shorter chain or Policy")

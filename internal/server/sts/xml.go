@@ -20,14 +20,14 @@ const (
 
 var textXML, noStore = []string{"text/xml"}, []string{"no-store"}
 
-func startAnswer(w http.ResponseWriter, status int) {
+func startResponse(w http.ResponseWriter, status int) {
 	w.Header()["Content-Type"], w.Header()["Cache-Control"] = textXML, noStore
 	w.WriteHeader(status)
 }
 
 // writeCredentials needs no encoder: no value has a character that XML escapes.
 func writeCredentials(w http.ResponseWriter, c token.Credentials, requestID string) error {
-	startAnswer(w, http.StatusOK)
+	startResponse(w, http.StatusOK)
 	_, err := io.WriteString(w, xml.Header+
 		`<AssumeRoleWithCertificateResponse xmlns="`+namespace+`"><AssumeRoleWithCertificateResult><Credentials>`+
 		`<AccessKeyId>`+c.AccessKey+`</AccessKeyId>`+
@@ -78,7 +78,7 @@ func writeXML[T identityResponse | errorResponse](w http.ResponseWriter, status 
 	if err != nil {
 		return err
 	}
-	startAnswer(w, status)
+	startResponse(w, status)
 	_, err = io.WriteString(w, xml.Header+string(body)+"\n")
 	return err
 }

@@ -54,26 +54,26 @@ func (c *Client) Login(ctx context.Context, login Login) (Credentials, error) {
 	if err != nil {
 		return Credentials{}, err
 	}
-	var answer struct {
+	var parsed struct {
 		Credentials Credentials `xml:"AssumeRoleWithCertificateResult>Credentials"`
 		Error       struct{ Code, Message string }
 		// A server that has no such action answers with an S3 error, whose fields are at the top.
 		Code, Message string
 		RequestID     string `xml:"RequestId"`
 	}
-	err = xml.Unmarshal(response.body, &answer)
-	got := answer.Credentials
+	err = xml.Unmarshal(response.body, &parsed)
+	got := parsed.Credentials
 	if response.status != http.StatusOK || err != nil || got.AccessKeyID == "" || got.SecretAccessKey == "" || got.SessionToken == "" {
-		return Credentials{}, &Refusal{response.status, answer.Error.Code + answer.Code, answer.Error.Message + answer.Message, answer.RequestID}
+		return Credentials{}, &Refusal{response.status, parsed.Error.Code + parsed.Code, parsed.Error.Message + parsed.Message, parsed.RequestID}
 	}
-	if login.Policy != "" && !isNarrowed(got.SessionToken) {
+	if login.Policy != "" && !hasSessionPolicy(got.SessionToken) {
 		return Credentials{}, errors.New("the server ignored the policy, and issued credentials with full rights; they were thrown away")
 	}
 	return got, nil
 }
 
-// isNarrowed looks for the policy in a token, since a server that does not know the parameter ignores it.
-func isNarrowed(sessionToken string) bool {
+// hasSessionPolicy looks for the policy in a token, since a server that does not know the parameter ignores it.
+func hasSessionPolicy(sessionToken string) bool {
 	_, rest, _ := strings.Cut(sessionToken, ".")
 	encoded, _, _ := strings.Cut(rest, ".")
 	payload, err := base64.RawURLEncoding.DecodeString(encoded)

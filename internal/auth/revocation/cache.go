@@ -11,15 +11,15 @@ import (
 	"github.com/certsts/certsts/internal/state"
 )
 
-// An account is this replica's copy of one ledger. It never goes back to an older one.
-type account struct {
+// An cachedRecord is this replica's copy of one ledger. It never goes back to an older one.
+type cachedRecord struct {
 	name string
 	view atomic.Pointer[view]
-	// turn lets one request at a time go to the store; the others often find their work done.
-	turn *semaphore.Weighted
-	// sought is the highest stamp that the store has been asked for. The turn guards it.
-	sought  int64
-	mending atomic.Bool
+	// lock lets one request at a time go to the store; the others often find their work done.
+	lock *semaphore.Weighted
+	// requested is the highest stamp that the store has been asked for. The turn guards it.
+	requested int64
+	repairing atomic.Bool
 }
 
 type view struct {
@@ -30,28 +30,28 @@ type view struct {
 
 var emptyView = &view{contents: &contents{}}
 
-func (l *Ledgers) account(name string) *account {
-	known, ok := l.accounts.Load(name)
+func (l *Ledgers) cachedRecord(name string) *cachedRecord {
+	known, ok := l.records.Load(name)
 	if !ok {
-		a := &account{name: name, turn: semaphore.NewWeighted(1)}
+		a := &cachedRecord{name: name, lock: semaphore.NewWeighted(1)}
 		a.view.Store(emptyView)
-		known, _ = l.accounts.LoadOrStore(name, a)
+		known, _ = l.records.LoadOrStore(name, a)
 	}
-	return known.(*account)
+	return known.(*cachedRecord)
 }
 
 // view takes no lock, and makes no account for the many users that have no ledger.
-func (l *Ledgers) view(user string) *view {
-	if known, ok := l.accounts.Load(RecordName(user)); ok {
-		return known.(*account).view.Load()
+func (l *Ledgers) view(policyName string) *view {
+	if known, ok := l.records.Load(RecordName(policyName)); ok {
+		return known.(*cachedRecord).view.Load()
 	}
 	return emptyView
 }
 
-// absorb takes in a record, and reports whether it is behind what this replica knows.
-func (l *Ledgers) absorb(a *account, record state.Record) (behind bool) {
+// merge takes in a record, and reports whether it is behind what this replica knows.
+func (l *Ledgers) merge(a *cachedRecord, record state.Record) (behind bool) {
 	if !record.Exists() {
-		return a.view.Load().contents.Stamp > 0
+		return a.view.Load().contents.Generation > 0
 	}
 	b, err := decode(record)
 	if err == nil {
@@ -69,10 +69,10 @@ func (l *Ledgers) absorb(a *account, record state.Record) (behind bool) {
 	}
 }
 
-func (a *account) advance(b *contents) bool {
+func (a *cachedRecord) advance(b *contents) bool {
 	for {
 		old := a.view.Load()
-		if b.Stamp < old.contents.Stamp {
+		if b.Generation < old.contents.Generation {
 			return false
 		}
 		if a.view.CompareAndSwap(old, &view{contents: b}) {
@@ -81,23 +81,23 @@ func (a *account) advance(b *contents) bool {
 	}
 }
 
-// inTurn runs f alone among this replica's calls for the account.
-func (a *account) inTurn(ctx context.Context, f func(context.Context) error) error {
+// withLock runs f alone among this replica's calls for the account.
+func (a *cachedRecord) withLock(ctx context.Context, f func(context.Context) error) error {
 	ctx, cancel := context.WithTimeout(ctx, state.Timeout)
 	defer cancel()
-	if err := a.turn.Acquire(ctx, 1); err != nil {
+	if err := a.lock.Acquire(ctx, 1); err != nil {
 		return err
 	}
-	defer a.turn.Release(1)
+	defer a.lock.Release(1)
 	return f(ctx)
 }
 
 // write stores what change makes of the newest ledger; nil means no change. A stored
 // ledger that was deleted or rolled back is put right on the way.
-func (l *Ledgers) write(ctx context.Context, a *account, change func(*view) (*contents, error)) error {
+func (l *Ledgers) write(ctx context.Context, a *cachedRecord, change func(*view) (*contents, error)) error {
 	var next *contents
 	err := state.Update(ctx, l.store, a.name, func(record state.Record) (_ []byte, err error) {
-		behind := l.absorb(a, record)
+		behind := l.merge(a, record)
 		current := a.view.Load()
 		if next, err = change(current); err != nil {
 			return nil, err
@@ -120,16 +120,16 @@ func (l *Ledgers) write(ctx context.Context, a *account, change func(*view) (*co
 // a late report of an older write; if it is the truth, revoked tokens would come
 // back at the next start, so the ledger is written again.
 func (l *Ledgers) observe(ctx context.Context, record state.Record) {
-	a := l.account(record.Name)
-	if !l.absorb(a, record) || a.mending.Swap(true) {
+	a := l.cachedRecord(record.Name)
+	if !l.merge(a, record) || a.repairing.Swap(true) {
 		return
 	}
 	go func() {
-		if a.turn.Acquire(ctx, 1) != nil {
+		if a.lock.Acquire(ctx, 1) != nil {
 			return
 		}
-		defer a.turn.Release(1)
-		a.mending.Store(false)
+		defer a.lock.Release(1)
+		a.repairing.Store(false)
 		err := l.write(ctx, a, func(*view) (*contents, error) { return nil, nil })
 		if err != nil && !errors.Is(err, context.Canceled) {
 			l.log.Error("cannot check or restore a ledger", "ledger", l.store.Describe(a.name), "error", err)

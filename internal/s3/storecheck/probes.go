@@ -6,8 +6,8 @@ import (
 	"github.com/certsts/certsts/internal/s3/backend"
 )
 
-// A trial is one thing that a policy or a client relies on.
-type trial struct {
+// A probe is one thing that a policy or a client relies on.
+type probe struct {
 	name string
 	run  func(*workspace) (Outcome, error)
 	// These say what an outcome means; otherwise is for Ignored and Misread.
@@ -15,7 +15,7 @@ type trial struct {
 	// vital is set where the gateway cannot make up for a store that is not like S3.
 	vital bool
 	// call and setting name the trial in the server's flags.
-	call    backend.ConditionalCall
+	call    backend.ConditionalOperation
 	setting backend.Setting
 }
 
@@ -27,7 +27,7 @@ const (
 	ignoredSetting   = "A policy that demands it is met by a header that does nothing, unless the flags below are given."
 )
 
-var trials = []trial{
+var probes = []probe{
 	{
 		name: "a precondition on PutObject", run: conditionalPut, call: backend.ConditionalPut, otherwise: checkedByGateway,
 		ifHonoured: "Some stores do so only without versions, so the flags below count this only if the bucket has them.",

@@ -20,7 +20,7 @@ func TestContentIsNeverTakenForARequest(t *testing.T) {
 	const keptAlive = "HTTP/1.1 404 Not Found\r\nContent-Length: 40\r\n\r\n<Error><Code>NoSuchBucket</Code></Error>"
 	for name, pause := range map[string]time.Duration{"at once": 0, "later than the gateway waits": 1500 * time.Millisecond} {
 		uninvited := make(chan int64, 2)
-		st.spy.Answer(func(w http.ResponseWriter, r *http.Request) {
+		st.spy.Handle(func(w http.ResponseWriter, r *http.Request) {
 			if r.Header["Expect"] == nil {
 				s3Error(404, "NoSuchBucket", "")(w, r)
 				return

@@ -29,8 +29,8 @@ func CheckTrustDomain(name string) error {
 	return nil
 }
 
-// naming keeps the last one while its fields stay, with the matches that it remembers.
-func (c *compiler) naming(i *compiledIdentity) (*certauth.SubjectMapper, error) {
+// subjectMapper keeps the last one while its fields stay, with the matches that it remembers.
+func (c *compiler) subjectMapper(i *compiledIdentity) (*certauth.SubjectMapper, error) {
 	spec := i.spec
 	for n, m := range spec.Mappings {
 		if !i.Allowed.Match(m.Policy) {

@@ -10,19 +10,19 @@ import (
 
 func TestLongPreludesCountAgainstTheirAddress(t *testing.T) {
 	memory := limits.NewPool(4 << 20)
-	open := func(address string, sent int) *prelude {
-		p := &prelude{memory: memory, holder: limits.Address(netip.MustParseAddr(address))}
+	open := func(address string, sent int) *headerBudget {
+		p := &headerBudget{memory: memory, holder: limits.Address(netip.MustParseAddr(address))}
 		p.add(sent)
 		return p
 	}
-	var held []*prelude
+	var held []*headerBudget
 	for range 100 {
 		if p := open("192.0.2.1", 64<<10); p.mayGrow() == nil {
 			held = append(held, p)
 		}
 	}
 	expect.Equal(t, "the long ones that one address may have", len(held), 24)
-	expect.NoError(t, open("192.0.2.1", freePrelude).mayGrow())
+	expect.NoError(t, open("192.0.2.1", freeHeaderBytes).mayGrow())
 
 	other := open("192.0.2.2", 64<<10)
 	expect.NoError(t, other.mayGrow())

@@ -28,7 +28,7 @@ func TestTheClientsOwnErrorsReachIt(t *testing.T) {
 	st.store.Put(t, "data", "empty", nil)
 	expect.Contains(t, st.Call(t, st.all, "GET /data/empty", "", "Range: bytes=1-9").Want(t, 416, "InvalidRange").Body, "<ActualObjectSize>0<")
 	const elsewhere = "<CreateBucketConfiguration><LocationConstraint>nowhere</LocationConstraint></CreateBucketConfiguration>"
-	for _, answer := range []rig.Answer{
+	for _, answer := range []rig.Response{
 		st.Call(t, st.all, "PUT /new", elsewhere),
 		st.Call(t, st.all, "GET /data/empty?attributes", "", "X-Amz-Object-Attributes: ObjectSize"),
 		st.Call(t, st.all, "GET /data?list-type=2&continuation-token=nonsense", ""),
@@ -75,7 +75,7 @@ func TestAnswersOfOtherStores(t *testing.T) {
 		},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			st.spy.Answer(c.store)
+			st.spy.Handle(c.store)
 			answer := st.Call(t, st.all, c.route, c.body)
 			expect.Equal(t, "the status of "+answer.Body, answer.Status, c.status)
 			expect.Contains(t, answer.Body, c.shows)
@@ -84,7 +84,7 @@ func TestAnswersOfOtherStores(t *testing.T) {
 	}
 	expect.Equal(t, "the upstream errors", st.Metric(t, "certsts_upstream_errors_total"), 0)
 
-	st.spy.Answer(s3Error(403, "InvalidAccessKeyId", "no"))
+	st.spy.Handle(s3Error(403, "InvalidAccessKeyId", "no"))
 	st.Call(t, st.all, "HEAD /data/key", "").Want(t, 502, "")
 	expect.Equal(t, "the refusals of the key", st.Metric(t, `certsts_upstream_errors_total{cause="key"`), 1)
 }

@@ -8,8 +8,8 @@ import (
 
 const unreachable = "no enabled IdentityTLS leads to this policy, so nobody can get it; add its name to allowedPolicies, and to any mappings"
 
-// warnOfLooseEnds finds the policies that no identity leads to, and the mappings that lead to no policy.
-func (s *Snapshot) warnOfLooseEnds(enabled []*certauth.Identity) {
+// warnUnreferenced finds the policies that no identity leads to, and the mappings that lead to no policy.
+func (s *Snapshot) warnUnreferenced(enabled []*certauth.Identity) {
 	mapped := map[string]bool{}
 	for _, identity := range s.all {
 		for n, m := range identity.spec.Mappings {
@@ -21,7 +21,7 @@ func (s *Snapshot) warnOfLooseEnds(enabled []*certauth.Identity) {
 	}
 	byName := slices.DeleteFunc(slices.Clone(enabled), func(i *certauth.Identity) bool { return i.SubjectMapper.HasMappings() })
 	for name, p := range s.Policies {
-		if p.Ready() && !mapped[p.CN] && !slices.ContainsFunc(byName, func(i *certauth.Identity) bool { return i.Allowed.Match(p.CN) }) {
+		if p.Ready() && !mapped[p.PolicyName] && !slices.ContainsFunc(byName, func(i *certauth.Identity) bool { return i.Allowed.Match(p.PolicyName) }) {
 			s.Policies[name] = p.withWarning(unreachable)
 		}
 	}

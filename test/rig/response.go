@@ -12,8 +12,8 @@ import (
 	"github.com/certsts/certsts/test/expect"
 )
 
-// An Answer is a response, read whole.
-type Answer struct {
+// An Response is a response, read whole.
+type Response struct {
 	Status int
 	Header http.Header
 	Body   string
@@ -24,17 +24,17 @@ type Answer struct {
 }
 
 // Send sends a request. An error that holds a secret fails the run.
-func Send(t T, client *http.Client, request *http.Request) Answer {
+func Send(t T, client *http.Client, request *http.Request) Response {
 	t.Helper()
 	response, err := client.Do(request)
 	if err != nil {
-		return Answer{Err: err}
+		return Response{Err: err}
 	}
 	return Read(t, response)
 }
 
 // Get fetches a URL.
-func Get(t T, client *http.Client, url string) Answer {
+func Get(t T, client *http.Client, url string) Response {
 	t.Helper()
 	request, err := http.NewRequest(http.MethodGet, url, nil)
 	expect.NoError(t, err)
@@ -42,11 +42,11 @@ func Get(t T, client *http.Client, url string) Answer {
 }
 
 // Read reads a response.
-func Read(t T, response *http.Response) Answer {
+func Read(t T, response *http.Response) Response {
 	t.Helper()
 	defer response.Body.Close()
 	body, err := io.ReadAll(response.Body)
-	a := Answer{Status: response.StatusCode, Header: response.Header, Body: string(body), Err: err}
+	a := Response{Status: response.StatusCode, Header: response.Header, Body: string(body), Err: err}
 	if a.Status >= http.StatusBadRequest {
 		CheckNoSecrets(t, "an error", a.Body)
 		var fields struct {
@@ -61,10 +61,10 @@ func Read(t T, response *http.Response) Answer {
 }
 
 // RequestID returns the id under which the request is audited.
-func (a Answer) RequestID() string { return a.Header.Get("X-Amz-Request-Id") }
+func (a Response) RequestID() string { return a.Header.Get("X-Amz-Request-Id") }
 
 // Is returns nil if the answer has the status and the code, and its message says all the words.
-func (a Answer) Is(status int, code string, says ...string) error {
+func (a Response) Is(status int, code string, says ...string) error {
 	if a.Err != nil {
 		return fmt.Errorf("got no whole answer, want %d %s: %w", status, code, a.Err)
 	}
@@ -80,14 +80,14 @@ func (a Answer) Is(status int, code string, says ...string) error {
 }
 
 // Want is Is, but ends the run.
-func (a Answer) Want(t T, status int, code string, says ...string) Answer {
+func (a Response) Want(t T, status int, code string, says ...string) Response {
 	t.Helper()
 	expect.NoError(t, a.Is(status, code, says...))
 	return a
 }
 
 // OK ends the run unless the status is 200.
-func (a Answer) OK(t T) Answer {
+func (a Response) OK(t T) Response {
 	t.Helper()
 	return a.Want(t, http.StatusOK, "")
 }

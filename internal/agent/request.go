@@ -23,8 +23,8 @@ const (
 	anyRegion = "us-east-1"
 )
 
-// A call is a request whose signature is good, as it will be sent on.
-type call struct {
+// A request is a request whose signature is good, as it will be sent on.
+type request struct {
 	request         *http.Request
 	service, region string
 	query           sigv4.Query
@@ -32,7 +32,7 @@ type call struct {
 	content         *content
 }
 
-func (e *S3Endpoint) admit(r *http.Request) (*call, error) {
+func (e *S3Endpoint) authenticate(r *http.Request) (*request, error) {
 	query, err := sigv4.ParseQuery(r.URL.RawQuery)
 	if err != nil {
 		return nil, apierr.AccessDenied.Newf("the query is malformed, so its signature cannot be checked: %v", err)
@@ -41,7 +41,7 @@ func (e *S3Endpoint) admit(r *http.Request) (*call, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &call{request: r, service: serviceS3, region: signature.Region()}
+	c := &request{request: r, service: serviceS3, region: signature.Region()}
 	if signature.Service == serviceSTS {
 		// The STS's clients send no hash of their form, which therefore has to be read first.
 		form, err := apierr.ReadAll(r.Body, maxSTSBody, apierr.AccessDenied)
@@ -59,7 +59,7 @@ func (e *S3Endpoint) admit(r *http.Request) (*call, error) {
 		return nil, apierr.InvalidRequest.New("the agent takes no bucket in the host name; use path style, or 127.0.0.1 in place of localhost")
 	}
 	c.query = slices.DeleteFunc(query, func(p sigv4.Param) bool { return sigv4.IsSigningName(p.Name) })
-	c.header = onwardHeaders(r.Header, c.query, signature)
+	c.header = forwardedHeaders(r.Header, c.query, signature)
 	if c.content == nil {
 		c.content, err = contentOf(signature, c.header)
 	}
@@ -74,8 +74,8 @@ func isHopByHop(name string) bool {
 	return false
 }
 
-// onwardHeaders leaves out what belongs to the caller's connection, signature and framing.
-func onwardHeaders(given http.Header, query sigv4.Query, signature *sigv4.Signature) http.Header {
+// forwardedHeaders leaves out what belongs to the caller's connection, signature and framing.
+func forwardedHeaders(given http.Header, query sigv4.Query, signature *sigv4.Signature) http.Header {
 	// An empty User-Agent keeps net/http from sending its own.
 	header := make(http.Header, len(given)+2)
 	header["User-Agent"] = []string{""}
@@ -94,7 +94,7 @@ func onwardHeaders(given http.Header, query sigv4.Query, signature *sigv4.Signat
 }
 
 // outgoing returns one try of the call.
-func (c *call) outgoing(gateway *url.URL, credentials *attempt) *http.Request {
+func (c *request) outgoing(gateway *url.URL, credentials *attempt) *http.Request {
 	out := wire.NewRequest(c.request.Context(), c.request.Method, gateway, c.request.URL.Path, c.query, c.header.Clone())
 	signer := sigv4.Signer{
 		AccessKey: credentials.AccessKeyID, Secret: credentials.secret, SessionToken: credentials.SessionToken,
@@ -105,7 +105,7 @@ func (c *call) outgoing(gateway *url.URL, credentials *attempt) *http.Request {
 }
 
 // mayRepeatAfter reports whether the call cannot have arrived, or does no harm if it has.
-func (c *call) mayRepeatAfter(err error) bool {
+func (c *request) mayRepeatAfter(err error) bool {
 	if failure, ok := errors.AsType[*net.OpError](err); ok && failure.Op == "dial" {
 		return true
 	}

@@ -32,8 +32,8 @@ const (
 	leastPort = 1024
 )
 
-// A wish is what a pod's labels and annotations ask for.
-type wish struct {
+// A podOptions is what a pod's labels and annotations ask for.
+type podOptions struct {
 	// Exactly one of secret and policy is set.
 	secret, policy string
 	// direct gives the application real credentials, and no S3 endpoint.
@@ -43,8 +43,8 @@ type wish struct {
 	port      int
 }
 
-// readWish returns nil for a pod with neither label.
-func readWish(pod *corev1.Pod) (*wish, error) {
+// readOptions returns nil for a pod with neither label.
+func readOptions(pod *corev1.Pod) (*podOptions, error) {
 	secret, bySecret := pod.Labels[LabelCertificate]
 	policy, byPolicy := pod.Labels[LabelPolicy]
 	switch {
@@ -62,7 +62,7 @@ func readWish(pod *corev1.Pod) (*wish, error) {
 			return nil, fmt.Errorf("the label %s is unknown; the labels are %s and %s, and all else is an annotation", key, LabelCertificate, LabelPolicy)
 		}
 	}
-	w := &wish{secret: secret, policy: policy}
+	w := &podOptions{secret: secret, policy: policy}
 	for _, key := range slices.Sorted(maps.Keys(pod.Annotations)) {
 		if err := w.readAnnotation(key, strings.TrimSpace(pod.Annotations[key])); err != nil {
 			return nil, fmt.Errorf("the annotation %s %w", key, err)
@@ -75,7 +75,7 @@ func readWish(pod *corev1.Pod) (*wish, error) {
 	return w, nil
 }
 
-func (w *wish) readAnnotation(key, value string) (err error) {
+func (w *podOptions) readAnnotation(key, value string) (err error) {
 	switch key {
 	case annotationMode:
 		if w.direct = value == "direct"; !w.direct {

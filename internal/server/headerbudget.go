@@ -9,17 +9,17 @@ import (
 )
 
 const (
-	// freePrelude is enough for a usual handshake and the headers of a request.
-	freePrelude = 8 << 10
-	// longestPrelude is the most that is kept of one: TLS takes a chain of certificates of 256 KiB.
-	longestPrelude = 256 << 10
+	// freeHeaderBytes is enough for a usual handshake and the headers of a request.
+	freeHeaderBytes = 8 << 10
+	// maxHeaderBudget is the most that is kept of one: TLS takes a chain of certificates of 256 KiB.
+	maxHeaderBudget = 256 << 10
 )
 
-var errLongPrelude = errors.New("the server is near its limit of memory for long handshakes and headers, and this address has its share")
+var errHeaderBudget = errors.New("the server is near its limit of memory for long handshakes and headers, and this address has its share")
 
-// A prelude is what a connection has sent since it last had a request under way. TLS and net/http
+// A headerBudget is what a connection has sent since it last had a request under way. TLS and net/http
 // keep that in memory until it is whole, so a long one counts against its address.
-type prelude struct {
+type headerBudget struct {
 	memory *limits.Pool
 	holder limits.Holder
 
@@ -32,10 +32,10 @@ type prelude struct {
 }
 
 // begin is called when the connection falls idle.
-func (p *prelude) begin() { p.length.Store(0) }
+func (p *headerBudget) begin() { p.length.Store(0) }
 
 // end is called when a request is whole, or the connection has closed.
-func (p *prelude) end() {
+func (p *headerBudget) end() {
 	p.length.Store(-1)
 	if p.charged.Swap(false) {
 		p.mu.Lock()
@@ -44,15 +44,15 @@ func (p *prelude) end() {
 	}
 }
 
-func (p *prelude) add(n int) {
+func (p *headerBudget) add(n int) {
 	if length := p.length.Load(); length >= 0 {
 		p.length.CompareAndSwap(length, length+int64(n))
 	}
 }
 
 // mayGrow is asked before each read.
-func (p *prelude) mayGrow() error {
-	if p.memory == nil || p.length.Load() <= freePrelude {
+func (p *headerBudget) mayGrow() error {
+	if p.memory == nil || p.length.Load() <= freeHeaderBytes {
 		return nil
 	}
 	p.mu.Lock()
@@ -60,8 +60,8 @@ func (p *prelude) mayGrow() error {
 	p.charged.Store(true)
 	p.slot.Release()
 	// The buffers that hold it grow by doubling.
-	if length := int(p.length.Load()); length > 0 && !p.memory.TakeSome(&p.slot, p.holder, 2*min(length, longestPrelude)) {
-		return errLongPrelude
+	if length := int(p.length.Load()); length > 0 && !p.memory.TakeSome(&p.slot, p.holder, 2*min(length, maxHeaderBudget)) {
+		return errHeaderBudget
 	}
 	return nil
 }
