@@ -9,7 +9,7 @@ const DeniedKeysName = "certsts-denied-keys"
 //
 // +kubebuilder:validation:XValidation:rule="has(self.trustDomain) || !has(self.mappings) || self.mappings.all(m, !has(m.spiffePath))",message="a mapping's spiffePath needs trustDomain"
 type IdentityTLSSpec struct {
-	// Enabled lets these CAs vouch for clients. Left out, it follows the switch
+	// Enabled lets clients with certificates from these CAs log in. Left out, it follows the switch
 	// MINIO_IDENTITY_TLS_ENABLE, and is off without that.
 	// +optional
 	Enabled *bool `json:"enabled,omitempty"`
@@ -19,7 +19,7 @@ type IdentityTLSSpec struct {
 	// +optional
 	SkipVerify *bool `json:"skipVerify,omitempty"`
 
-	// AllowedPolicies lists, as globs, the policy names that these CAs may vouch for.
+	// AllowedPolicies lists, as globs, the policy names that these CAs may grant.
 	// A built-in policy is allowed only by its literal name or by a bare "*".
 	// +listType=atomic
 	// +kubebuilder:validation:MinItems=1
@@ -201,7 +201,7 @@ type IdentityTLSStatus struct {
 	CRLIssuers []string `json:"crlIssuers,omitempty"`
 }
 
-// IdentityTLS trusts a set of CAs to vouch for a set of policies.
+// IdentityTLS trusts a set of CAs to grant a set of policies.
 //
 // +kubebuilder:object:root=true
 // +kubebuilder:subresource:status

@@ -45,7 +45,7 @@ type Limits struct {
 	// +kubebuilder:validation:Minimum=1
 	RequestsPerSecond *int32 `json:"requestsPerSecond,omitempty"`
 
-	// ConcurrentRequests is how many may be under way at a time.
+	// ConcurrentRequests is how many may be in flight at a time.
 	// +optional
 	// +kubebuilder:validation:Minimum=1
 	ConcurrentRequests *int32 `json:"concurrentRequests,omitempty"`

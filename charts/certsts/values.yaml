@@ -14,7 +14,7 @@ fullnameOverride: ""
 identityTLS:
   # Nobody gets credentials until this is true, or you write an IdentityTLS of your own.
   enabled: false
-  # Globs of the policy names that the issuer may vouch for. Required when enabled.
+  # Globs of the policy names that the issuer may grant. Required when enabled.
   allowedPolicies: []
   # The rest are as in the resource's spec. extraTrust is added to the issuer.
   # crls and deniedKeys count against every IdentityTLS, also while this one is not enabled.
@@ -124,7 +124,7 @@ gateway:
   trustedProxies: []
 
 audit:
-  # Audit the S3 calls that are allowed, too.
+  # Audit the S3 requests that are allowed, too.
   allowedS3: true
 
 service:

@@ -51,9 +51,9 @@ func (c *config) flags() *pflag.FlagSet {
 	f.StringVar(&c.namespace, "namespace", "", "the `namespace` that holds the resources; by default the pod's own")
 	f.StringVar(&c.clusterResourceNamespace, "cluster-resource-namespace", "cert-manager", "the `namespace` in which cert-manager keeps the Secrets of ClusterIssuers")
 	f.BoolVar(&c.leaderElect, "leader-elect", true, "in a cluster, elect one replica to write status")
-	f.DurationVar(&c.maxStaleness, "max-staleness", 0, "answer 503 once the API server has been out of reach for so long; 0 for never")
-	f.StringVar(&c.manifests, "manifests", "", "use no cluster: read *.yaml, *.yml and *.json under this `folder`, and follow changes")
-	f.StringVar(&c.stateDir, "state-dir", "", "with --manifests, the `folder` for token keys, ledgers and stored switches")
+	f.DurationVar(&c.maxStaleness, "max-staleness", 0, "respond with 503 once the API server has been out of reach for so long; 0 for never")
+	f.StringVar(&c.manifests, "manifests", "", "use no cluster: read *.yaml, *.yml and *.json under this `directory`, and follow changes")
+	f.StringVar(&c.stateDir, "state-dir", "", "with --manifests, the `directory` for token keys, ledgers and stored switches")
 
 	f.StringVar(&c.stsAddr, "sts-addr", ":8443", "HTTPS `address` that asks for a client certificate: STS, S3 and admin")
 	f.StringVar(&c.s3Addr, "s3-addr", ":9000", "HTTPS `address` that never asks for one: S3 and admin")
@@ -71,19 +71,19 @@ func (c *config) flags() *pflag.FlagSet {
 	f.Func("trusted-proxies", "addresses or CIDR `ranges` whose X-Forwarded-For counts", each(&c.trustedProxies, policy.ParseNetwork))
 
 	f.IntVar(&c.limits.MaxConnections, "max-connections", 4096, "open connections, past which new ones get 503 SlowDown")
-	f.IntVar(&c.limits.MaxRequests, "max-requests", 1024, "requests under way, past which new ones get 503 SlowDown")
+	f.IntVar(&c.limits.MaxRequests, "max-requests", 1024, "requests in flight, past which new ones get 503 SlowDown")
 	f.DurationVar(&c.limits.HeaderTimeout, "header-timeout", 10*time.Second, "time for the handshake, and for a request's headers")
 	f.DurationVar(&c.limits.IdleTimeout, "idle-timeout", 90*time.Second, "how long a connection may stay idle")
 	f.DurationVar(&c.limits.StallTimeout, "stall-timeout", time.Minute, "how long a client may make no progress with a body; docs/limits.md says how slow it may be")
-	f.DurationVar(&c.shutdownDelay, "shutdown-delay", 0, "after SIGTERM, how long to go on accepting while /readyz fails")
+	f.DurationVar(&c.shutdownDelay, "shutdown-delay", 0, "after SIGTERM, how long to keep accepting requests while /readyz fails")
 	f.DurationVar(&c.shutdownTimeout, "shutdown-timeout", 5*time.Minute, "after that, how long transfers may take to finish")
 
 	f.StringVar(&c.auditLog, "audit-log", "stdout", "`where` audit lines go: stdout (or -), stderr, off, or a file to append to")
-	f.BoolVar(&c.auditAllowedS3, "audit-allowed-s3", true, "audit the S3 calls that are allowed, too")
+	f.BoolVar(&c.auditAllowedS3, "audit-allowed-s3", true, "audit the S3 requests that are allowed, too")
 	f.TextVar(&c.logLevel, "log-level", slog.LevelInfo, "the `level` of the log on stderr: debug, info, warn or error")
 	f.BoolVar(&c.version, "version", false, "print the version")
 	f.Usage = func() {
-		fmt.Printf("certsts-operator trades client certificates for temporary S3 credentials, and honours them\nin front of an S3 store. An address of 0 turns that listener off.\n\n%s", f.FlagUsages())
+		fmt.Printf("certsts-operator trades client certificates for temporary S3 credentials, and enforces their policies\nin front of an S3 store. An address of 0 turns that listener off.\n\n%s", f.FlagUsages())
 	}
 	return f
 }
@@ -139,7 +139,7 @@ func (c *config) check() error {
 	case c.manifests != "" && c.kubeconfig != "":
 		return errors.New("give either --manifests or --kubeconfig, not both")
 	case c.manifests != "" && c.stateDir == "":
-		return errors.New("--manifests needs --state-dir, a folder that keeps the token keys and revocations across restarts")
+		return errors.New("--manifests needs --state-dir, a directory that keeps the token keys and revocations across restarts")
 	case c.manifests == "" && c.stateDir != "":
 		return errors.New("--state-dir goes with --manifests; in a cluster the state is kept in the namespace")
 	case c.servesAPIs() && (c.certFile == "" || c.keyFile == ""):

@@ -29,7 +29,7 @@ func (c *storeFlags) addStoreFlags(f *pflag.FlagSet) {
 	f.StringVar((*string)(&c.upstream.Checksums), "upstream-checksums", string(backend.ChecksumsAuto),
 		"`mode`: forward, strip for a store that predates x-amz-checksum headers, or auto to find out")
 	f.StringVar(&c.upstreamKeys, "upstream-keys", "path", "`kind`: path, or opaque for a store that keeps no key in a path and so can hold \\ and //")
-	f.Func("upstream-conditions", "the `calls` whose preconditions the store itself honours: "+backend.Join(backend.ConditionalOperations, ", "),
+	f.Func("upstream-conditions", "the `operations` whose preconditions the store itself honours: "+backend.Join(backend.ConditionalOperations, ", "),
 		each(&c.upstream.Profile.Conditions, oneOf(backend.ConditionalOperations)))
 	f.Func("upstream-ignores", "the `settings` that the store takes and ignores, which then satisfy no policy: "+backend.Join(backend.Settings, ", "),
 		each(&c.upstream.Profile.Ignored, oneOf(backend.Settings)))

@@ -18,8 +18,8 @@ import (
 	"github.com/certsts/certsts/test/fixture"
 )
 
-// serve is a baseline's process. Its arguments are an address, the folder of a
-// serving certificate, and the bare server's answer or the proxy's store.
+// serve is a baseline's process. Its arguments are an address, the directory of a
+// serving certificate, and the bare server's response or the proxy's store.
 func serve(role string, args []string) {
 	server := &http.Server{Addr: args[0], ReadHeaderTimeout: time.Minute, TLSConfig: &tls.Config{MinVersion: tls.VersionTLS12}}
 	switch role {

@@ -24,7 +24,7 @@ func (b *bench) certificates(count int, issue func(i int) *devcert.Cert) []tls.C
 	return certs
 }
 
-// assume returns a call that shows the next certificate on each new connection, and checks its answer.
+// assume returns a call that shows the next certificate on each new connection, and checks its response.
 func (b *bench) assume(address string, certs []tls.Certificate, keepAlive bool) func() error {
 	var next atomic.Int64
 	transport := &http.Transport{DisableKeepAlives: !keepAlive, MaxIdleConnsPerHost: workers, DisableCompression: true, TLSClientConfig: &tls.Config{

@@ -16,7 +16,7 @@ import (
 	"github.com/certsts/certsts/test/rig"
 )
 
-// workers is how many calls are under way at once, except for large objects.
+// workers is how many calls are in progress at once, except for large objects.
 const workers = 16
 
 // A round does some work, and returns how much: calls, or MiB.

@@ -24,7 +24,7 @@ func CheckCredentials(ctx context.Context, address, token string) error {
 	return check(request)
 }
 
-// CheckS3 returns nil if a call gets through the S3 endpoint at an address, and the gateway honours it.
+// CheckS3 returns nil if a request gets through the S3 endpoint at an address, and the gateway honours it.
 func CheckS3(ctx context.Context, address string, key LocalKey) error {
 	query := sigv4.Query{{Name: "Action", Value: "GetCallerIdentity"}, {Name: "Version", Value: "2011-06-15"}}
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, "http://"+address+"/?"+query.Encode(), nil)

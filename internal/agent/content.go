@@ -15,7 +15,7 @@ import (
 // refuses a longer one before any of it is sent, so that can nearly always be sent again too.
 const bufferedSize = 256 << 10
 
-// content is a call's body, verified on its way.
+// content is a request's body, verified on its way.
 type content struct {
 	length int64
 	hash   string

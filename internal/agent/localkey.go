@@ -45,7 +45,7 @@ func LocalKeyFromEnv(getenv func(string) string) (LocalKey, error) {
 }
 
 // parse returns the signature of a request that claims the key. Whatever else is wrong with a request
-// that does not, its answer is 403, so that a forged request learns nothing and is not retried.
+// that does not, its response is 403, so that a forged request learns nothing and is not retried.
 func (k LocalKey) parse(r *http.Request, query sigv4.Query) (*sigv4.Signature, error) {
 	const advice = "; sign with the agent's local key, which a pod has in AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY"
 	signature, err := sigv4.Parse(r, query)

@@ -55,7 +55,7 @@ func (e *S3Endpoint) authenticate(r *http.Request) (*request, error) {
 		return nil, err
 	}
 	if host, _, _ := strings.Cut(strings.ToLower(r.Host), ":"); strings.HasSuffix(host, ".localhost") {
-		// Only the path goes on, and its first segment would be taken for the bucket.
+		// Only the path is forwarded, and its first segment would be taken for the bucket.
 		return nil, apierr.InvalidRequest.New("the agent takes no bucket in the host name; use path style, or 127.0.0.1 in place of localhost")
 	}
 	c.query = slices.DeleteFunc(query, func(p sigv4.Param) bool { return sigv4.IsSigningName(p.Name) })
@@ -93,7 +93,7 @@ func forwardedHeaders(given http.Header, query sigv4.Query, signature *sigv4.Sig
 	return header
 }
 
-// outgoing returns one try of the call.
+// outgoing returns one try of the request.
 func (c *request) outgoing(gateway *url.URL, credentials *attempt) *http.Request {
 	out := wire.NewRequest(c.request.Context(), c.request.Method, gateway, c.request.URL.Path, c.query, c.header.Clone())
 	signer := sigv4.Signer{
@@ -104,7 +104,7 @@ func (c *request) outgoing(gateway *url.URL, credentials *attempt) *http.Request
 	return out
 }
 
-// mayRepeatAfter reports whether the call cannot have arrived, or does no harm if it has.
+// mayRepeatAfter reports whether the request cannot have arrived, or does no harm if it has.
 func (c *request) mayRepeatAfter(err error) bool {
 	if failure, ok := errors.AsType[*net.OpError](err); ok && failure.Op == "dial" {
 		return true

@@ -17,7 +17,7 @@ import (
 )
 
 const (
-	// maxTries bounds how often one call is sent: with ended credentials, to a replica that is stopping, and for good.
+	// maxTries bounds how often one request is sent: with ended credentials, to a replica that is stopping, and for good.
 	maxTries = 4
 	// maxErrorSize is how much of a refusal is searched for its code.
 	maxErrorSize = 2 << 10
@@ -27,7 +27,7 @@ const (
 )
 
 // An S3Endpoint serves S3 to callers that sign with a local key, and sends their calls on
-// under the agent's credentials. It judges nothing: the gateway's answers come back as they are.
+// under the agent's credentials. It authorizes nothing: the gateway's responses come back as they are.
 type S3Endpoint struct {
 	credentials *Credentials
 	key         LocalKey
@@ -61,7 +61,7 @@ func (e *S3Endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-// send repeats a call, for as long as its content allows, where the fault is neither the caller's nor final.
+// send repeats a request, for as long as its content allows, where the fault is neither the caller's nor final.
 func (e *S3Endpoint) send(c *request) (*http.Response, error) {
 	ctx, renewed := c.request.Context(), false
 	credentials := e.credentials.current(ctx)
@@ -111,7 +111,7 @@ func closeIfAny(response *http.Response) {
 	}
 }
 
-// hasEnded reports whether an answer says that the credentials have ended. AIStor and
+// hasEnded reports whether a response says that the credentials have ended. AIStor and
 // earlier releases send no header for that, and then the error's code has to do.
 func hasEnded(response *http.Response) bool {
 	if response.StatusCode != http.StatusForbidden && response.StatusCode != http.StatusBadRequest {
@@ -130,7 +130,7 @@ func hasEnded(response *http.Response) bool {
 	return code == "InvalidAccessKeyId" || code == "ExpiredToken" || code == "InvalidTokenId"
 }
 
-// noCredentials passes on the STS's refusal of the certificate. Any other cause may pass, and gets an answer that SDKs retry.
+// noCredentials passes on the STS's refusal of the certificate. Any other cause may pass, and gets a response that SDKs retry.
 func noCredentials(cause error) error {
 	if refusal, ok := errors.AsType[*stsclient.Refusal](cause); ok && refusal.Status < http.StatusInternalServerError && refusal.Code != "" {
 		return apierr.Kind{Status: refusal.Status, Code: refusal.Code}.New("the agent's certificate gets no credentials: " + refusal.Error())
@@ -158,7 +158,7 @@ func relay(w http.ResponseWriter, r *http.Request, response *http.Response, clos
 		to = flushingWriter{w}
 	}
 	if _, err := wire.Copy(to, response.Body); err != nil {
-		// Breaking the connection is the only way left to say that the answer is not whole.
+		// Breaking the connection is the only way left to say that the response is not whole.
 		panic(http.ErrAbortHandler)
 	}
 }
@@ -173,7 +173,7 @@ func (f flushingWriter) Write(p []byte) (int, error) {
 	return n, err
 }
 
-// writeError uses the STS's form for a call to the STS. The call is nil if it was not admitted.
+// writeError uses the STS's form for a request to the STS. The request is nil if it was not admitted.
 func writeError(w http.ResponseWriter, e *apierr.Error, c *request, closing bool) {
 	root := xmltree.Branch("Error", xmltree.Leaf("Code", e.Code), xmltree.Leaf("Message", e.Message))
 	if c != nil && c.service == serviceSTS {

@@ -17,7 +17,7 @@ const (
 	headerTimeout = time.Minute
 )
 
-// Serve answers on a socket until ctx ends. It then gives the transfers under way some time to finish.
+// Serve answers on a socket until ctx ends. It then gives the transfers in progress some time to finish.
 func Serve(ctx context.Context, socket net.Listener, handler http.Handler, drain time.Duration, log *slog.Logger) error {
 	server := &http.Server{
 		Handler: handler, ReadHeaderTimeout: headerTimeout, MaxHeaderBytes: maxHeaderBytes, DisableGeneralOptionsHandler: true,
@@ -33,7 +33,7 @@ func Serve(ctx context.Context, socket net.Listener, handler http.Handler, drain
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), drain)
 	defer cancel()
 	if errors.Join(server.Shutdown(ctx), lingering.Wait(ctx)) != nil {
-		log.Warn("transfers were still under way when the time to drain ran out")
+		log.Warn("transfers were still in flight when the time to drain ran out")
 	}
 	return nil
 }

@@ -22,15 +22,15 @@ var (
 	expiredToken = apierr.Kind{Status: http.StatusBadRequest, Code: "ExpiredToken"}
 )
 
-// A Authenticator holds all that credentials are judged by.
+// An Authenticator holds everything that credentials are checked against.
 type Authenticator struct {
 	Snapshots *snapshot.Publisher
 	Keys      *token.Keyring
 	Ledgers   *revocation.Ledgers
 }
 
-// Authenticate judges a request's credentials afresh, at the time of its event: their
-// signature, their expiry, their revocation, and their grounds in the current snapshot.
+// Authenticate checks a request's credentials afresh, as of its arrival: their
+// signature, their expiry, their revocation, and their claims in the current snapshot.
 func (g *Authenticator) Authenticate(r *http.Request, signature *sigv4.Signature, service string, event *audit.Event) (*Caller, error) {
 	t, err := g.open(r, signature)
 	if err != nil {

@@ -60,13 +60,13 @@ type certificateFlags struct {
 }
 
 func (f *certificateFlags) add(cmd *cobra.Command) {
-	f.dir.add(cmd, "cert-dir", "a `folder` with tls.crt, tls.key and ca.crt, such as a mounted cert-manager Secret")
+	f.dir.add(cmd, "cert-dir", "a `directory` with tls.crt, tls.key and ca.crt, such as a mounted cert-manager Secret")
 	f.cert.add(cmd, "cert", "the certificate's `file`: PEM, DER, PKCS#7, or PKCS#12 with its key")
 	f.password.add(cmd)
 	cobra.CheckErr(cmd.MarkFlagDirname("cert-dir"))
 }
 
-// find returns a file by precedence: its flag, the flag's folder, its variable, the variable's folder.
+// find returns a file by precedence: its flag, the flag's directory, its variable, the variable's directory.
 func (f *certificateFlags) find(own setting, name string) (path string, inDir bool) {
 	dir := cmp.Or(f.dir.flag, f.dir.variable)
 	if own.flag != "" || dir == "" || own.variable != "" && f.dir.flag == "" {
@@ -128,7 +128,7 @@ func (f *loginFlags) add(cmd *cobra.Command) {
 	f.connectionFlags.add(cmd)
 	cmd.Flags().StringVar(&f.duration, "duration", "", "how `long` the credentials last, such as 12h or 900 (seconds); by default an hour")
 	cmd.Flags().StringVar(&f.revokeType, "revoke-type", "", "a `label` by which the credentials can be revoked")
-	cmd.Flags().StringVar(&f.policy, "policy", "", "an IAM policy that narrows the credentials: a `file`, or the JSON itself")
+	cmd.Flags().StringVar(&f.policy, "policy", "", "a session policy that restricts the credentials: a `file`, or the JSON itself")
 }
 
 func (f *loginFlags) login(cmd *cobra.Command) (login stsclient.Login, err error) {

@@ -41,7 +41,7 @@ func denyCommand() *cobra.Command {
 			"certsts-denied-keys, which belongs to no Helm release, so no rollback or reinstall lets them back in.",
 		Example: "  certsts deny -n certsts tls.crt\n  certsts deny -n certsts --list\n  certsts deny -n certsts --undo tls.crt",
 	}
-	cmd.Flags().StringVar(&flags.manifests, "manifests", "", "keep the keys in this `folder` of resources, not in the cluster")
+	cmd.Flags().StringVar(&flags.manifests, "manifests", "", "keep the keys in this `directory` of resources, not in the cluster")
 	cmd.Flags().StringVar(&flags.kubeconfig, "kubeconfig", "", "the cluster's kubeconfig `file`; by default as kubectl finds it")
 	cmd.Flags().StringVarP(&flags.namespace, "namespace", "n", "certsts", "the operator's `namespace`")
 	cmd.Flags().BoolVar(&flags.list, "list", false, "print the denied keys")

@@ -42,7 +42,7 @@ func explainCommand() *cobra.Command {
 	}
 	flags.certificateFlags.add(cmd)
 	flags.stateFlags.add(cmd)
-	cmd.Flags().StringVar(&flags.manifests, "manifests", "", "read the resources from this `folder`, not from the cluster")
+	cmd.Flags().StringVar(&flags.manifests, "manifests", "", "read the resources from this `directory`, not from the cluster")
 	cmd.Flags().StringVar(&flags.clusterResourceNamespace, "cluster-resource-namespace", "cert-manager", "the `namespace` of the Secrets of ClusterIssuers")
 	cmd.Flags().StringVar(&flags.policyRequest.action, "action", "", "an `action` to decide, such as s3:GetObject")
 	cmd.Flags().StringVar(&flags.policyRequest.resource, "resource", "", "its `resource`: bucket, bucket/key, or an ARN")

@@ -89,7 +89,7 @@ func (e *explanation) text() string {
 		line("note", note)
 	}
 	if e.Accepted {
-		fmt.Fprintf(&out, "\nThe certificate is accepted: IdentityTLS %q vouches for it.\n", e.Identity)
+		fmt.Fprintf(&out, "\nThe certificate is accepted: IdentityTLS %q trusts it.\n", e.Identity)
 		line("policy", strconv.Quote(e.Policy))
 		for _, tag := range e.Tags {
 			line("tag", fmt.Sprintf("%s = %q", tag.Name, tag.Value))

@@ -17,7 +17,7 @@ import (
 type stateFlags struct{ stateDir, kubeconfig, namespace string }
 
 func (f *stateFlags) add(cmd *cobra.Command) {
-	cmd.Flags().StringVar(&f.stateDir, "state-dir", "", "the state `folder` of a server that has no cluster")
+	cmd.Flags().StringVar(&f.stateDir, "state-dir", "", "the state `directory` of a server that has no cluster")
 	cmd.Flags().StringVar(&f.kubeconfig, "kubeconfig", "", "the cluster's kubeconfig `file`; by default as kubectl finds it")
 	cmd.Flags().StringVarP(&f.namespace, "namespace", "n", "certsts", "the operator's `namespace`")
 	cmd.MarkFlagsMutuallyExclusive("state-dir", "kubeconfig")

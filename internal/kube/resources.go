@@ -66,7 +66,7 @@ func pointers[T any](items []T) []*T {
 	return out
 }
 
-// Resolve returns all that it can of the objects. The error is for calls that got no answer.
+// Resolve returns all that it can of the objects. The error is for calls that got no response.
 func (r Resolver) Resolve(ctx context.Context, refs map[snapshot.Ref]bool) (objects map[snapshot.Ref]snapshot.Object, unreachable error) {
 	objects = make(map[snapshot.Ref]snapshot.Object, len(refs))
 	for ref := range refs {
@@ -122,7 +122,7 @@ func (r Resolver) signer(ctx context.Context, issuer cmapi.GenericIssuer) (snaps
 	}
 }
 
-// isRefusal reports whether err is the API server's answer, not a failure to get one.
+// isRefusal reports whether err is the API server's response, not a failure to get one.
 func isRefusal(err error) bool {
 	return apierrors.IsForbidden(err) || IsNotInstalled(err)
 }

@@ -13,7 +13,7 @@ import (
 	"github.com/certsts/certsts/test/rig"
 )
 
-func TestABalancersNotFoundIsNoContact(t *testing.T) {
+func TestA404FromALoadBalancerProvesNoFreshness(t *testing.T) {
 	balancer := httptest.NewServer(http.NotFoundHandler())
 	defer balancer.Close()
 	cluster, err := Connect(rig.WriteFile(t, filepath.Join(t.TempDir(), "config"),

@@ -36,7 +36,7 @@ type exchange struct {
 	expired, finished bool
 	// longBody is set for a body that net/http would answer by closing, if it is left unread.
 	longBody bool
-	// closing makes this the connection's last answer.
+	// closing makes this the connection's last response.
 	closing bool
 }
 
@@ -72,7 +72,7 @@ func newExchange(w http.ResponseWriter, r *http.Request, conn *connection, timeo
 	return x
 }
 
-// expire breaks off the read or write that is under way. A stalled reader is left a
+// expire breaks off the read or write that is in progress. A stalled reader is left a
 // moment to be told why.
 func (x *exchange) expire() {
 	x.mu.Lock()
@@ -98,14 +98,14 @@ func (x *exchange) finish() {
 	defer x.mu.Unlock()
 	x.finished = true
 	if x.socket == nil && x.body.unread.Load() {
-		// HTTP/2 would keep its window of the body until the client has taken the answer.
+		// HTTP/2 would keep its window of the body until the client has taken the response.
 		_ = x.body.Close()
 	}
 	read := time.Now()
 	if !x.expired {
 		read = read.Add(min(x.timeout, wire.DrainPause))
 	}
-	// The draining comes first, and must leave time for the answer.
+	// The draining comes first, and must leave time for the response.
 	x.setDeadlines(read, read.Add(x.timeout))
 }
 

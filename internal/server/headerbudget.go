@@ -17,13 +17,13 @@ const (
 
 var errHeaderBudget = errors.New("the server is near its limit of memory for long handshakes and headers, and this address has its share")
 
-// A headerBudget is what a connection has sent since it last had a request under way. TLS and net/http
+// A headerBudget is what a connection has sent since it last had a request in progress. TLS and net/http
 // keep that in memory until it is whole, so a long one counts against its address.
 type headerBudget struct {
 	memory *limits.Pool
 	holder limits.Holder
 
-	// length is below zero while a request is under way.
+	// length is below zero while a request is in progress.
 	length  atomic.Int64
 	charged atomic.Bool
 	// mu guards slot. Under HTTP/2 one goroutine reads, and another begins the requests.

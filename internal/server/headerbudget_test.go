@@ -8,7 +8,7 @@ import (
 	"github.com/certsts/certsts/test/expect"
 )
 
-func TestLongPreludesCountAgainstTheirAddress(t *testing.T) {
+func TestLongHeadersCountAgainstTheirAddress(t *testing.T) {
 	memory := limits.NewPool(4 << 20)
 	open := func(address string, sent int) *headerBudget {
 		p := &headerBudget{memory: memory, holder: limits.Address(netip.MustParseAddr(address))}

@@ -18,9 +18,9 @@ import (
 
 // An API is one of the protocols that a listener speaks.
 type API interface {
-	// Serve answers a request, or returns why not, and fills in its event.
+	// Serve handles a request, or returns why not, and fills in its event.
 	Serve(http.ResponseWriter, *http.Request, *audit.Event) error
-	// WriteError answers with the protocol's form of an error.
+	// WriteError responds with the protocol's form of an error.
 	WriteError(w http.ResponseWriter, r *http.Request, requestID string, e *apierr.Error) error
 }
 

@@ -22,7 +22,7 @@ type contentID struct {
 
 // contents parses each text once, for as long as some identity has it.
 type contents struct {
-	// earlier is from the last compilation, and current from the one under way.
+	// earlier is from the last compilation, and current from the one in progress.
 	earlier, current map[contentID]content
 }
 

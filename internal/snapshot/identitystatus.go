@@ -54,7 +54,7 @@ func (i *compiledIdentity) conclude(bundle *trust.Bundle, enable switches.Switch
 			r.CRLIssuers = append(r.CRLIssuers, key.String())
 		}
 	}
-	switch doubt := i.unknownRevocationStatus(bundle); {
+	switch unknown := i.unknownRevocationStatus(bundle); {
 	case i.deleting:
 		r.Reason, r.Message = v1alpha1.ReasonDeleting, "it is being deleted, and accepts nobody; what it revokes still counts"
 	case i.invalid != nil:
@@ -67,8 +67,8 @@ func (i *compiledIdentity) conclude(bundle *trust.Bundle, enable switches.Switch
 		}
 	case i.Closed != nil:
 		r.Reason, r.Message = v1alpha1.ReasonCRLUnavailable, i.Closed.Error()+"; nobody is accepted until it can be read"
-	case doubt != nil:
-		r.Reason, r.Message = v1alpha1.ReasonCRLUnavailable, doubt.Error()
+	case unknown != nil:
+		r.Reason, r.Message = v1alpha1.ReasonCRLUnavailable, unknown.Error()
 	case len(i.trustProblems) > 0:
 		r.Reason, r.Message = v1alpha1.ReasonTrustUnavailable, summarize(i.trustProblems)
 	case r.SkipVerify:

@@ -73,9 +73,9 @@ func (s *Snapshot) CheckIssuable(name, namespace, home string) error {
 		// Admitting it would let the name be claimed in advance.
 		return fmt.Errorf("no StsPolicy has the policy name %s; create one in the namespace %q, with %q in its spec.issuableIn", quoted, home, namespace)
 	case !p.Ready():
-		return fmt.Errorf("the StsPolicy of the common name %s is invalid; its status says what to fix", quoted)
+		return fmt.Errorf("the StsPolicy of the policy name %s is invalid; its status says what to fix", quoted)
 	case !p.granted.IssuableIn.Match(namespace):
-		return fmt.Errorf("the common name %s may not be issued in the namespace %q; add that to spec.issuableIn of its StsPolicy", quoted, namespace)
+		return fmt.Errorf("the policy %s may not be issued in the namespace %q; add that to spec.issuableIn of its StsPolicy", quoted, namespace)
 	}
 	return nil
 }

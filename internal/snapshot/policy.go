@@ -30,7 +30,7 @@ type PolicyResult struct {
 	granted principal.Policy
 }
 
-// compilePolicy judges one StsPolicy by itself.
+// compilePolicy checks one StsPolicy by itself.
 func compilePolicy(resource *v1alpha1.StsPolicy) *PolicyResult {
 	p := &PolicyResult{
 		Outcome: Outcome{Source: VersionOf(resource), Reason: v1alpha1.ReasonReady, Message: "in force"},
@@ -101,11 +101,11 @@ func (p *PolicyResult) compiledFrom(resource *v1alpha1.StsPolicy) bool {
 	if p == nil || p.Source != VersionOf(resource) {
 		return false
 	}
-	// A folder's resources have no version to go by.
+	// A directory's resources have no version to go by.
 	return p.Source != Version{} || reflect.DeepEqual(&p.spec, &resource.Spec)
 }
 
-// outranks goes by age, and then by name: the API server keeps whole seconds, and a folder no time at all.
+// outranks goes by age, and then by name: the API server keeps whole seconds, and a directory no time at all.
 func (p *PolicyResult) outranks(other *PolicyResult) bool {
 	return cmp.Or(p.created.Compare(other.created), cmp.Compare(p.Name, other.Name)) < 0
 }

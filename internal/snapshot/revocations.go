@@ -84,7 +84,7 @@ func (i *compiledIdentity) unknownStatuses(last *compiledIdentity, starting bool
 }
 
 // asRecorded is the identity's past for a replica that has not seen it. One that is new while the replica runs has none,
-// so a mistyped name shuts nobody else out. One that was there at the start with no status, as in a folder, may have had any.
+// so a mistyped name shuts nobody else out. One that was there at the start with no status, as in a directory, may have had any.
 func (i *compiledIdentity) asRecorded(starting bool) *compiledIdentity {
 	if starting && len(i.status.Conditions) == 0 {
 		return &compiledIdentity{speaksFor: []trust.KeyHash{trust.AnyCA}}

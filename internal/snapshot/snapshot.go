@@ -1,5 +1,5 @@
 // Package snapshot compiles resources into an immutable snapshot, and into each resource's
-// status, and publishes it. A cluster and a folder feed it alike.
+// status, and publishes it. A cluster and a directory feed it alike.
 package snapshot
 
 import (
@@ -15,7 +15,7 @@ import (
 
 // A Snapshot is the policy cache and the trust bundle at one moment.
 type Snapshot struct {
-	// Judge judges certificates and credentials by them.
+	// Verifier verifies certificates and credentials against them.
 	*certauth.Verifier
 	// Unreadable is that of the Resources.
 	Unreadable error
@@ -35,7 +35,7 @@ type Snapshot struct {
 
 // An Outcome is a resource's Ready condition, with its warnings.
 type Outcome struct {
-	// Source is the resource that was judged.
+	// Source is the resource that was checked.
 	Source   Version
 	Reason   string
 	Message  string

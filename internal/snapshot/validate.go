@@ -10,7 +10,7 @@ import (
 	"github.com/certsts/certsts/internal/auth/principal"
 )
 
-// The CRDs enforce these limits in a cluster, and the functions here in a folder too.
+// The CRDs enforce these limits in a cluster, and the functions here in a directory too.
 const (
 	// MaxNameLength is the length of the longest policy name or glob, in characters.
 	MaxNameLength = 253
@@ -71,7 +71,7 @@ func limitsOf(spec *v1alpha1.Limits) (limits principal.Limits, err error) {
 func checkIdentitySpec(spec *v1alpha1.IdentityTLSSpec, sources []source) error {
 	switch {
 	case len(spec.AllowedPolicies) == 0:
-		return errors.New("spec.allowedPolicies is required: list the policy names, or globs, that these CAs may vouch for")
+		return errors.New("spec.allowedPolicies is required: list the policy names, or globs, that these CAs may grant")
 	case len(spec.Trust) > maxSources || len(spec.CRLs) > maxSources:
 		return fmt.Errorf("spec.trust and spec.crls may each have at most %d entries", maxSources)
 	case len(spec.DeniedKeys) > MaxDeniedKeys:
@@ -90,7 +90,7 @@ func checkIdentitySpec(spec *v1alpha1.IdentityTLSSpec, sources []source) error {
 	return checkGlobs("spec.allowedPolicies", spec.AllowedPolicies)
 }
 
-// ValidateIdentity judges what an IdentityTLS says in itself, without the objects that it refers to.
+// ValidateIdentity checks what an IdentityTLS says in itself, without the objects that it refers to.
 func ValidateIdentity(resource *v1alpha1.IdentityTLS, options Options) (warnings []string, err error) {
 	var c compiler
 	compiled := c.identity(resource, nil, options)
@@ -105,7 +105,7 @@ func ValidateIdentity(resource *v1alpha1.IdentityTLS, options Options) (warnings
 	return compiled.result.Warnings, nil
 }
 
-// ValidatePolicy judges what an StsPolicy says in itself.
+// ValidatePolicy checks what an StsPolicy says in itself.
 func ValidatePolicy(resource *v1alpha1.StsPolicy) (warnings []string, err error) {
 	result := compilePolicy(resource)
 	if !result.Ready() {

@@ -64,7 +64,7 @@ func (d Dir) Put(ctx context.Context, r Record) error {
 	return Replace(d.Describe(r.Name), r.Data, 0o600)
 }
 
-// Replace writes a file durably, and whole or not at all. The caller holds the lock of its folder.
+// Replace writes a file durably, and whole or not at all. The caller holds the lock of its directory.
 func Replace(path string, data []byte, mode fs.FileMode) error {
 	// One name serves every write, so that crashes leave no litter.
 	pending := filepath.Join(filepath.Dir(path), ".pending")

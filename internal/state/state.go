@@ -33,7 +33,7 @@ type Record struct {
 // Exists reports whether the record is stored.
 func (r Record) Exists() bool { return r.Version != "" }
 
-// A Store keeps records, in a cluster or in a folder.
+// A Store keeps records, in a cluster or in a directory.
 type Store interface {
 	// Get returns the newest record of a name, never a cached one.
 	Get(ctx context.Context, name string) (Record, error)

@@ -22,9 +22,9 @@ const pauseImage = "box/pause:1"
 // An Image is made of this machine's files, each at its own path.
 type Image struct {
 	Name string
-	// Program is its entry point, with any arguments. Its folder is the PATH.
+	// Program is its entry point, with any arguments. Its directory is the PATH.
 	Program []string
-	// Paths are further files and folders, and Exclude has patterns of what to leave out of those.
+	// Paths are further files and directories, and Exclude has patterns of what to leave out of those.
 	Paths, Exclude []string
 }
 

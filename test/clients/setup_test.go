@@ -94,7 +94,7 @@ func (st *stack) command(path string, args ...string) *exec.Cmd {
 	return cmd
 }
 
-// roundTrip has a client copy the folder "up" to the bucket "data", and that to the folder "down".
+// roundTrip has a client copy the directory "up" to the bucket "data", and that to the directory "down".
 func (st *stack) roundTrip(t *testing.T, upload, download func()) {
 	t.Helper()
 	files := map[string][]byte{"empty +%": {}, "multi part +%?#&=é": fixture.Content(17<<20 + 3)}

@@ -24,7 +24,7 @@ func TestAuditLine(t *testing.T) {
 	c := issued.Credentials(t)
 	type line struct{ operation, action, resource, result, reason string }
 	for id, want := range map[string]line{
-		issued.RequestID(): {"AssumeRoleWithCertificate", "sts:AssumeRoleWithCertificate", "", "allowed", "vouched for by default"},
+		issued.RequestID(): {"AssumeRoleWithCertificate", "sts:AssumeRoleWithCertificate", "", "allowed", "accepted by default"},
 		st.Call(t, c, "GET /data/a%0Ab", "").RequestID(): {"GetObject", "s3:GetObject", "arn:aws:s3:::data/a\nb", "allowed", "allowed by Statement[0]"},
 		st.Call(t, c, "PUT /data/key", "").RequestID():   {"PutObject", "s3:PutObject", "arn:aws:s3:::data/key", "denied", "no statement allows it"},
 	} {
@@ -38,7 +38,7 @@ func TestAuditLine(t *testing.T) {
 	}
 }
 
-func TestAuditLogCanGoToAFileWithoutAllowedCalls(t *testing.T) {
+func TestAuditLogCanGoToAFileWithoutAllowedRequests(t *testing.T) {
 	t.Parallel()
 	path := filepath.Join(t.TempDir(), "audit.log")
 	st := stubbed(t, succeed, "--audit-log", path, "--audit-allowed-s3=false")

@@ -134,7 +134,7 @@ func TestABadBodyNeverBecomesAnObject(t *testing.T) {
 	for upstream, s := range map[string]setup{"auto": {}, "strip": {args: strip}, "strip over TLS": {tls: true, args: strip}, "agent": {}} {
 		st := s.start(t)
 		if upstream == "agent" {
-			// The agent answers without waiting for the gateway, whose trial of the store must not be under way at the end.
+			// The agent answers without waiting for the gateway, whose trial of the store must not be in progress at the end.
 			st.putWithTrailer(t, "PUT /data/old").OK(t)
 			st, _ = st.throughAgent(t, "readwrite")
 		}

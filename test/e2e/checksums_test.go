@@ -17,7 +17,7 @@ var streamed = strings.Repeat("x", 100_000)
 
 func hasTrailer(r *http.Request) bool { return r.Header.Get("X-Amz-Trailer") != "" }
 
-// withUploads answers the calls of a multipart upload, and leaves the PUTs to put.
+// withUploads answers the requests of a multipart upload, and leaves the PUTs to put.
 func withUploads(put http.HandlerFunc) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		switch {
@@ -46,7 +46,7 @@ func (st *stack) lastSent() *http.Request {
 	return sent[len(sent)-1]
 }
 
-func TestChecksumsFindTheirWayToAnyStore(t *testing.T) {
+func TestChecksumsAreAdaptedToTheStore(t *testing.T) {
 	t.Parallel()
 	st := setup{spy: true}.start(t)
 	st.putWithTrailer(t, "PUT /data/key").OK(t)
@@ -55,7 +55,7 @@ func TestChecksumsFindTheirWayToAnyStore(t *testing.T) {
 	st.wantKeys(t, "key")
 }
 
-func TestAnOldStoreThatAllowsNoTrialCostsOneRetry(t *testing.T) {
+func TestAnOldStoreThatAllowsNoProbeCostsOneRetry(t *testing.T) {
 	t.Parallel()
 	st := stubbed(t, func(w http.ResponseWriter, r *http.Request) {
 		switch _, _ = io.Copy(io.Discard, r.Body); {
@@ -65,7 +65,7 @@ func TestAnOldStoreThatAllowsNoTrialCostsOneRetry(t *testing.T) {
 			s3Error(400, "XAmzContentSHA256Mismatch", "")(w, r)
 		}
 	})
-	st.putWithTrailer(t, "PUT /data/key").Want(t, 503, "ServiceUnavailable", "try again")
+	st.putWithTrailer(t, "PUT /data/key").Want(t, 503, "ServiceUnavailable", "retry the request")
 	for range 3 {
 		st.putWithTrailer(t, "PUT /data/key").OK(t)
 	}

@@ -38,7 +38,7 @@ func TestStoredSwitches(t *testing.T) {
 	rig.Eventually(t, "the lock-out ends", func() error { return st.Honours(t, admin) })
 }
 
-func TestBadConfigCalls(t *testing.T) {
+func TestBadConfigRequests(t *testing.T) {
 	t.Parallel()
 	site := rig.NewSite(t).Open(t)
 	site.Env = []string{"MINIO_IDENTITY_TLS_SKIP_VERIFY=off"}

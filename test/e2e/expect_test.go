@@ -37,7 +37,7 @@ func TestContentIsNeverTakenForARequest(t *testing.T) {
 	}
 }
 
-func TestAStoreThatInvitesNoContentGetsItAllTheSame(t *testing.T) {
+func TestUploadSucceedsOnAStoreThatNeverSends100Continue(t *testing.T) {
 	t.Parallel()
 	stored := make(chan string, 1)
 	st := stubbed(t, func(w http.ResponseWriter, r *http.Request) {
@@ -53,7 +53,7 @@ func TestAStoreThatInvitesNoContentGetsItAllTheSame(t *testing.T) {
 	expect.Equal(t, "whether the content is whole", <-stored == requestShaped, true)
 }
 
-func TestARefusedUploadSpoilsNoOtherCall(t *testing.T) {
+func TestARefusedUploadAffectsNoOtherRequest(t *testing.T) {
 	t.Parallel()
 	st := setup{}.start(t)
 	st.store.Put(t, "data", "key", []byte("mine"))

@@ -18,7 +18,7 @@ import (
 	"github.com/certsts/certsts/test/rig"
 )
 
-// The tests of this file show that what S3 takes and cannot change a call's meaning is taken here too.
+// The tests of this file show that what S3 takes and cannot change a request's meaning is taken here too.
 
 func TestAnACLThatGrantsNothing(t *testing.T) {
 	t.Parallel()

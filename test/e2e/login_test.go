@@ -113,7 +113,7 @@ func TestLoginTakesKeysAsPeopleHaveThem(t *testing.T) {
 	}
 }
 
-func TestAgentCarriesOn(t *testing.T) {
+func TestAgentSurvivesServerOutages(t *testing.T) {
 	t.Parallel()
 	site := rig.NewSite(t).Open(t)
 	site.Args = []string{"--sts-addr", rig.FreeAddress(t)}

@@ -62,7 +62,7 @@ func TestSettingsReachTheStore(t *testing.T) {
 	}
 }
 
-func TestMultipartCalls(t *testing.T) {
+func TestMultipartOperations(t *testing.T) {
 	t.Parallel()
 	st := setup{}.start(t)
 	st.store.Put(t, "other", "source", []byte("0123456789"))
@@ -125,7 +125,7 @@ func TestEarlyRefusalOfAnUploadReachesTheClient(t *testing.T) {
 	}
 }
 
-func TestBatchDeleteIsJudgedKeyByKey(t *testing.T) {
+func TestBatchDeleteIsAuthorizedKeyByKey(t *testing.T) {
 	t.Parallel()
 	st := setup{}.start(t)
 	var batch types.Delete

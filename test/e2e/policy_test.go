@@ -99,7 +99,7 @@ func TestEachRowNeedsItsActionsAndNoOthers(t *testing.T) {
 	}
 }
 
-// looksFirst reports whether the gateway makes sure of an object before the call: a copy's source, or a key whose folder the caller has no right to.
+// looksFirst reports whether the gateway makes sure of an object before the request: a copy's source, or a key whose folder the caller has no right to.
 func looksFirst(op *gateway.Operation) bool {
 	return op.Copies() || op.Scope == gateway.OnObject && slices.ContainsFunc(op.Selectors, func(name string) bool {
 		return slices.Contains([]string{"attributes", "tagging", "retention", "legal-hold", "restore"}, name)
@@ -242,7 +242,7 @@ func TestForwardedAddressCountsOnlyFromATrustedProxy(t *testing.T) {
 	st.Call(t, c, "GET /data/key", "", "X-Forwarded-For: 192.0.2.1, 198.51.100.1").Want(t, 403, "AccessDenied")
 }
 
-func TestPolicyParameterOnlyNarrows(t *testing.T) {
+func TestSessionPolicyOnlyRestricts(t *testing.T) {
 	t.Parallel()
 	st := stubbed(t, succeed)
 	c := st.Login(t, st.site.Client(t, "readonly"), rig.Param("Policy", fixture.Document(fixture.Allow("s3:*", "data/*"))))

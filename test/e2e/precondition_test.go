@@ -76,7 +76,7 @@ func TestOnlyOneOfManyWritersCreatesAKey(t *testing.T) {
 	expect.Equal(t, "the writers that passed", created.Load(), 1)
 }
 
-func TestABatchDeleteTakesItsTurnAtAKey(t *testing.T) {
+func TestBatchDeleteWaitsForAKeyLock(t *testing.T) {
 	t.Parallel()
 	var writing, overlaps atomic.Int32
 	st := stubbed(t, func(w http.ResponseWriter, r *http.Request) {

@@ -21,7 +21,7 @@ type step struct {
 	before, after map[string]storedObject
 }
 
-// written returns the object that the call left in place of none, or of another.
+// written returns the object that the request left in place of none, or of another.
 func (s step) written() (storedObject, bool) {
 	now, exists := s.after[s.key]
 	return now, exists && now != s.before[s.key]

@@ -114,7 +114,7 @@ type folder struct {
 
 func (f *folder) path(key string) string { return f.bucket + "/" + f.prefix + key }
 
-// do makes a call through the gateway, and returns its last answer.
+// do makes a request through the gateway, and returns its last response.
 func (f *folder) do(c randomCall, held map[string]storedObject) rig.Response {
 	call := func(method, query, body string, headers ...string) rig.Response {
 		headers = slices.DeleteFunc(headers, func(header string) bool { return header == "" })

@@ -181,7 +181,7 @@ func TestACopyInheritsNoLock(t *testing.T) {
 	expect.Contains(t, st.store.Call(t, "GET /locked/copy?tagging", "").Body, "<Value>b c</Value>")
 }
 
-func TestAKeyDoesNotReachTheFolderOfItsName(t *testing.T) {
+func TestAKeyDoesNotResolveToItsDirectoryMarker(t *testing.T) {
 	t.Parallel()
 	st := setup{}.start(t)
 	const tags = "<Tagging><TagSet><Tag><Key>k</Key><Value>%s</Value></Tag></TagSet></Tagging>"
@@ -223,7 +223,7 @@ func TestALockThatWasAskedForIsOnTheObject(t *testing.T) {
 	wantLocked("parts")
 }
 
-// Ceph 16 takes a call on a sub-resource that it does not know for one on the bucket or the object.
+// Ceph 16 takes a request on a sub-resource that it does not know for one on the bucket or the object.
 func TestAnUnknownSubresourceIsNotTakenForItsParent(t *testing.T) {
 	t.Parallel()
 	st := setup{}.start(t)

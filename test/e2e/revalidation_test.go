@@ -18,7 +18,7 @@ import (
 	"github.com/certsts/certsts/test/rig"
 )
 
-func TestAccessLastsOnlyWhileItsGroundsDo(t *testing.T) {
+func TestRemovedCAOrPolicyEndsCredentials(t *testing.T) {
 	t.Parallel()
 	site, store := rig.NewSite(t), rig.StartStore(t, "data")
 	store.Put(t, "data", "key", nil)
@@ -99,7 +99,7 @@ func (st *stack) applyAndAwait(t *testing.T, name string, resources ...fixture.R
 	rig.Eventually(t, name+" is in force", func() error { return st.Assume(t, cert, "").Is(200, "") })
 }
 
-func TestWhatLeavesCredentialsAlone(t *testing.T) {
+func TestUnrelatedEditsKeepCredentialsValid(t *testing.T) {
 	t.Parallel()
 	st, ca, other := bare(t), fixture.CA(t, "tenant", nil), fixture.CA(t, "tenant", nil)
 	leaf := fixture.Client(t, "readonly", ca)

@@ -76,7 +76,7 @@ func TestWhoMayRevoke(t *testing.T) {
 	expect.NoError(t, errors.Join(st.Revoked(t, own), st.Revoked(t, user), st.Revoked(t, bystander)))
 }
 
-func TestReplicasShareAStateFolder(t *testing.T) {
+func TestReplicasShareAStateDirectory(t *testing.T) {
 	t.Parallel()
 	st := bare(t)
 	rig.CheckTypeLimit(t, st.site.Client(t, "readonly"), st.Server, st.site.Start(t))
@@ -110,7 +110,7 @@ func TestDamagedLedgerBringsNoTokenBack(t *testing.T) {
 	}
 }
 
-func TestStateFolderThatCannotBeWritten(t *testing.T) {
+func TestReadOnlyStateDirectory(t *testing.T) {
 	t.Parallel()
 	// Permissions do not stop root, so the file that each write begins with is made to fail.
 	for cause, spoil := range map[string]func(pending string) error{

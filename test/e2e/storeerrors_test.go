@@ -43,7 +43,7 @@ func TestTheClientsOwnErrorsReachIt(t *testing.T) {
 	expect.Equal(t, "the upstream errors", st.Metric(t, "certsts_upstream_errors_total"), 0)
 }
 
-func TestAnswersOfOtherStores(t *testing.T) {
+func TestResponsesOfOtherStores(t *testing.T) {
 	t.Parallel()
 	st := stubbed(t, succeed)
 	const role = "arn:aws:sts::123456789012:assumed-role/gateway/session"

@@ -24,7 +24,7 @@ func post(t *testing.T, client *http.Client, url, form string) rig.Response {
 	return rig.Send(t, client, request)
 }
 
-func TestAnswerHasTheFormOfAIStor(t *testing.T) {
+func TestResponseMatchesAIStor(t *testing.T) {
 	t.Parallel()
 	st := bare(t)
 	answer := st.Assume(t, st.site.Client(t, "readonly"), "").OK(t)
@@ -45,7 +45,7 @@ func TestAnswerHasTheFormOfAIStor(t *testing.T) {
 		"</Error><RequestId>"+refusal.RequestID()+"</RequestId>")
 }
 
-func TestEveryWayOfAsking(t *testing.T) {
+func TestEveryFormOfLoginRequest(t *testing.T) {
 	t.Parallel()
 	st := bare(t)
 	cert := st.site.Client(t, "readonly")

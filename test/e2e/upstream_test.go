@@ -22,7 +22,7 @@ func takeOver(w http.ResponseWriter) (net.Conn, *bufio.Reader) {
 	return conn, buffered.Reader
 }
 
-// raw answers with bytes of the test's own, and closes the connection.
+// raw responds with bytes of the test's own, and closes the connection.
 func raw(text string) http.HandlerFunc {
 	return func(w http.ResponseWriter, _ *http.Request) {
 		conn, _ := takeOver(w)

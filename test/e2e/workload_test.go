@@ -71,7 +71,7 @@ func TestSPIFFEWorkloads(t *testing.T) {
 	expect.NoError(t, st.Revoked(t, fresh))
 }
 
-func TestAFolderForEachDevice(t *testing.T) {
+func TestAKeyPrefixForEachDevice(t *testing.T) {
 	t.Parallel()
 	st, ca := stubbed(t, succeed), fixture.CA(t, "devices", nil)
 	identity := fixture.Identity("devices", ca, "devices")

@@ -75,7 +75,7 @@ type flood struct {
 	server      *rig.Server
 	pod         string
 	credentials []rig.Credentials
-	// settled counts the calls that have had the start of an answer, or failed.
+	// settled counts the requests that have had the start of a response, or failed.
 	settled atomic.Int64
 }
 
@@ -88,7 +88,7 @@ func (f *flood) dial(caller int) (net.Conn, error) {
 	return conn, err
 }
 
-// send makes n calls, and reads no answer. Over HTTP/2, each 15 share a connection.
+// send makes n calls, and reads no response. Over HTTP/2, each 15 share a connection.
 func (f *flood) send(t *testing.T, n int, http2 bool, route, body string) {
 	var client *http.Client
 	for i := range n {

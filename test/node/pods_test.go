@@ -140,7 +140,7 @@ func (c *cluster) certificate(t *testing.T, namespace, name string) *tls.Certifi
 	return &cert
 }
 
-// export writes a Secret's entries into a folder, as they are now, and returns that.
+// export writes a Secret's entries into a directory, as they are now, and returns that.
 func (c *cluster) export(t *testing.T, namespace, name, dir string) string {
 	t.Helper()
 	for key, value := range c.Secret(t, namespace, name) {

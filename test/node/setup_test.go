@@ -37,7 +37,7 @@ func TestMain(m *testing.M) {
 	os.Exit(status)
 }
 
-// shared is a folder that the boxes of a run have in common. It starts with what is built for them.
+// shared is a directory that the boxes of a run have in common. It starts with what is built for them.
 var shared = os.Getenv("NODE_TEST_FOLDER")
 
 var prepared sync.Once

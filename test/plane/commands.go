@@ -89,7 +89,7 @@ func (p *Plane) Apply(t rig.T, manifest string, args ...string) {
 	}
 }
 
-// ApplyCRDs returns once the kinds in a folder are served.
+// ApplyCRDs returns once the kinds in a directory are served.
 func (p *Plane) ApplyCRDs(t rig.T, dir string) {
 	t.Helper()
 	p.Kubectl(t, "apply", "--server-side", "-f", dir)

@@ -71,7 +71,7 @@ func (s *Server) Revoke(t T, c Credentials, params string) Response {
 	return s.Call(t, c, "POST /minio/admin/v3/revoke-tokens/builtin?"+params[min(1, len(params)):], "")
 }
 
-// Whoami calls GetCallerIdentity, which judges credentials and needs no store.
+// Whoami calls GetCallerIdentity, which checks credentials and needs no store.
 func (s *Server) Whoami(t T, c Credentials) Response {
 	t.Helper()
 	const form = "Action=GetCallerIdentity&Version=2011-06-15"

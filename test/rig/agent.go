@@ -14,7 +14,7 @@ type Agent struct {
 	HTTP *http.Client
 }
 
-// StartAgent returns an agent that has tried to log in, with the certificate in a folder.
+// StartAgent returns an agent that has tried to log in, with the certificate in a directory.
 func (s *Server) StartAgent(t T, certDir string) *Agent {
 	t.Helper()
 	a := &Agent{Address: FreeAddress(t), Key: NewUpstreamKey()}

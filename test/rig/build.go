@@ -58,7 +58,7 @@ var buildBinaries = sync.OnceValues(func() (string, error) {
 	return dir, nil
 })
 
-// WriteFile replaces a file whole, and makes its folder if need be.
+// WriteFile replaces a file whole, and makes its directory if need be.
 func WriteFile(t T, path, content string) string {
 	t.Helper()
 	expect.NoError(t, os.MkdirAll(filepath.Dir(path), 0o755))

@@ -11,7 +11,7 @@ import (
 	"github.com/google/uuid"
 )
 
-// cephConfig keeps every path in one folder and every socket on loopback, and the objects in memory.
+// cephConfig keeps every path in one directory and every socket on loopback, and the objects in memory.
 const cephConfig = `[global]
 fsid = %[1]s
 mon host = v2:%[2]s

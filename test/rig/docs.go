@@ -43,7 +43,7 @@ func Pages(t T) []string {
 	return append(pages, "README.md")
 }
 
-// Shell prepares commands as a user would type them in a folder, with more folders on the PATH.
+// Shell prepares commands as a user would type them in a directory, with more directories on the PATH.
 func Shell(dir, script string, path ...string) *exec.Cmd {
 	cmd := With(Command("bash", "-euo", "pipefail", "-c", script), "HOME="+dir, "PATH="+strings.Join(append(path, os.Getenv("PATH")), string(os.PathListSeparator)))
 	cmd.Dir = dir

@@ -19,7 +19,7 @@ type Response struct {
 	Body   string
 	// Code and Message are those of an error of any of the three APIs.
 	Code, Message string
-	// Err is set if no whole answer came.
+	// Err is set if no whole response came.
 	Err error
 }
 
@@ -63,7 +63,7 @@ func Read(t T, response *http.Response) Response {
 // RequestID returns the id under which the request is audited.
 func (a Response) RequestID() string { return a.Header.Get("X-Amz-Request-Id") }
 
-// Is returns nil if the answer has the status and the code, and its message says all the words.
+// Is returns nil if the response has the status and the code, and its message says all the words.
 func (a Response) Is(status int, code string, says ...string) error {
 	if a.Err != nil {
 		return fmt.Errorf("got no whole answer, want %d %s: %w", status, code, a.Err)

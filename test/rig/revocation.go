@@ -12,7 +12,7 @@ import (
 	"github.com/certsts/certsts/test/expect"
 )
 
-// These checks hold alike for a state folder and for a cluster.
+// These checks hold alike for a state directory and for a cluster.
 
 // CheckTypeLimit asks two replicas for 150 types at once, and then revokes one.
 func CheckTypeLimit(t T, cert *tls.Certificate, replicas ...*Server) {

@@ -14,7 +14,7 @@ func RunTests(m interface{ Run() int }) int {
 	return status
 }
 
-// Outliving returns a T that fails as t does, but whose processes and folders last until
+// Outliving returns a T that fails as t does, but whose processes and directories last until
 // RunTests ends. Once t's test is over, it reports to the run in its place.
 func Outliving(t T) T {
 	o := &outliving{program: wholeRun, starter: t}

@@ -34,7 +34,7 @@ func (s *Site) Path(elements ...string) string {
 	return filepath.Join(append([]string{s.Dir}, elements...)...)
 }
 
-// WriteSecret writes a certificate as a mounted Secret holds it, and returns the folder.
+// WriteSecret writes a certificate as a mounted Secret holds it, and returns the directory.
 func (s *Site) WriteSecret(t T, name string, cert *devcert.Cert) string {
 	t.Helper()
 	key, err := cert.KeyPEM()

@@ -41,7 +41,7 @@ func (s *Server) Login(t T, cert *tls.Certificate, params string) Credentials {
 	return s.Assume(t, cert, params).Credentials(t)
 }
 
-// Credentials returns those of an answer that must have some.
+// Credentials returns those of a response that must have some.
 func (a Response) Credentials(t T) Credentials {
 	t.Helper()
 	var parsed struct {

@@ -24,7 +24,7 @@ type Stub struct {
 	seen    []*http.Request
 }
 
-// StartStub returns a stub that answers with a handler.
+// StartStub returns a stub that responds with a handler.
 func StartStub(t T, handler http.Handler) *Stub {
 	s := &Stub{handler: handler}
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -48,7 +48,7 @@ func (s *Store) Proxy(t T) http.Handler {
 	address, err := url.Parse(s.URL)
 	expect.NoError(t, err)
 	proxy := httputil.NewSingleHostReverseProxy(address)
-	// Go's own transport can lose the answer of a store that refuses a body and closes.
+	// Go's own transport can lose the response of a store that refuses a body and closes.
 	transport := wire.NewTransport(func() (*x509.CertPool, error) { return nil, nil }, time.Second)
 	proxy.Transport, proxy.ErrorLog = oneUse{transport}, log.New(io.Discard, "", 0)
 	return proxy

@@ -2,7 +2,7 @@
 {{- /* What a disabled one revokes still counts against every other, and the guard goes on holding requests to its trust domain. */}}
 {{- if or .enabled .crls .deniedKeys .trustDomain }}
 {{- if and .enabled (not .allowedPolicies) }}
-{{- fail "identityTLS.allowedPolicies is required with identityTLS.enabled: list the policy names, or globs, that the issuer may vouch for" }}
+{{- fail "identityTLS.allowedPolicies is required with identityTLS.enabled: list the policy names, or globs, that the issuer may grant" }}
 {{- end }}
 apiVersion: certsts.io/v1alpha1
 kind: IdentityTLS

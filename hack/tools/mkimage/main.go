@@ -1,5 +1,5 @@
 // Command mkimage makes the Dockerfile's image with no daemon. It writes it as an OCI archive, or
-// pushes it to a registry. Its check command judges a name before anything is built for it.
+// pushes it to a registry. Its check command checks a name before anything is built for it.
 package main
 
 import (
@@ -49,7 +49,7 @@ func run(args []string) error {
 	}
 }
 
-// build makes the image of the binaries in a folder, given as ARCH=FOLDER.
+// build makes the image of the binaries in a directory, given as ARCH=FOLDER.
 func build(platform string) (v1.Image, error) {
 	arch, folder, _ := strings.Cut(platform, "=")
 	binaries, err := os.ReadDir(folder)

@@ -23,7 +23,7 @@ const (
 	maxResponseSize = 1 << 20
 )
 
-// A Client reads its files at every call, so that it uses a renewed certificate.
+// A Client reads its files at every request, so that it uses a renewed certificate.
 type Client struct {
 	Endpoint *url.URL
 	Files    keypair.Files
@@ -92,7 +92,7 @@ func (c *Client) Roots() (*x509.CertPool, error) {
 	return pool, nil
 }
 
-// do returns an answer's status and body.
+// do returns a response's status and body.
 // A reply is a response that has been read.
 type reply struct {
 	status int

@@ -57,7 +57,7 @@ func (c *Client) Login(ctx context.Context, login Login) (Credentials, error) {
 	var parsed struct {
 		Credentials Credentials `xml:"AssumeRoleWithCertificateResult>Credentials"`
 		Error       struct{ Code, Message string }
-		// A server that has no such action answers with an S3 error, whose fields are at the top.
+		// A server that has no such action responds with an S3 error, whose fields are at the top.
 		Code, Message string
 		RequestID     string `xml:"RequestId"`
 	}

@@ -15,7 +15,7 @@ import (
 	"github.com/certsts/certsts/internal/pki/trust"
 )
 
-// Claims are what credentials carry of a certificate: facts, to be judged again at each use.
+// Claims are what credentials carry of a certificate: facts, to be revalidated at each use.
 type Claims struct {
 	Subject Subject
 	Chain   trust.Chain
@@ -30,11 +30,11 @@ type Grant struct {
 	Claims
 	// NotAfter is the latest expiry that the chain and each maxDuration allow.
 	NotAfter time.Time
-	// NeedsFullSubject is set where the CN alone would be judged otherwise.
+	// NeedsFullSubject is set where the CN alone would be checked otherwise.
 	NeedsFullSubject bool
 }
 
-// Authenticate judges the certificates of a handshake, leaf first. Its errors are Refusals.
+// Authenticate verifies the certificates of a handshake, leaf first. Its errors are Refusals.
 // Trust comes before the policy, so that strangers learn no names.
 func (v *Verifier) Authenticate(certs []*x509.Certificate, now time.Time) (Grant, error) {
 	if err := v.Enabled(); err != nil {
@@ -72,7 +72,7 @@ func (v *Verifier) Authenticate(certs []*x509.Certificate, now time.Time) (Grant
 	}, nil
 }
 
-// Revalidate judges the grounds of credentials that were issued earlier. Its errors are Refusals.
+// Revalidate checks the claims of credentials that were issued earlier. Its errors are Refusals.
 func (v *Verifier) Revalidate(g Claims, now time.Time) (principal.Principal, error) {
 	const what = "the certificate behind these credentials"
 	if err := v.bundle.Revoked(g.Chain); err != nil { // rule 5
@@ -100,7 +100,7 @@ func (v *Verifier) paths(certs []*x509.Certificate, now time.Time) (paths []trus
 	return paths, unverified
 }
 
-// accepting keeps the vouchers whose identities accept the subject, and returns the one policy that they
+// accepting keeps the matches whose identities accept the subject, and returns the one policy that they
 // name. If none accepts, the refusal is that of the identity with which the certificate got furthest.
 func (v *Verifier) accepting(matches []trustMatch, subject Subject, unfit refusalKind) (accepting []trustMatch, name string, err error) {
 	var furthest *Refusal
@@ -122,7 +122,7 @@ func (v *Verifier) accepting(matches []trustMatch, subject Subject, unfit refusa
 	return accepting, name, nil
 }
 
-// principal finds the policy. Each accepting identity that verified the chain adds the tags that it vouches for.
+// principalOf finds the policy. Each accepting identity that verified the chain adds the tags that its CAs are trusted for.
 func (v *Verifier) principalOf(name string, chosen trustMatch, accepting []trustMatch, subject Subject) (principal.Principal, error) {
 	document, err := v.policies(name)
 	if err != nil {

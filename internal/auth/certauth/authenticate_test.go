@@ -132,14 +132,14 @@ var specs = rapid.Custom(func(t *rapid.T) (spec v1alpha1.IdentityTLSSpec) {
 	return spec
 })
 
-func TestJudgingFollowsTheModel(t *testing.T) {
+func TestVerifierFollowsTheModel(t *testing.T) {
 	cas := []*devcert.Cert{fixture.CA(t, "first", nil), fixture.CA(t, "second", nil)}
 	var policies []*v1alpha1.StsPolicy
 	for name, pattern := range issuableIn {
 		policies = append(policies, fixture.Policy(name, fixture.Allow("s3:*", "*")))
 		policies[len(policies)-1].Spec.IssuableIn = []string{pattern}
 	}
-	// draw returns a judge, and the specs that trust each CA.
+	// draw returns a check, and the specs that trust each CA.
 	draw := func(t *rapid.T) (*certauth.Verifier, [2][]v1alpha1.IdentityTLSSpec) {
 		resources := snapshot.Resources{Policies: policies}
 		var trusting [2][]v1alpha1.IdentityTLSSpec

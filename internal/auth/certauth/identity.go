@@ -62,7 +62,7 @@ func (i *Identity) accept(subject Subject, policies principal.Policies, unfit re
 	if namespace := subject.Namespace(); namespace != "" && i.SubjectMapper.TrustDomain() != "" && !i.SubjectMapper.HasMappings() {
 		// A missing policy is reported later, as for any other certificate.
 		if p, err := policies(name); err == nil && !p.IssuableIn.Match(namespace) {
-			return refuse(CheckAllowed, noPolicy(subject), fmt.Sprintf("vouches for the namespace %q, which the policy's issuableIn does not list", namespace))
+			return refuse(CheckAllowed, noPolicy(subject), fmt.Sprintf("verified the namespace %q, which the policy's issuableIn does not list", namespace))
 		}
 	}
 	return name, nil

@@ -25,7 +25,7 @@ type Mapping struct {
 }
 
 // A SubjectMapper is what an identity says of subjects: which of their fields its CAs check, and how
-// those lead to a policy. The zero value takes the CN for the policy, and vouches for nothing else.
+// those lead to a policy. The zero value takes the CN for the policy, and trusts no other field.
 type SubjectMapper struct {
 	trustDomain string
 	mappings    []Mapping
@@ -78,7 +78,7 @@ func (n *SubjectMapper) CheckID(s Subject) error {
 	case id.Path() == "" || len(s.SPIFFEIDs[0]) > maxValueLength:
 		return fmt.Errorf("has a SPIFFE ID with no path, or of more than %d bytes", maxValueLength)
 	case id.TrustDomain().Name() != n.trustDomain:
-		return fmt.Errorf("has a SPIFFE ID of the trust domain %s, for which its CA does not vouch", apierr.Quote(id.TrustDomain().Name()))
+		return fmt.Errorf("has a SPIFFE ID of the trust domain %s, for which its CA is not trusted", apierr.Quote(id.TrustDomain().Name()))
 	}
 	return nil
 }

@@ -112,7 +112,7 @@ func (v *Verifier) unfitIssuer(certs []*x509.Certificate, now time.Time) (trust.
 
 // noPolicy reads the same whether the policy is missing, belongs to another CA, or is not for this namespace.
 func noPolicy(s Subject) *apierr.Error {
-	const rest = " names no policy that this certificate's CA may vouch for"
+	const rest = " names no policy that this certificate's CA is allowed to grant"
 	if len(s.SPIFFEIDs) == 0 {
 		return denied.New("the common name " + apierr.Quote(s.CN) + rest)
 	}

@@ -16,7 +16,7 @@ import (
 type Verifier struct {
 	bundle   *trust.Bundle
 	policies principal.Policies
-	// disabled is the answer while no identity is enabled.
+	// disabled is the response while no identity is enabled.
 	disabled *apierr.Error
 
 	identities []*Identity
@@ -69,7 +69,7 @@ type trustMatch struct {
 	path     trust.Path
 	// verified is false where the identity skips verification.
 	verified bool
-	// until is when credentials on these grounds must end.
+	// until is when credentials from this match must end.
 	until time.Time
 }
 

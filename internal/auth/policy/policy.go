@@ -51,7 +51,7 @@ const (
 	ExplicitDeny
 )
 
-// A Decision is an answer, and where it came from.
+// A Decision is a response, and where it came from.
 type Decision struct {
 	Effect Effect
 	// Statement names the statement that decided, such as `Statement[2] (Sid "NoDeletes")`.

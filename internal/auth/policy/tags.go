@@ -9,7 +9,7 @@ import (
 // caller. For one that lacks it the statement fails closed, as on a key that certsts never supplies.
 type tagUse struct {
 	key Key
-	// variable is set where the value goes into a pattern. One with a slash would reach into another's folder there.
+	// variable is set where the value goes into a pattern. One with a slash would reach into another tenant's key prefix there.
 	variable bool
 }
 

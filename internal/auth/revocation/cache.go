@@ -11,13 +11,13 @@ import (
 	"github.com/certsts/certsts/internal/state"
 )
 
-// An cachedRecord is this replica's copy of one ledger. It never goes back to an older one.
+// A cachedRecord is this replica's copy of one ledger. It never goes back to an older one.
 type cachedRecord struct {
 	name string
 	view atomic.Pointer[view]
 	// lock lets one request at a time go to the store; the others often find their work done.
 	lock *semaphore.Weighted
-	// requested is the highest stamp that the store has been asked for. The turn guards it.
+	// requested is the highest generation that the store has been asked for. The lock guards it.
 	requested int64
 	repairing atomic.Bool
 }
@@ -40,7 +40,7 @@ func (l *Ledgers) cachedRecord(name string) *cachedRecord {
 	return known.(*cachedRecord)
 }
 
-// view takes no lock, and makes no account for the many users that have no ledger.
+// view takes no lock, and makes no cachedRecord for the many policies that have no ledger.
 func (l *Ledgers) view(policyName string) *view {
 	if known, ok := l.records.Load(RecordName(policyName)); ok {
 		return known.(*cachedRecord).view.Load()
@@ -81,7 +81,7 @@ func (a *cachedRecord) advance(b *contents) bool {
 	}
 }
 
-// withLock runs f alone among this replica's calls for the account.
+// withLock runs f alone among this replica's calls for the record.
 func (a *cachedRecord) withLock(ctx context.Context, f func(context.Context) error) error {
 	ctx, cancel := context.WithTimeout(ctx, state.Timeout)
 	defer cancel()

@@ -14,14 +14,14 @@ import (
 
 const formatVersion = 1
 
-// contents are what one user's ledger says. Their stamp only rises, so their order never rests on a clock.
+// contents are what one policy's ledger says. Their generation only rises, so their order never rests on a clock.
 type contents struct {
 	Version int    `json:"version"`
 	User    string `json:"user"`
-	// Born is the first stamp. An older one is from a ledger that was lost.
+	// Born is the first generation. An older one is from a ledger that was lost.
 	Born       int64 `json:"born"`
 	Generation int64 `json:"stamp"`
-	// MinGeneration is the stamp of the last full revoke.
+	// MinGeneration is the generation of the last full revoke.
 	MinGeneration int64            `json:"floor"`
 	Types         map[string]entry `json:"types,omitempty"`
 	// Checksum is the CRC-32 of the JSON without it. A changed digit is still JSON.
@@ -30,7 +30,7 @@ type contents struct {
 
 // An entry keeps the tokens of one type alive.
 type entry struct {
-	// Since is the stamp at which the entry was made.
+	// Since is the generation at which the entry was made.
 	Since int64 `json:"since"`
 	// Until is the Unix time after which all its tokens have expired.
 	Until int64 `json:"until"`
@@ -42,7 +42,7 @@ func untilFor(expiry time.Time) int64 {
 	return expiry.Truncate(10 * time.Minute).Add(15 * time.Minute).Unix()
 }
 
-// isValid reports whether a token of this type and stamp is still good.
+// isValid reports whether a token of this type and generation is still good.
 func (c *contents) isValid(revokeType string, generation int64) bool {
 	if generation > c.Generation || generation < c.MinGeneration || generation != 0 && generation < c.Born {
 		return false
@@ -56,7 +56,7 @@ func (c *contents) covers(revokeType string, expiry time.Time) bool {
 	return revokeType == "" || c.Types[revokeType].Until >= untilFor(expiry)
 }
 
-// next returns a copy with a new stamp, and without the entries that have run out.
+// next returns a copy with a new generation, and without the entries that have run out.
 func (c *contents) next(policyName string, now time.Time) *contents {
 	next := &contents{Version: formatVersion, User: policyName, Born: c.Born, MinGeneration: c.MinGeneration, Types: map[string]entry{}}
 	next.Generation = max(c.Generation+1, now.UnixMilli())
@@ -97,7 +97,7 @@ func decode(record state.Record) (*contents, error) {
 	return &c, nil
 }
 
-// RecordName returns the name of a user's ledger. A CN can hold what no file or object name can.
+// RecordName returns the name of a policy's ledger. A policy name can hold what no file or object name can.
 func RecordName(policyName string) string {
 	sum := sha256.Sum256([]byte(policyName))
 	return state.LedgerPrefix + hex.EncodeToString(sum[:16])

@@ -19,17 +19,17 @@ import (
 )
 
 const (
-	// MaxTypes is how many types one user may have at a time.
+	// MaxTypes is how many types one policy may have at a time.
 	MaxTypes = 100
 	// MaxTypeLength is the length of the longest type, in bytes.
 	MaxTypeLength = 256
 )
 
-// The answers that are not failures of the store.
+// The responses that are not failures of the store.
 var (
 	ErrRevoked      = errors.New("the token was revoked")
-	ErrTooManyTypes = fmt.Errorf("the user already has %d token revoke types", MaxTypes)
-	ErrDamaged      = errors.New("the user's revocation ledger is damaged; an administrator repairs it by revoking all the user's tokens")
+	ErrTooManyTypes = fmt.Errorf("the policy already has %d token revoke types", MaxTypes)
+	ErrDamaged      = errors.New("the policy's revocation ledger is damaged; an administrator repairs it by revoking all the policy's credentials")
 	ErrBadType      = fmt.Errorf("a token revoke type is at most %d bytes of UTF-8 without control characters", MaxTypeLength)
 )
 
@@ -41,7 +41,7 @@ func CheckType(revokeType string) error {
 	return nil
 }
 
-// Ledgers is one replica's access to the ledgers of all users.
+// Ledgers is one replica's access to the ledgers of all policies.
 type Ledgers struct {
 	store   state.Store
 	now     func() time.Time
@@ -62,7 +62,7 @@ func (v *view) usable() error {
 	return nil
 }
 
-// RegisterType returns the stamp for a new token. Only a type that is new, or that now
+// RegisterType returns the generation for a new token. Only a type that is new, or that now
 // lasts longer, goes to the store.
 func (l *Ledgers) RegisterType(ctx context.Context, policyName, revokeType string, expiry time.Time) (generation int64, err error) {
 	if v := l.view(policyName); v.damage != nil || v.contents.covers(revokeType, expiry) {
@@ -112,8 +112,8 @@ func (l *Ledgers) Check(ctx context.Context, policyName, revokeType string, gene
 	return v.usable()
 }
 
-// CheckAdopted is Check for a token that a changed mapping has given to a user in whose ledger it has no
-// stamp and no type. It stays good only if no revocation of that user can have been meant for it.
+// CheckAdopted is Check for a token that a changed mapping has given to a policy in whose ledger it has no
+// generation and no type. It stays good only if no revocation of that policy can have been meant for it.
 func (l *Ledgers) CheckAdopted(policyName, revokeType string, issued time.Time) error {
 	const clockSkew = 5 * time.Minute
 	v := l.view(policyName)
@@ -123,7 +123,7 @@ func (l *Ledgers) CheckAdopted(policyName, revokeType string, issued time.Time) 
 	return v.usable()
 }
 
-// HasType reports whether a user has tokens of a type that may still be good, as far as this replica knows.
+// HasType reports whether a policy has tokens of a type that may still be good, as far as this replica knows.
 func (l *Ledgers) HasType(policyName, revokeType string) bool {
 	return l.view(policyName).contents.Types[revokeType].Until > l.now().Unix()
 }
@@ -143,7 +143,7 @@ func (l *Ledgers) catchUp(ctx context.Context, a *cachedRecord, generation int64
 	})
 }
 
-// A Revocation ends a user's tokens of one type, or all of them if it has no type.
+// A Revocation ends a policy's tokens of one type, or all of them if it has no type.
 type Revocation struct{ PolicyName, Type string }
 
 func (r Revocation) String() string {
@@ -180,7 +180,7 @@ func (l *Ledgers) Revoke(ctx context.Context, r Revocation) (found bool, err err
 func (l *Ledgers) withoutTokens(v *view, policyName string) *contents {
 	now := l.now()
 	if v.damage != nil {
-		// The lost stamp may have come from a clock that runs ahead of this one.
+		// The lost generation may have come from a clock that runs ahead of this one.
 		now = now.Add(24 * time.Hour)
 	}
 	next := v.contents.next(policyName, now)

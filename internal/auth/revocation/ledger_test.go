@@ -18,7 +18,7 @@ import (
 	"github.com/certsts/certsts/test/fixture"
 )
 
-// A countingStore is a state folder that reports no changes, as if each report were late.
+// A countingStore is a state directory that reports no changes, as if each report were late.
 type countingStore struct {
 	state.Dir
 	writes atomic.Int64

@@ -11,10 +11,10 @@ import (
 
 // The formats of the claims. Credentials last up to a year, so every release must open every earlier one.
 const (
-	// byCommonName may be judged by its CN alone, which is its user. A subject in it holds only SPIFFE IDs, for the day
+	// byCommonName may be checked by its CN alone, which is its policy name. A subject in it holds only SPIFFE IDs, for the day
 	// that its identity gets a trust domain; a release that predates them passes over it.
 	byCommonName = 1
-	// bySubject must be judged by its subject, so such a release has to refuse it.
+	// bySubject must be checked by its subject, so such a release has to refuse it.
 	bySubject = 2
 )
 

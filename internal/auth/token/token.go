@@ -1,5 +1,5 @@
 // Package token mints and opens temporary credentials. Nothing is stored for them:
-// the session token names their grounds, and the secret key is derived from it.
+// the session token names their claims, and the secret key is derived from it.
 package token
 
 import (
@@ -43,7 +43,7 @@ type SessionClaims struct {
 	NeedsFullSubject bool
 	IssuedAt         time.Time
 	ExpiresAt        time.Time
-	// Generation is that of the user's ledger, as the issuer saw it.
+	// Generation is that of the policy's ledger, as the issuer saw it.
 	Generation int64
 	RevokeType string
 	// SessionPolicyJSON is the JSON of the Policy parameter.
@@ -63,7 +63,7 @@ type Token struct {
 	SessionClaims
 	AccessKey string
 	Secret    *sigv4.Secret
-	// SessionPolicy is Narrowing compiled, or nil.
+	// SessionPolicy is SessionPolicyJSON compiled, or nil.
 	SessionPolicy *policy.Policy
 }
 
@@ -92,7 +92,7 @@ func spell(random []byte, alphabet string) string {
 	return string(random)
 }
 
-// Open checks a token's signature, and nothing else: not its expiry, and not its grounds.
+// Open checks a token's signature, and nothing else: not its expiry, and not its claims.
 func (k *Keyring) Open(ctx context.Context, sessionToken string) (*Token, error) {
 	t, err := k.current.Load().open(sessionToken)
 	if !errors.Is(err, ErrUnknownKey) {

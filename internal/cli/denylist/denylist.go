@@ -98,7 +98,7 @@ func (c Cluster) Update(ctx context.Context, change Change) error {
 	})
 }
 
-// Directory is the list in a folder of resources, as a file of its own.
+// Directory is the list in a directory of resources, as a file of its own.
 type Directory string
 
 // Update implements List.

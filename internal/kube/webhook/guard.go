@@ -18,7 +18,7 @@ import (
 	"github.com/certsts/certsts/internal/snapshot"
 )
 
-// guard keeps whoever can create a Certificate from naming any policy they like. It judges a request
+// guard keeps whoever can create a Certificate from naming any policy they like. It checks a request
 // when it is made, so that its author hears why; and again when it is given its certificate, since it
 // may be older than the guard, and an issuer may sign more than was asked for.
 //
@@ -70,7 +70,7 @@ func (w *Webhooks) checkRequest(resource *cmapi.CertificateRequest, signing bool
 	return err
 }
 
-// checkNames judges a subject by each policy that one of the identities would give it.
+// checkNames checks a subject by each policy that one of the identities would give it.
 func (w *Webhooks) checkNames(current *snapshot.Snapshot, subject certauth.Subject, namespace string, trusting []*certauth.Identity) error {
 	if err := cmp.Or(checkSPIFFEID(subject, namespace, trusting), checkForLater(current, subject, namespace, trusting)); err != nil {
 		return err

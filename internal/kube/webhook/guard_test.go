@@ -20,7 +20,7 @@ import (
 	"github.com/certsts/certsts/test/fixture"
 )
 
-func TestTheGuardJudgesByThePolicyThatACertificateWouldGet(t *testing.T) {
+func TestGuardChecksThePolicyThatACertificateWouldGet(t *testing.T) {
 	plainCA, mappedCA := fixture.CA(t, "plain", nil), fixture.CA(t, "mapped", nil)
 	plain, mapped := fixture.Identity("plain", nil, "*"), fixture.Identity("mapped", nil, "*")
 	resources := snapshot.Resources{Identities: []*v1alpha1.IdentityTLS{plain, mapped}, Objects: map[snapshot.Ref]snapshot.Object{
@@ -42,7 +42,7 @@ func TestTheGuardJudgesByThePolicyThatACertificateWouldGet(t *testing.T) {
 	for _, c := range []struct {
 		issuer, cn string
 		ids        []string
-		// made is the answer to the request, and signed that to its certificate, where it differs.
+		// made is the response to the request, and signed that to its certificate, where it differs.
 		made, signed string
 	}{
 		{issuer: "plain", cn: "lake", ids: []string{own}, made: admitted},

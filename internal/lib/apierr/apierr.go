@@ -15,7 +15,7 @@ type Kind struct {
 	Code   string
 }
 
-// The kinds that more than one package answers with.
+// The kinds that more than one package responds with.
 var (
 	AccessDenied       = Kind{http.StatusForbidden, "AccessDenied"}
 	EntityTooLarge     = Kind{http.StatusBadRequest, "EntityTooLarge"}
@@ -30,7 +30,7 @@ var (
 	SlowDown           = Kind{http.StatusServiceUnavailable, "SlowDown"}
 )
 
-// HeaderNeedsNewCredentials marks a refusal after which the client needs new credentials. The answer to a HEAD has no code to say so.
+// HeaderNeedsNewCredentials marks a refusal after which the client needs new credentials. The response to a HEAD has no code to say so.
 const HeaderNeedsNewCredentials = "X-Certsts-Credentials-Ended"
 
 // Error is a refusal or a failure on its way to a client.

@@ -72,7 +72,7 @@ type conn struct {
 	once     sync.Once
 }
 
-// CloseWrite is what net/http calls so that an answer is not lost in a reset.
+// CloseWrite is what net/http calls so that a response is not lost in a reset.
 func (c *conn) CloseWrite() error { return c.Conn.(*net.TCPConn).CloseWrite() }
 
 // Close does not wait.

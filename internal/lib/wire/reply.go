@@ -19,8 +19,8 @@ const (
 )
 
 // Drain sends a refusal, and then reads the rest of the body for as long as it comes. boto3 and
-// many others read no answer until they have sent all, and would see only a broken connection.
-// A client that has read the answer closes, which ends this at once.
+// many others read no response until they have sent all, and would see only a broken connection.
+// A client that has read the response closes, which ends this at once.
 //
 // The body must be net/http's own, which may be read beside a reader that the handler left behind.
 func Drain(w http.ResponseWriter, body io.Reader, pause time.Duration, authenticated bool) {
@@ -68,7 +68,7 @@ func ResponseSpelling(name string) string {
 	return name
 }
 
-// WriteXML answers with a whole document.
+// WriteXML responds with a whole document.
 func WriteXML(w http.ResponseWriter, status int, document []byte) error {
 	w.Header().Set("Content-Type", "application/xml")
 	w.Header().Set("Content-Length", strconv.Itoa(len(document)))

@@ -1,5 +1,5 @@
 // Package wire holds what the gateway and the agent both need of HTTP to stream S3 safely:
-// connections that end with a reset, and the answers that real clients depend on.
+// connections that end with a reset, and the responses that real clients depend on.
 package wire
 
 import (
@@ -113,7 +113,7 @@ func (dialer) dialTCP(ctx context.Context, network, address string) (net.Conn, e
 
 // A lateFailingConn is slow to report a failed write. A store that refuses an upload may
 // answer and close before the body is through, and net/http would report the write
-// in place of that answer.
+// in place of that response.
 type lateFailingConn struct {
 	net.Conn
 	closed chan struct{}

@@ -1,4 +1,3 @@
-// Package trust parses certificates and CRLs, and judges certificate chains. It does no I/O.
 package certfile
 
 import (

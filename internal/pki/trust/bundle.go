@@ -1,3 +1,4 @@
+// Package trust verifies certificate chains against anchors, CRLs and denied keys. It does no I/O.
 package trust
 
 import (
@@ -17,7 +18,7 @@ const (
 )
 
 // A Bundle holds the anchors and the revocations of all identities. It answers what is
-// signed and what is revoked; who may vouch for whom is not its question. Its answers
+// signed and what is revoked; which CA may grant which policy is not its concern. Its answers
 // never change, so what it remembers ends with it.
 type Bundle struct {
 	cas   CAs

@@ -17,16 +17,16 @@ type Revocations struct {
 	Unknown    []UnknownRevocationStatus
 }
 
-// A UnknownRevocationStatus is a CA whose CRL cannot be used, so that nothing below it is accepted.
+// An UnknownRevocationStatus is a CA whose CRL cannot be used, so that nothing below it is accepted.
 type UnknownRevocationStatus struct {
 	CA  KeyHash
 	Why string
 }
 
-// AnyCA stands in a Doubt for a CA that is not known.
+// AnyCA stands in an UnknownRevocationStatus for a CA that is not known.
 var AnyCA KeyHash
 
-// Equal reports whether both hold the same parsed lists, keys and doubts.
+// Equal reports whether both hold the same parsed lists, keys and unknown statuses.
 func (r Revocations) Equal(other Revocations) bool {
 	return slices.Equal(r.Listings, other.Listings) && slices.Equal(r.DeniedKeys, other.DeniedKeys) && slices.Equal(r.Unknown, other.Unknown)
 }

@@ -91,7 +91,7 @@ func TestWhatIsRememberedExpiresWithTheChain(t *testing.T) {
 	expect.Fails(t, err, "expired")
 }
 
-func TestAnAnchorFallsWithTheCAAboveIt(t *testing.T) {
+func TestRevokedCARevokesTheAnchorsBelowIt(t *testing.T) {
 	root := fixture.CA(t, "root", nil)
 	middle := fixture.CA(t, "middle", root)
 	chain := trust.PathOf(fixture.Client(t, "leaf", middle).Certificate, middle.Certificate).Chain

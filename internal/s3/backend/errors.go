@@ -16,7 +16,7 @@ import (
 
 var (
 	badGateway  = apierr.Kind{Status: http.StatusBadGateway, Code: "BadGateway"}
-	errUnusable = badGateway.New("the store behind the gateway gave an answer that cannot be used; the gateway's log says why")
+	errUnusable = badGateway.New("the store behind the gateway sent a response that cannot be used; the gateway's log says why")
 
 	errorCode  = regexp.MustCompile(`^[A-Za-z0-9._]{1,64}$`)
 	regionName = regexp.MustCompile(`^[A-Za-z0-9_-]{1,64}$`)
@@ -30,7 +30,7 @@ var keyCodes = []string{
 	"SignatureDoesNotMatch", "TokenRefreshRequired", "UserSuspended", "XAdminUserNotFound",
 }
 
-// harmlessFields are the elements of an error that speak of the client's call alone.
+// harmlessFields are the elements of an error that speak of the client's request alone.
 var harmlessFields = []string{
 	"AccessTier", "ActualObjectSize", "ActualPartCount", "ArgumentName", "ArgumentValue", "BucketName", "CalculatedDigest",
 	"Condition", "ETag", "ExpectedDigest", "Header", "Key", "LocationConstraint", "MaxSizeAllowed", "Method", "MinSizeAllowed",
@@ -47,7 +47,7 @@ var bareStatuses = []int{
 	http.StatusNotImplemented,
 }
 
-// A Refusal is the store's own answer to a call, such as NoSuchKey, fit to pass on.
+// A Refusal is the store's own response to a request, such as NoSuchKey, fit to pass on.
 type Refusal struct {
 	Err    *apierr.Error
 	Header http.Header
@@ -79,7 +79,7 @@ func isRejection(err error) bool {
 	return err != nil && (StatusOf(err) == http.StatusBadRequest || StatusOf(err) == http.StatusNotImplemented)
 }
 
-// BadResponse is the error for an answer that is not S3.
+// BadResponse is the error for a response that is not S3.
 func (s *Store) BadResponse(cause error) error {
 	if known, ok := errors.AsType[*apierr.Error](cause); ok {
 		return known
@@ -88,7 +88,7 @@ func (s *Store) BadResponse(cause error) error {
 	return errUnusable.Because(unknownOutcome{cause})
 }
 
-// checkResponse returns nil for an answer that is a success, and otherwise finds whose fault it is.
+// checkResponse returns nil for a response that is a success, and otherwise finds whose fault it is.
 func (s *Store) checkResponse(call *timedRequest, r Request, response *http.Response) error {
 	unsent, contentErr := call.content()
 	status := response.StatusCode
@@ -106,7 +106,7 @@ func (s *Store) checkResponse(call *timedRequest, r Request, response *http.Resp
 	}
 	switch {
 	case status < http.StatusBadRequest || status > 599:
-		return s.BadResponse(fmt.Errorf("it answered %d; for a redirect, check --upstream-endpoint and --upstream-region", status))
+		return s.BadResponse(fmt.Errorf("it responded with %d; for a redirect, check --upstream-endpoint and --upstream-region", status))
 	case r.Method == http.MethodHead && status == http.StatusForbidden:
 		return s.refusal(r, response, s.causeOfForbiddenHead(call, r))
 	case r.Method == http.MethodHead, !isError(root) && slices.Contains(bareStatuses, status):
@@ -114,7 +114,7 @@ func (s *Store) checkResponse(call *timedRequest, r Request, response *http.Resp
 	case unreadable != nil:
 		return s.badXML(response, unreadable)
 	case !isError(root):
-		return s.BadResponse(fmt.Errorf("it answered %d without an S3 error", status))
+		return s.BadResponse(fmt.Errorf("it responded with %d without an S3 error", status))
 	}
 	return s.refusal(r, response, root)
 }
@@ -125,7 +125,7 @@ func isError(root *xmltree.Element) bool {
 
 func bareError(status int) *xmltree.Element {
 	text := http.StatusText(status)
-	return xmltree.Branch("Error", xmltree.Leaf("Code", strings.ReplaceAll(text, " ", "")), xmltree.Leaf("Message", "the store answered: "+text))
+	return xmltree.Branch("Error", xmltree.Leaf("Code", strings.ReplaceAll(text, " ", "")), xmltree.Leaf("Message", "the store responded: "+text))
 }
 
 // causeOfForbiddenHead asks again with GET, whose answer has a body that tells a bad key from a denial.
@@ -145,7 +145,7 @@ func (s *Store) causeOfForbiddenHead(head *timedRequest, r Request) *xmltree.Ele
 	return bareError(http.StatusForbidden)
 }
 
-// otherRegion explains the answers with which AWS points to a bucket's own region.
+// otherRegion explains the responds with which AWS points to a bucket's own region.
 func (s *Store) otherRegion(response *http.Response, root *xmltree.Element) error {
 	code, region := root.Get("Code"), response.Header.Get("X-Amz-Bucket-Region")
 	if region == "" {
@@ -176,7 +176,7 @@ func (s *Store) badXML(response *http.Response, err error) error {
 	if known, ok := errors.AsType[*apierr.Error](err); ok {
 		return known
 	}
-	return s.BadResponse(fmt.Errorf("it answered %d with bad XML: %s", response.StatusCode, s.Scrub(err.Error())))
+	return s.BadResponse(fmt.Errorf("it responded with %d with bad XML: %s", response.StatusCode, s.Scrub(err.Error())))
 }
 
 // Document reads the XML of a success. It may still be an error, since a store can fail after it has sent 200.
@@ -187,7 +187,7 @@ func (s *Store) Document(response *http.Response) (*xmltree.Element, error) {
 	case isError(root):
 		return nil, s.refusal(Request{}, response, root)
 	case root.Name == "Error":
-		return nil, s.BadResponse(fmt.Errorf("it answered %d with an error that has no code", response.StatusCode))
+		return nil, s.BadResponse(fmt.Errorf("it responded with %d with an error that has no code", response.StatusCode))
 	default:
 		return root, nil
 	}
@@ -206,7 +206,7 @@ func (s *Store) refusal(r Request, response *http.Response, root *xmltree.Elemen
 	case slices.Contains(keyCodes, code) || status == http.StatusUnauthorized:
 		s.keyRefused.Inc()
 		return badGateway.New("the store refused the gateway's own key; your credentials are fine, and the gateway's log says more").
-			Because(fmt.Errorf("the store answered %d %s: %s", status, code, message))
+			Because(fmt.Errorf("the store responded %d %s: %s", status, code, message))
 	case code == "AccessDenied":
 		message = "the policy allows this call, but the store denied it: " + message
 	}

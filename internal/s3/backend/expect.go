@@ -9,15 +9,15 @@ import (
 	"sync/atomic"
 )
 
-var errNoContinue = errors.New("the store has not invited the content")
+var errNoContinue = errors.New("the store has not sent 100 Continue")
 
 // transmit sends a request. If that says "Expect: 100-continue", its content follows only a 100 Continue.
 //
 // net/http would also send it after a refusal that keeps the connection, and when it tires of waiting.
-// Ceph then takes the content for further requests, which no policy has seen, and their answers go to
+// Ceph then takes the content for further requests, which no policy has seen, and their responses go to
 // whoever uses the connection next. So a store that stays silent is asked again, without the header.
 //
-// The request's context must end once the answer has been read.
+// The request's context must end once the response has been read.
 func (s *Store) transmit(out *http.Request) (*http.Response, error) {
 	if out.Header["Expect"] == nil || !s.has(ReadsRefusedBody) {
 		return s.transport.RoundTrip(out)
@@ -47,7 +47,7 @@ const (
 	givenUp
 )
 
-// A heldContent yields nothing until the store invites it. Its failure makes net/http close the connection.
+// A heldContent yields nothing until the store sends 100 Continue. Its failure makes net/http close the connection.
 type heldContent struct {
 	content   io.Reader
 	ctx       context.Context

@@ -17,7 +17,7 @@ import (
 )
 
 const (
-	// keyCallTimeout bounds one call to whoever issues the key, and keyFetchTimeout all tries of one fetch.
+	// keyCallTimeout bounds one request to whoever issues the key, and keyFetchTimeout all tries of one fetch.
 	keyCallTimeout  = 5 * time.Second
 	keyFetchTimeout = 15 * time.Second
 	// keyFetchPause is the least time from the end of one fetch to the start of the next.
@@ -57,7 +57,7 @@ func newKeySource(ctx context.Context, region string, log *slog.Logger) (*keySou
 	return k, err
 }
 
-// chain returns a new default chain, so that no fetch inherits a call that hangs.
+// chain returns a new default chain, so that no fetch inherits a request that hangs.
 func (k *keySource) chain(ctx context.Context) (aws.CredentialsProvider, error) {
 	config, err := awsconfig.LoadDefaultConfig(ctx, awsconfig.WithRegion(k.region),
 		awsconfig.WithHTTPClient(awshttp.NewBuildableClient().WithTimeout(keyCallTimeout)))
@@ -91,7 +91,7 @@ func (k *keySource) signer(ctx context.Context) (*sigv4.Signer, error) {
 	return k.current.Load().signer, nil
 }
 
-// renew returns the fetch that is under way or has just ended, and otherwise starts one.
+// renew returns the fetch that is in progress or has just ended, and otherwise starts one.
 func (k *keySource) renew() *keyFetch {
 	k.mu.Lock()
 	defer k.mu.Unlock()

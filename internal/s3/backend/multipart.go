@@ -18,7 +18,7 @@ const abortTimeout = 30 * time.Second
 
 // An Upload is a multipart upload that the gateway began itself.
 type Upload struct {
-	// Shared holds the headers that each of its calls needs, such as an encryption key.
+	// Shared holds the headers that each of its requests needs, such as an encryption key.
 	Shared http.Header
 
 	store           *Store

@@ -112,7 +112,7 @@ func CheckPathText(what, text string) error {
 	return nil
 }
 
-// CheckID refuses what a store could trim to nothing, and then take the call for another.
+// CheckID refuses what a store could trim to nothing, and then take the request for another.
 func CheckID(name, id string) error {
 	if strings.Trim(id, "/") == "" || len(id) > maxKeyLength || strings.ContainsFunc(id, func(c rune) bool { return unicode.IsSpace(c) || unicode.IsControl(c) }) {
 		return apierr.InvalidArgument.Newf("the %s %s is empty, too long, or has a space in it", name, apierr.Quote(id))

@@ -11,13 +11,13 @@ import (
 type Profile struct {
 	// OpaqueKeys is for a store that keeps no key in a path.
 	OpaqueKeys bool
-	// Conditions are the calls whose preconditions the store itself honours.
+	// Conditions are the requests whose preconditions the store itself honours.
 	Conditions []ConditionalOperation
 	// Ignored are the settings of an object that the store takes without acting on them.
 	Ignored []Setting
 }
 
-// Honours reports whether a call's preconditions may be left to the store.
+// Honours reports whether a request's preconditions may be left to the store.
 func (p Profile) Honours(call ConditionalOperation) bool { return slices.Contains(p.Conditions, call) }
 
 // Ignores reports whether the store is known to ignore a setting.

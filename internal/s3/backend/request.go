@@ -125,7 +125,7 @@ var errTryAgain = apierr.ServiceUnavailable.New("the store rejected the checksum
 
 // Do sends a request, in the form that this store takes. The response is a success, and
 // the caller closes its body. An error is a *Refusal if the store said no to the
-// client's call, and otherwise an *apierr.Error.
+// client's request, and otherwise an *apierr.Error.
 func (s *Store) Do(ctx context.Context, r Request) (*http.Response, error) {
 	s.warnOfCustomerKey(r.header())
 	if err := r.buffer(); err != nil {
@@ -152,7 +152,7 @@ func (s *Store) DoAsIs(ctx context.Context, r Request) (*http.Response, error) {
 	return s.send(newTimedRequest(ctx, s), r)
 }
 
-// Fetch is Do for an answer that the gateway reads itself.
+// Fetch is Do for a response that the gateway reads itself.
 func (s *Store) Fetch(ctx context.Context, r Request) (*xmltree.Element, http.Header, error) {
 	response, err := s.Do(ctx, r)
 	if err != nil {
@@ -163,7 +163,7 @@ func (s *Store) Fetch(ctx context.Context, r Request) (*xmltree.Element, http.He
 	return root, response.Header, err
 }
 
-// Headers is Do for an answer whose body does not matter.
+// Headers is Do for a response whose body does not matter.
 func (s *Store) Headers(ctx context.Context, r Request) (http.Header, error) {
 	return headersOf(s.Do(ctx, r))
 }
@@ -187,7 +187,7 @@ func (s *Store) send(call *timedRequest, r Request) (*http.Response, error) {
 	return response, nil
 }
 
-// roundTrip returns whatever the store answers. Closing the body ends the call.
+// roundTrip returns whatever the store answers. Closing the body ends the request.
 func (s *Store) roundTrip(call *timedRequest, r Request) (*http.Response, error) {
 	signer, err := s.key.signer(call.client)
 	if err != nil {

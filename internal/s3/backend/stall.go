@@ -15,8 +15,8 @@ import (
 
 var errStalled = errors.New("the store stalled")
 
-// A timedRequest is one call to the store, which it ends if the store stalls.
-// Its clock runs only while the call waits for the store, never while it waits for the client.
+// A timedRequest is one request to the store, which it ends if the store stalls.
+// Its clock runs only while the request waits for the store, never while it waits for the client.
 type timedRequest struct {
 	store  *Store
 	client context.Context

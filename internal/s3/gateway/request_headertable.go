@@ -75,7 +75,7 @@ type headerRule struct {
 	group headerGroups
 	// grammar is nil for free text, and for a value that is read with others once all are in.
 	grammar grammar
-	// binding is set where dropping the header would make the call do what the client ruled out.
+	// binding is set where dropping the header would make the request do what the client ruled out.
 	binding bool
 	// setting is set for what some stores take and ignore.
 	setting backend.Setting

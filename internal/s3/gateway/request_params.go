@@ -29,7 +29,7 @@ var s3Params = []string{
 }
 
 // isHarmless reports whether a parameter can be dropped, as S3 drops it. One with no value
-// may be a sub-resource. One of S3's in another letter case was meant to change the call:
+// may be a sub-resource. One of S3's in another letter case was meant to change the request:
 // a DELETE without its ?VersionId= would remove the current object.
 func isHarmless(p sigv4.Param) bool {
 	return p.Name == "x-id" || p.Value != "" && !slices.ContainsFunc(s3Params, func(name string) bool {

@@ -1,5 +1,5 @@
 // Package postform reads a browser's upload, S3's PostObject: its fields, the policy that its signer
-// attached, and its file. Who the signer is, and what they may do, is for the gateway to judge.
+// attached, and its file. Who the signer is, and what they may do, is for the gateway to decide.
 package postform
 
 import (

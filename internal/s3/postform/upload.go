@@ -14,7 +14,7 @@ import (
 const headerChecksumType = "X-Amz-Checksum-Type"
 
 // StoreInParts makes a multipart upload of a file that Begin did not reach the end of, and returns the
-// store's reply headers. put is the request that would store it whole, and shared the headers that every call needs.
+// store's reply headers. put is the request that would store it whole, and shared the headers that every request needs.
 func (f *File) StoreInParts(ctx context.Context, store *backend.Store, put backend.Request, shared http.Header) (http.Header, error) {
 	sum := takeChecksum(put.Header)
 	upload, err := store.BeginUpload(ctx, put)

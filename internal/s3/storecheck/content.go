@@ -32,7 +32,7 @@ func honouredIf(holds bool, otherwise Outcome, err error) (Outcome, error) {
 	return otherwise, err
 }
 
-// holds judges a write by what the object then holds.
+// holds checks a write by what the object then holds.
 func (w *workspace) holds(written error, key, want string) (Outcome, error) {
 	if written != nil {
 		return refusedOrFailed(written)
@@ -79,7 +79,7 @@ func cutOffUpload(w *workspace) (Outcome, error) {
 	r := w.request(http.MethodPut, "cut-off", nil)
 	r.Content, r.Length = io.MultiReader(bytes.NewReader(make([]byte, sent)), rest), 2*sent
 	if _, err := w.send(r); !errors.Is(err, errCutOff) {
-		return refusedOrFailed(cmp.Or(err, errors.New("the store answered before it had the body")))
+		return refusedOrFailed(cmp.Or(err, errors.New("the store responded before it had the body")))
 	}
 	// Nothing tells when a store has finished with a connection that is gone.
 	time.Sleep(time.Second)
@@ -143,7 +143,7 @@ func (w *workspace) backendProbe(q backend.Quirk) (Outcome, error) {
 	return honouredIf(!dropped, Ignored, nil)
 }
 
-// keeps returns a trial of a header that S3 shows again on a read.
+// keeps returns a probe of a header that S3 shows again on a read.
 func keeps(setting http.Header) func(*workspace) (Outcome, error) {
 	return func(w *workspace) (Outcome, error) {
 		if err := w.put("setting", "x", setting); err != nil {
@@ -165,7 +165,7 @@ func someCustomerKey() http.Header {
 	return http.Header{prefix + "Algorithm": {"AES256"}, prefix + "Key": {checksum.Encode(key)}, prefix + "Key-Md5": {checksum.Encode(sum[:])}}
 }
 
-// isEncrypted judges a write by a read without the key, which must fail.
+// isEncrypted checks a write by a read without the key, which must fail.
 func (w *workspace) isEncrypted(written error, key string) (Outcome, error) {
 	if written != nil {
 		return refusedOrFailed(written)
@@ -208,7 +208,7 @@ func opaqueKeys(w *workspace) (Outcome, error) {
 			return Misread, err
 		}
 	}
-	// A folder's key must not stand for the object's in a call on a sub-resource.
+	// A directory's key must not stand for the object's in a request on a sub-resource.
 	_, err = w.read("odd/a/b/", "tagging")
 	return honouredIf(backend.StatusOf(err) != 0, Misread, nil)
 }

@@ -14,7 +14,7 @@ type probe struct {
 	ifHonoured, ifRefused, otherwise string
 	// vital is set where the gateway cannot make up for a store that is not like S3.
 	vital bool
-	// call and setting name the trial in the server's flags.
+	// call and setting name the probe in the server's flags.
 	call    backend.ConditionalOperation
 	setting backend.Setting
 }

@@ -14,7 +14,7 @@ import (
 	"github.com/certsts/certsts/internal/s3/backend"
 )
 
-// An Outcome is what the store did in one trial.
+// An Outcome is what the store did in one probe.
 type Outcome string
 
 // The outcomes.
@@ -27,11 +27,11 @@ const (
 	Ignored Outcome = "ignored"
 	// Misread is an effect on something other than what was named.
 	Misread Outcome = "misread"
-	// Failed is a trial that could not be made.
+	// Failed is a probe that could not be made.
 	Failed Outcome = "failed"
 )
 
-// A Finding is the result of one trial.
+// A Finding is the result of one probe.
 type Finding struct {
 	Probe   string  `json:"trial"`
 	Outcome Outcome `json:"outcome"`
@@ -49,7 +49,7 @@ type Report struct {
 	Flags     []string  `json:"flags"`
 }
 
-// Run makes every trial. It returns a report with an error too, if only the cleaning up failed.
+// Run makes every probe. It returns a report with an error too, if only the cleaning up failed.
 func Run(ctx context.Context, store *backend.Store, bucket string) (_ *Report, err error) {
 	w := &workspace{ctx: ctx, store: store, bucket: bucket, prefix: "certsts-check-" + strings.ToLower(rand.Text()[:12]) + "/"}
 	report := &Report{Prefix: w.prefix, Flags: []string{}}
@@ -118,7 +118,7 @@ func flags(profile backend.Profile, checksums backend.ChecksumMode) []string {
 	return all
 }
 
-// inspectBucket refuses a bucket from which the trials' objects could not be removed.
+// inspectBucket refuses a bucket from which the probes' objects could not be removed.
 func (w *workspace) inspectBucket() (versioned bool, err error) {
 	// Not HEAD: versitygw answers an unknown key with 404, and only the body says so.
 	if _, err := w.list(); backend.StatusOf(err) == http.StatusNotFound {

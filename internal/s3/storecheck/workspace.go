@@ -13,7 +13,7 @@ import (
 	"github.com/certsts/certsts/internal/s3/xmltree"
 )
 
-// A workspace is where the trials are made. Its methods take keys without the prefix, and send
+// A workspace is where the probes are made. Its methods take keys without the prefix, and send
 // each request as it is, without what the gateway does to make up for a store.
 type workspace struct {
 	ctx            context.Context
@@ -116,7 +116,7 @@ func (w *workspace) upload(u inParts) (err error) {
 	return err
 }
 
-// list returns every version under the prefix, or on a store without versions every object. The trials write less than a page.
+// list returns every version under the prefix, or on a store without versions every object. The probes write less than a page.
 func (w *workspace) list() (entries []*xmltree.Element, err error) {
 	prefix := sigv4.Param{Name: "prefix", Value: w.prefix}
 	listing, err := w.read("", "versions", prefix)

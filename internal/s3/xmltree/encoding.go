@@ -32,7 +32,7 @@ func newDecoder(data []byte) *xml.Decoder {
 // forbidden matches the control characters that XML 1.0 has no way to write, raw or as references.
 var forbidden = regexp.MustCompile(`[\x00-\x08\x0b\x0c\x0e-\x1f]|&#(?:x0*(?:[0-8bBcCeEfF]|1[0-9a-fA-F])|0*(?:[0-8]|1[124-9]|2[0-9]|3[01]));`)
 
-// ParseResponse is Parse for a store's answer. A key may have characters that XML forbids,
+// ParseResponse is Parse for a store's response. A key may have characters that XML forbids,
 // and stores write them all the same; each becomes U+FFFD.
 func ParseResponse(data []byte) (*Element, error) {
 	replacement := []byte("\ufffd")

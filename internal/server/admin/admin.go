@@ -1,4 +1,4 @@
-// Package admin answers the calls of `mc admin` that concern certificate identity:
+// Package admin answers the requests of `mc admin` that concern certificate identity:
 // revoking tokens, and the stored switches. It forwards nothing.
 package admin
 
@@ -22,7 +22,7 @@ var (
 	removeServiceAccount = policy.NewAction("admin:RemoveServiceAccount")
 )
 
-// A route is one call, and what it needs before its body is read.
+// A route is one request, and what it needs before its body is read.
 type route struct {
 	operation string
 	needs     *policy.Action
@@ -63,7 +63,7 @@ func Matches(r *http.Request, virtualHosted bool) bool {
 	return !virtualHosted && strings.HasPrefix(r.URL.Path, prefix)
 }
 
-// Serve answers a request, or returns why not.
+// Serve handles a request, or returns why not.
 func (h *Handler) Serve(w http.ResponseWriter, r *http.Request, event *audit.Event) (err error) {
 	version, path, _ := strings.Cut(strings.TrimPrefix(r.URL.Path, prefix), "/")
 	route, known := routes[r.Method+" "+path]
@@ -114,7 +114,7 @@ type ErrorResponse struct {
 	RequestID string `json:"RequestId"`
 }
 
-// WriteError answers with an ErrorResponse.
+// WriteError responds with an ErrorResponse.
 func (*Handler) WriteError(w http.ResponseWriter, _ *http.Request, requestID string, e *apierr.Error) error {
 	w.Header().Set("Content-Type", "application/json")
 	w.WriteHeader(e.Status)

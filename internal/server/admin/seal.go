@@ -41,7 +41,7 @@ func unseal(ctx context.Context, secret string, sealed []byte) ([]byte, error) {
 	case derivations <- struct{}{}:
 		defer func() { <-derivations }()
 	case <-ctx.Done():
-		return nil, apierr.SlowDown.New("too many config calls are under way").Because(ctx.Err())
+		return nil, apierr.SlowDown.New("too many config requests are in flight").Because(ctx.Err())
 	}
 	stream, err := streamFor(secret, sealed[:headerSize])
 	if err != nil {

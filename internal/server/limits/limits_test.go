@@ -6,7 +6,10 @@ import (
 	"testing"
 	"time"
 
+	"pgregory.net/rapid"
+
 	"github.com/certsts/certsts/test/expect"
+	"github.com/certsts/certsts/test/fixture"
 )
 
 func TestWhoeverHoldsTheMostIsRefusedFirst(t *testing.T) {
@@ -19,7 +22,7 @@ func TestWhoeverHoldsTheMostIsRefusedFirst(t *testing.T) {
 		return count
 	}
 	at := func(text string) Holder { return Address(netip.MustParseAddr(text)) }
-	expect.Equal(t, "what each gets", []int{takeAll(at("2001:db8::1")), takeAll(at("2001:db8::2")), takeAll(at("192.0.2.1")), takeAll(Caller("p", ""))}, []int{751, 0, 124, 2})
+	expect.Equal(t, "what each gets", []int{takeAll(at("2001:db8::1")), takeAll(at("2001:db8::2")), takeAll(at("192.0.2.1")), takeAll(Caller("p", ""))}, []int{751, 0, 124, 42})
 	for _, slot := range slots {
 		slot.Release()
 		slot.Release()
@@ -47,4 +50,16 @@ func TestQuotasKeepStateOnlyForPoliciesInUse(t *testing.T) {
 	now = now.Add(3 * time.Second)
 	call("steady")
 	expect.Equal(t, "the policies that have state", len(quotas.usage), 1)
+}
+
+func TestANewcomerHasRoomWhateverTheOrderOfArrival(t *testing.T) {
+	fixture.Property(t, func(t *rapid.T) {
+		pool := NewPool(1024)
+		for _, turn := range rapid.SliceOfN(rapid.IntRange(0, 49), 1, 200).Draw(t, "the greedy callers, in turn") {
+			for range rapid.SampledFrom([]int{1, 10, 1024}).Draw(t, "requests") {
+				pool.Take(new(Slot), Caller("greedy", fmt.Sprint(turn)))
+			}
+		}
+		expect.Equal(t, "whether a newcomer is served", pool.Take(new(Slot), Caller("quiet", "")), true)
+	})
 }

@@ -33,9 +33,9 @@ const (
 	// a pool are taken, and the largest holder is refused first.
 	share = 3
 	// That rule alone lets five holders empty a pool, since each takes three quarters of what the others
-	// left. So the last 1/reserveFraction of a pool is reserved for holders that have almost nothing:
-	// at most 1/reserveShare of what is still free. It takes about a hundred holders to use up the
-	// reserve of 1,024 slots.
+	// left. So the last 1/reserveFraction of a pool is a reserve. Its first half is for holders that have at most
+	// half of what is still free, and its second half for those that have at most 1/reserveShare of that.
+	// It takes more than sixty holders to use up 1,024 slots.
 	reserveFraction, reserveShare = 8, 64
 )
 
@@ -60,8 +60,10 @@ func (p *Pool) allows(held, size, free int) bool {
 	switch {
 	case left < 0:
 		return false
-	case left < p.reserve:
+	case left < p.reserve/2:
 		return held <= left/reserveShare
+	case left < p.reserve:
+		return held <= left/2
 	default:
 		return held <= share*(left+1)
 	}

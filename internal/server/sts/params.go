@@ -25,7 +25,7 @@ const (
 
 var malformedPolicy = apierr.Kind{Status: http.StatusBadRequest, Code: "MalformedPolicyDocument"}
 
-// A form is the parameters of a call, which may be in its query and in its body.
+// A form is the parameters of a request, which may be in its query and in its body.
 type form struct {
 	query, all sigv4.Query
 	body       []byte

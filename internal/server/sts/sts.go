@@ -35,7 +35,7 @@ type Handler struct {
 	AsksForCertificate bool
 }
 
-// Matches reports whether a request is for the STS. No S3 call has an Action
+// Matches reports whether a request is for the STS. No S3 request has an Action
 // parameter, and none is a POST to the root of the service.
 func Matches(r *http.Request, virtualHosted bool) bool {
 	atRoot := r.URL.Path == "/" && !virtualHosted
@@ -46,7 +46,7 @@ func Matches(r *http.Request, virtualHosted bool) bool {
 	return (r.Method == http.MethodPost || atRoot) && (strings.HasPrefix(query, "Action=") || strings.Contains(query, "&Action="))
 }
 
-// Serve answers a request, or returns why not.
+// Serve handles a request, or returns why not.
 func (h *Handler) Serve(w http.ResponseWriter, r *http.Request, event *audit.Event) error {
 	form, err := readForm(r)
 	if err != nil {
@@ -126,7 +126,7 @@ func (h *Handler) issue(r *http.Request, grant certauth.Grant, params params, ev
 	if errors.Is(err, token.ErrTooLong) {
 		return credentials, certauth.InvalidParameter.New(err.Error() + "; use a shorter chain or Policy")
 	}
-	event.AccessKey, event.Expires, event.Reason = credentials.AccessKey, expiry, "vouched for by "+grant.Provider
+	event.AccessKey, event.Expires, event.Reason = credentials.AccessKey, expiry, "accepted by "+grant.Provider
 	return credentials, err
 }
 

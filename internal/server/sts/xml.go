@@ -64,7 +64,7 @@ type errorResponse struct {
 	RequestID string   `xml:"RequestId"`
 }
 
-// WriteError answers with the STS's form of an error.
+// WriteError responds with the STS's form of an error.
 func (*Handler) WriteError(w http.ResponseWriter, _ *http.Request, requestID string, e *apierr.Error) error {
 	fault := "Sender"
 	if e.Status >= http.StatusInternalServerError {

@@ -44,7 +44,7 @@ func (c *Content) append(other *Content) {
 }
 
 // envelope is what all objects share. The rest of their metadata and their status
-// are not read: in a folder nothing is older than anything else.
+// are not read: in a directory nothing is older than anything else.
 type envelope struct {
 	metav1.TypeMeta
 	Metadata json.RawMessage `json:"metadata"`

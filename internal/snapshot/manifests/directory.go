@@ -1,4 +1,4 @@
-// Package manifests reads resources from a folder that stands in for a cluster.
+// Package manifests reads resources from a directory that stands in for a cluster.
 package manifests
 
 import (
@@ -28,12 +28,12 @@ type Directory struct {
 	Dir string
 	// Namespace, if set, leaves out the objects that name another.
 	Namespace string
-	// Skip is a folder within Dir that holds no manifests.
+	// Skip is a directory within Dir that holds no manifests.
 	Skip string
 	Log  *slog.Logger
 
 	files map[string]*file
-	// dirs holds the real folders that changes can come from.
+	// dirs holds the real directories that changes can come from.
 	dirs map[string]bool
 	// unlisted is the failure to list the tree, or a part of it.
 	unlisted failure
@@ -48,7 +48,7 @@ type file struct {
 	failure failure
 }
 
-// Load reads the folder. A file that cannot be parsed is an error.
+// Load reads the directory. A file that cannot be parsed is an error.
 func (f *Directory) Load() (snapshot.Resources, error) {
 	if _, problems := f.scan(); len(problems) > 0 {
 		return snapshot.Resources{}, errors.Join(problems...)

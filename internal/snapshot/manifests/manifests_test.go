@@ -90,7 +90,7 @@ func TestBrokenManifestsNameFileAndCause(t *testing.T) {
 	expect.Fails(t, err, "file.yml", "larger than the limit")
 }
 
-func TestFolderIsFollowed(t *testing.T) {
+func TestManifestDirectoryIsWatched(t *testing.T) {
 	dir := t.TempDir()
 	at := func(name string) string { return filepath.Join(dir, name) }
 	named := func(name string) string { return strings.Replace(policyText, "name: p", "name: "+name, 1) }

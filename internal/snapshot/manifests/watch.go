@@ -20,7 +20,7 @@ const (
 	rescanInterval = 10 * time.Second
 )
 
-// Follow publishes the folder's resources, and then every change until ctx ends.
+// Follow publishes the directory's resources, and then every change until ctx ends.
 // After the first load, what cannot be read fails closed: see failure.
 func (f *Directory) Follow(ctx context.Context, publish func(snapshot.Resources)) error {
 	resources, err := f.Load()
@@ -53,7 +53,7 @@ func (f *Directory) Follow(ctx context.Context, publish func(snapshot.Resources)
 	return nil
 }
 
-// watchDirs reports whether it began to watch a folder, whose changes until now went unseen.
+// watchDirs reports whether it began to watch a directory, whose changes until now went unseen.
 func (f *Directory) watchDirs(watcher *fsnotify.Watcher) (added bool) {
 	watched := map[string]bool{}
 	for _, dir := range watcher.WatchList() {
@@ -63,7 +63,7 @@ func (f *Directory) watchDirs(watcher *fsnotify.Watcher) (added bool) {
 	for dir := range f.dirs {
 		watch(dir)
 	}
-	// The parent shows the folder itself being replaced, or a link to it being moved.
+	// The parent shows the directory itself being replaced, or a link to it being moved.
 	if dir, err := filepath.Abs(f.Dir); err == nil {
 		if parent, err := realPath(filepath.Dir(dir)); err == nil {
 			watch(parent)
@@ -97,7 +97,7 @@ func (f *Directory) awaitChange(ctx context.Context, watcher *fsnotify.Watcher, 
 	}
 }
 
-// concerns leaves out what happens beside the folder, and the growth of a log within it.
+// concerns leaves out what happens beside the directory, and the growth of a log within it.
 func (f *Directory) concerns(event fsnotify.Event) bool {
 	if !f.dirs[filepath.Dir(event.Name)] {
 		dir, err := filepath.Abs(f.Dir)

@@ -1,0 +1,65 @@
+package podcert
+
+import (
+	"crypto/rand"
+	"crypto/tls"
+	"crypto/x509"
+	"crypto/x509/pkix"
+	"errors"
+	"testing"
+	"time"
+
+	certificatesv1 "k8s.io/api/certificates/v1"
+
+	"github.com/certsts/certsts/api/v1alpha1"
+	"github.com/certsts/certsts/internal/pki/certfile"
+	"github.com/certsts/certsts/internal/snapshot"
+	"github.com/certsts/certsts/internal/snapshot/switches"
+	"github.com/certsts/certsts/test/expect"
+	"github.com/certsts/certsts/test/fixture"
+)
+
+func TestSign(t *testing.T) {
+	ca := fixture.CA(t, "signer", nil)
+	signer := &Signer{Name: "certsts.io/certsts", TrustDomain: "cluster.local", Home: "certsts", CA: func() *tls.Certificate { return new(ca.TLS()) }}
+	lake := fixture.Policy("lake", fixture.Allow("s3:*", "*"))
+	lake.Spec.IssuableIn = []string{"team-*"}
+	current := snapshot.Compile(snapshot.Resources{Policies: []*v1alpha1.StsPolicy{lake}}, switches.Pair{}, snapshot.Options{Now: time.Now})
+	claimed := &x509.CertificateRequest{Subject: pkix.Name{CommonName: "consoleAdmin"}, DNSNames: []string{"certsts.certsts.svc"}}
+	csr, err := x509.CreateCertificateRequest(rand.Reader, claimed, fixture.Client(t, "pod", ca).Key)
+	expect.NoError(t, err)
+	sign := func(namespace, policy string, csr []byte) (*Issued, error) {
+		request := &certificatesv1.PodCertificateRequest{}
+		request.Namespace, request.Spec.ServiceAccountName, request.Spec.StubPKCS10Request = namespace, "etl", csr
+		request.Spec.UnverifiedUserAnnotations = map[string]string{PolicyAnnotation: policy}
+		request.Spec.MaxExpirationSeconds = new(int32(3600))
+		return signer.Sign(request, current, time.Now())
+	}
+
+	t.Run("only the key comes from the kubelet", func(t *testing.T) {
+		issued, err := sign("team-a", "lake", csr)
+		expect.NoError(t, err)
+		certs, _, err := certfile.CertificatesOf(certfile.Decode([]byte(issued.Status.CertificateChain)))
+		expect.NoError(t, err)
+		names := append(certs[0].DNSNames, certs[0].Subject.CommonName, certs[0].URIs[0].String())
+		expect.Equal(t, "the names", names, []string{"lake", "spiffe://cluster.local/ns/team-a/sa/etl"})
+		expect.Equal(t, "the life", certs[0].NotAfter.Sub(certs[0].NotBefore), time.Hour)
+	})
+	for name, c := range map[string]struct {
+		namespace, policy string
+		csr               []byte
+		final             bool
+	}{
+		"a missing policy may be restored":   {"team-a", "deleted", csr, false},
+		"a namespace may be listed again":    {"other", "lake", csr, false},
+		"no annotation is final":             {"team-a", "", csr, true},
+		"a key that cannot be read is final": {"team-a", "lake", []byte("x"), true},
+	} {
+		t.Run(name, func(t *testing.T) {
+			_, err := sign(c.namespace, c.policy, c.csr)
+			denial, denied := errors.AsType[*Denial](err)
+			expect.Equal(t, "whether it is refused", denied, true)
+			expect.Equal(t, "whether that is final", denial.IsFinal(), c.final)
+		})
+	}
+}

@@ -1,0 +1,140 @@
+// Package fakestore is a small S3 store in memory, with one bucket, whose quirks can be switched on by their
+// names in backend.Quirks. It checks no signature. Tests on real stores show that the quirks exist; this shows
+// quickly that each workaround is needed and works.
+package fakestore
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/certsts/certsts/internal/s3/backend"
+	"github.com/certsts/certsts/internal/s3/sigv4"
+	"github.com/certsts/certsts/internal/s3/xmltree"
+)
+
+// Bucket is the name of the one bucket.
+const Bucket = "data"
+
+// A Store is an http.Handler. Its fields may be used while no request is in flight.
+type Store struct {
+	// Objects holds the objects by key.
+	Objects map[string]*Object
+	// BucketExists and BucketTags are the state of the bucket.
+	BucketExists bool
+	BucketTags   sigv4.Query
+	// Smuggled counts the bytes that were sent after a refusal, and that the store would take for requests.
+	Smuggled atomic.Int64
+
+	quirks []string
+	// mu lets one request run at a time.
+	mu      sync.Mutex
+	uploads map[string]*upload
+}
+
+// ForbiddenKey is a key that the store refuses to write.
+const ForbiddenKey = "forbidden"
+
+// New returns a store with an empty bucket.
+func New(quirks ...string) *Store {
+	return &Store{Objects: map[string]*Object{}, BucketExists: true, quirks: quirks, uploads: map[string]*upload{}}
+}
+
+func (s *Store) has(quirk string) bool { return slices.Contains(s.quirks, quirk) }
+
+// A request is one HTTP request, with its key and query parsed.
+type request struct {
+	*http.Request
+	w     http.ResponseWriter
+	key   string
+	query url.Values
+}
+
+func (r request) fail(status int, code, message string, fields ...*xmltree.Element) {
+	r.w.WriteHeader(status)
+	r.send(xmltree.Branch("Error", append(fields, xmltree.Leaf("Code", code), xmltree.Leaf("Message", message))...))
+}
+
+func (r request) send(root *xmltree.Element) { _, _ = r.w.Write(root.Encode()) }
+
+// document returns nil for a body that is not XML.
+func (r request) document() *xmltree.Element {
+	data, _ := io.ReadAll(r.Body)
+	root, _ := xmltree.Parse(data)
+	return root
+}
+
+func (s *Store) ServeHTTP(w http.ResponseWriter, raw *http.Request) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	r := request{Request: raw, w: w, query: raw.URL.Query()}
+	_, r.key, _ = strings.Cut(raw.URL.Path[1:], "/")
+	switch {
+	case r.key == "":
+		s.serveBucket(r)
+	case r.key == ForbiddenKey:
+		s.refuse(r)
+	case r.query.Has("uploads") || r.query.Has("uploadId"):
+		s.serveUpload(r)
+	default:
+		s.serveObject(r)
+	}
+}
+
+func (s *Store) serveBucket(r request) {
+	isSetting := r.query.Has("encryption")
+	switch {
+	case isSetting && !s.has("ignores-unknown-bucket-setting"):
+		r.send(xmltree.Branch("ServerSideEncryptionConfiguration"))
+	case r.query.Has("delete"):
+		s.deleteObjects(r)
+	case r.Method == http.MethodPut && r.query.Has("tagging"):
+		s.BucketTags = backend.TagsOf(r.document().Child("TagSet"))
+	case r.Method == http.MethodPut:
+		s.BucketExists = true
+		if !s.has("drops-bucket-tags") {
+			s.BucketTags = backend.TagsOf(r.document().Child("Tags"))
+		}
+	case !s.BucketExists:
+		r.fail(http.StatusNotFound, "NoSuchBucket", "there is no such bucket")
+	case r.Method == http.MethodDelete:
+		s.BucketExists = false
+	default:
+		r.send(xmltree.Branch("ListBucketResult"))
+	}
+}
+
+func (s *Store) deleteObjects(r request) {
+	for entry := range r.document().All("Object") {
+		key, etag := entry.Get("Key"), entry.Get("ETag")
+		if etag == "" || s.has("ignores-batch-precondition") || s.Objects[key].ETag() == backend.Unquote(etag) {
+			delete(s.Objects, key)
+		}
+	}
+	r.send(xmltree.Branch("DeleteResult"))
+}
+
+// refuse responds with 403 before it has asked for the body.
+func (s *Store) refuse(r request) {
+	if !s.has("reads-refused-body") {
+		r.fail(http.StatusForbidden, "AccessDenied", "the key is forbidden")
+		return
+	}
+	conn, buffered, err := http.NewResponseController(r.w).Hijack()
+	if err != nil {
+		panic(err)
+	}
+	defer conn.Close()
+	const body = "<Error><Code>AccessDenied</Code></Error>"
+	fmt.Fprintf(conn, "HTTP/1.1 403 Forbidden\r\nContent-Length: %d\r\n\r\n", len(body))
+	_ = conn.SetReadDeadline(time.Now().Add(time.Second))
+	n, _ := io.CopyN(io.Discard, buffered, r.ContentLength)
+	s.Smuggled.Add(n)
+	_, _ = io.WriteString(conn, body)
+}

@@ -1,0 +1,177 @@
+package fakestore
+
+import (
+	"crypto/md5"
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/httputil"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/certsts/certsts/internal/s3/backend"
+	"github.com/certsts/certsts/internal/s3/sigv4"
+	"github.com/certsts/certsts/internal/s3/xmltree"
+)
+
+// An Object is the content and the settings of a key.
+type Object struct {
+	Content string
+	// Tags is URL-encoded.
+	Tags        string
+	LegalHold   bool
+	RetainUntil time.Time
+	Encrypted   bool
+	// Deleted is set for a version behind a delete marker.
+	Deleted bool
+}
+
+// ETag has no quotes, and is empty for an object that does not exist.
+func (o *Object) ETag() string {
+	if o == nil || o.Deleted {
+		return ""
+	}
+	return fmt.Sprintf("%x", md5.Sum([]byte(o.Content)))
+}
+
+func (s *Store) serveObject(r request) {
+	object := s.Objects[r.key]
+	if object == nil && len(r.query) > 0 && s.has("resolves-dir-markers") {
+		object = s.Objects[r.key+"/"]
+	}
+	switch {
+	case r.Method == http.MethodPut && len(r.query) == 0:
+		s.put(r)
+	case r.Method == http.MethodDelete:
+		if s.preconditionHolds(r, "ignores-delete-precondition") {
+			delete(s.Objects, r.key)
+		}
+	case object.ETag() == "":
+		r.fail(http.StatusNotFound, "NoSuchKey", "there is no such key")
+	case r.query.Has("tagging") && r.Method == http.MethodPut:
+		object.Tags = backend.TagsOf(r.document().Child("TagSet")).Encode()
+	case r.query.Has("tagging"):
+		tags, _ := sigv4.ParseQuery(object.Tags)
+		r.send(backend.TagDocument(tags))
+	case r.query.Has("retention") && r.Method == http.MethodPut:
+		object.RetainUntil = s.date(r.document().Get("RetainUntilDate"))
+	case r.query.Has("retention"):
+		r.send(xmltree.Branch("Retention", xmltree.Leaf("Mode", "COMPLIANCE"), xmltree.Leaf("RetainUntilDate", object.RetainUntil.Format(time.RFC3339))))
+	case r.query.Has("attributes") && !s.has("ignores-unknown-subresource"):
+		r.send(xmltree.Branch("GetObjectAttributesResponse"))
+	case s.preconditionHolds(r, ""):
+		s.get(r, object)
+	}
+}
+
+func (s *Store) get(r request, object *Object) {
+	switch {
+	case r.Header.Get("Range") == "" || object.Content != "":
+		r.w.Header().Set("Etag", strconv.Quote(object.ETag()))
+		r.w.Header().Set("Content-Length", strconv.Itoa(len(object.Content)))
+		_, _ = io.WriteString(r.w, object.Content)
+	case s.has("omits-size-in-416"):
+		r.fail(http.StatusRequestedRangeNotSatisfiable, "InvalidRange", "the object is empty")
+	default:
+		r.fail(http.StatusRequestedRangeNotSatisfiable, "InvalidRange", "the object is empty", xmltree.Leaf("ActualObjectSize", "0"))
+	}
+}
+
+func (s *Store) date(text string) time.Time {
+	date, err := time.Parse(time.RFC3339, text)
+	if err == nil && s.has("overflows-retention") {
+		return time.Unix(int64(uint32(date.Unix())), 0).UTC()
+	}
+	return date
+}
+
+// preconditionHolds responds with 412 if it does not, unless the store has the quirk of ignoring it.
+func (s *Store) preconditionHolds(r request, ignoredWith string) bool {
+	etag, match := s.Objects[r.key].ETag(), r.Header.Get("If-Match")
+	if r.Method != http.MethodPut || !s.has("needs-unquoted-if-match") {
+		match = backend.Unquote(match)
+	}
+	holds := s.has(ignoredWith) || (match == "" || match == etag) && (r.Header.Get("If-None-Match") == "" || etag == "")
+	if !holds {
+		r.fail(http.StatusPreconditionFailed, "PreconditionFailed", "the precondition does not hold")
+	}
+	return holds
+}
+
+// newObject returns an object with the settings that a request's headers ask for.
+func (s *Store) newObject(header http.Header) *Object {
+	customerKey := header.Get("X-Amz-Server-Side-Encryption-Customer-Algorithm") != "" && !s.has("ignores-customer-keys")
+	return &Object{
+		Tags: header.Get("X-Amz-Tagging"), LegalHold: header.Get("X-Amz-Object-Lock-Legal-Hold") == "ON",
+		RetainUntil: s.date(header.Get("X-Amz-Object-Lock-Retain-Until-Date")),
+		Encrypted:   customerKey || header.Get("X-Amz-Server-Side-Encryption") != "",
+	}
+}
+
+func (s *Store) put(r request) {
+	object, copies, ignoredWith := s.newObject(r.Header), r.Header.Get("X-Amz-Copy-Source") != "", "ignores-put-precondition"
+	var ok bool
+	if object.Content, ok = s.content(r); !ok {
+		return
+	}
+	if copies {
+		ignoredWith = "ignores-copy-precondition"
+		object.Encrypted = object.Encrypted && !s.has("ignores-copy-encryption")
+		if s.has("drops-copy-settings") {
+			object = &Object{Content: object.Content, Encrypted: object.Encrypted}
+		}
+	}
+	if !s.preconditionHolds(r, ignoredWith) {
+		return
+	}
+	s.Objects[r.key] = object
+	r.w.Header().Set("Etag", strconv.Quote(object.ETag()))
+	if copies {
+		r.send(xmltree.Branch("CopyObjectResult"))
+	}
+}
+
+// content returns a write's body or the source of its copy. If it returns false, it has responded.
+func (s *Store) content(r request) (content string, ok bool) {
+	hasTrailer, coding := r.Header.Get("X-Amz-Trailer") != "", r.Header.Get("Content-Encoding")
+	switch {
+	case r.Header.Get("X-Amz-Copy-Source") != "":
+		return s.source(r)
+	case hasTrailer && s.has("rejects-checksum-trailers"):
+		_, _ = io.Copy(io.Discard, r.Body)
+		r.fail(http.StatusBadRequest, "XAmzContentSHA256Mismatch", "the hash does not match")
+		return "", false
+	case hasTrailer && s.has("needs-chunked-coding") && coding != "" && !strings.Contains(coding, "aws-chunked"):
+		r.fail(http.StatusBadRequest, "InvalidRequest", "Content-Encoding must have aws-chunked")
+		return "", false
+	}
+	var body io.Reader = r.Body
+	if hasTrailer {
+		body = httputil.NewChunkedReader(body)
+	}
+	data, err := io.ReadAll(body)
+	if _, rest := io.Copy(io.Discard, r.Body); err != nil || rest != nil {
+		r.fail(http.StatusBadRequest, "IncompleteBody", "the body was cut off")
+		return "", false
+	}
+	return string(data), true
+}
+
+func (s *Store) source(r request) (content string, ok bool) {
+	key, _ := url.PathUnescape(strings.TrimPrefix(r.Header.Get("X-Amz-Copy-Source"), Bucket+"/"))
+	if r.query.Has("partNumber") && s.has("decodes-part-source-twice") {
+		key, _ = url.PathUnescape(key)
+	}
+	source, match := s.Objects[key], backend.Unquote(r.Header.Get("X-Amz-Copy-Source-If-Match"))
+	switch {
+	case source == nil || source.Deleted && !s.has("copies-deleted-source"):
+		r.fail(http.StatusNotFound, "NoSuchKey", "there is no such source")
+	case match != "" && match != source.ETag() && !s.has("ignores-source-precondition"):
+		r.fail(http.StatusPreconditionFailed, "PreconditionFailed", "the source does not match")
+	default:
+		return source.Content, true
+	}
+	return "", false
+}
