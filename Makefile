@@ -15,7 +15,7 @@ TAGS := cluster,clients,node,release
 
 export AWS_EC2_METADATA_DISABLED := true
 
-.PHONY: help demo run build test test-stores test-cluster test-clients test-node test-release cluster node lint generate check-generated fuzz bench bench-cluster dist image push
+.PHONY: help demo run build test test-unit test-stores test-cluster test-clients test-node test-release cluster node lint generate check-generated fuzz bench bench-cluster dist image push
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "%-16s %s\n", $$1, $$2}'
@@ -33,6 +33,9 @@ test: ## Run the unit tests, and the black-box tests of the binaries
 	@hack/tool versitygw >/dev/null
 	go test $(RACE) -count=1 -timeout 20m ./...
 
+test-unit: ## Run only the tests beside the code, which need no store
+	go test ./api/... ./cmd/... ./controllers/... ./internal/...
+
 test-cluster: ## Test on a real etcd, kube-apiserver, cert-manager and Helm
 	@for tool in versitygw etcd kube-apiserver kubectl helm cert-manager; do hack/tool $$tool >/dev/null || exit; done
 	go test $(RACE) -count=1 -timeout 20m -tags cluster ./test/cluster
@@ -41,7 +44,7 @@ test-clients: ## Test with the AWS CLI, boto3, rclone, s3cmd, Chromium and promt
 	@hack/tool versitygw >/dev/null
 	go test -count=1 -timeout 20m -v -tags clients ./test/clients
 
-test-stores: ## Test the gateway and the clients before Ceph, and before MinIO if PEER_MINIO names it
+test-stores: ## Test the gateway and the clients against Ceph, and against MinIO if PEER_MINIO names it
 	for store in ceph $(if $(PEER_MINIO),minio); do \
 		CERTSTS_TEST_STORE=$$store go test -p 1 -count=1 -timeout 20m -tags clients ./test/e2e ./test/clients || exit; done
 

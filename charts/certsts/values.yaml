@@ -54,12 +54,13 @@ upstream:
   caConfigMap: ""
   # forward, strip for a store that predates x-amz-checksum headers, or auto to find out.
   checksums: auto
-  # `certsts store check` prints what the next three should be. The defaults are safe on any store.
+  # `certsts store check` prints what the next three should be. Run it: the defaults assume that the store
+  # acts on every encryption and storage-class header, and docs/compatibility.md lists the stores that have been tried.
   # path, or opaque for a store that keeps no key in a path, and so can hold \ and //.
   keys: path
-  # The calls whose preconditions the store itself honours: put, complete, copy, copy-source, delete.
+  # The operations whose preconditions the store itself honours: put, complete, copy, copy-source, delete.
   conditions: []
-  # What it takes and ignores: encryption, kms, customer-keys, copy-encryption, storage-class, redirect.
+  # The settings that the store accepts and ignores: encryption, kms, customer-keys, copy-encryption, storage-class, redirect.
   ignores: []
 
 # The issuer of the workloads' certificates, and of the serving certificate.
@@ -87,7 +88,7 @@ tls:
   existingSecret: ""
   # A ConfigMap whose ca.crt the agents verify the server by. By default it is the Secret's ca.crt.
   caConfigMap: ""
-  # Beside the Service's names.
+  # Besides the Service's names.
   extraDNSNames: []
   extraIPAddresses: []
 
@@ -102,7 +103,7 @@ guard:
   maxDuration: ""
 
 # A replica that has not heard from the API server for so long, such as 5m, is unready and
-# answers 503. By default it goes on with what it knew.
+# responds with 503. By default it keeps serving from its last snapshot.
 maxStaleness: ""
 
 # Refuse an invalid StsPolicy or IdentityTLS at kubectl apply.

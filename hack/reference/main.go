@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/certsts/certsts/internal/auth/policy"
+	"github.com/certsts/certsts/internal/s3/backend"
 	"github.com/certsts/certsts/internal/s3/gateway"
 	"github.com/certsts/certsts/test/rig"
 )
@@ -14,6 +15,7 @@ import (
 func main() {
 	rig.Main(func(t rig.T) {
 		fill(t, "s3.md", "operations", operations())
+		fill(t, "stores.md", "quirks", quirks())
 		fill(t, "flags.md", "server", help(t, "certsts-operator", ""))
 		var commands string
 		for _, command := range []string{"login", "agent", "revoke", "deny", "keys rotate", "keys list", "keys remove", "explain", "policy check", "policy import", "store check", "init"} {
@@ -36,6 +38,14 @@ func fill(t rig.T, page, name, text string) {
 
 func help(t rig.T, binary, command string) string {
 	return "```text\n" + rig.Run(t, rig.Command(rig.Binary(t, binary), append(strings.Fields(command), "--help")...)) + "```\n"
+}
+
+func quirks() string {
+	table := "| quirk | symptom | seen on | detection | workaround |\n|---|---|---|---|---|\n"
+	for _, q := range backend.Quirks {
+		table += fmt.Sprintf("| `%s` | %s | %s | %s | %s |\n", q.Name, q.Symptom, q.Stores, q.Detection.Method, q.Workaround)
+	}
+	return table
 }
 
 func operations() string {

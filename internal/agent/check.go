@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/certsts/certsts/internal/agent/agentenv"
 	"github.com/certsts/certsts/internal/s3/sigv4"
 )
 
@@ -16,7 +17,7 @@ const checkTimeout = 5 * time.Second
 
 // CheckCredentials returns nil if the credentials endpoint at an address has some.
 func CheckCredentials(ctx context.Context, address, token string) error {
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+address+Path, nil)
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+address+agentenv.CredentialsPath, nil)
 	if err != nil {
 		return err
 	}

@@ -5,10 +5,9 @@ import (
 	"encoding/json"
 	"net/http"
 	"time"
-)
 
-// Path is where the credentials are.
-const Path = "/credentials"
+	"github.com/certsts/certsts/internal/agent/agentenv"
+)
 
 // A CredentialsEndpoint hands the credentials to AWS SDKs, as the endpoint of a container does.
 type CredentialsEndpoint struct {
@@ -41,8 +40,8 @@ func (e *CredentialsEndpoint) answer(r *http.Request) (int, answer) {
 			Code: "Unauthorized", Message: "send the token file's content: set AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE or AWS_CONTAINER_AUTHORIZATION_TOKEN",
 		}
 	}
-	if r.Method != http.MethodGet || r.URL.Path != Path {
-		return http.StatusNotFound, answer{Code: "NotFound", Message: "the agent answers only GET " + Path}
+	if r.Method != http.MethodGet || r.URL.Path != agentenv.CredentialsPath {
+		return http.StatusNotFound, answer{Code: "NotFound", Message: "the agent answers only GET " + agentenv.CredentialsPath}
 	}
 	c := e.Credentials.current(r.Context())
 	if c.valid() {

@@ -7,18 +7,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/certsts/certsts/internal/agent/agentenv"
 	"github.com/certsts/certsts/internal/lib/apierr"
 	"github.com/certsts/certsts/internal/s3/sigv4"
-)
-
-// The variables that only the agent reads.
-const (
-	EnvAccessKey = "CERTSTS_LOCAL_ACCESS_KEY_ID"
-	EnvSecretKey = "CERTSTS_LOCAL_SECRET_ACCESS_KEY"
-	// EnvToken holds the token of the credentials endpoint, in place of a file.
-	EnvToken = "CERTSTS_AGENT_TOKEN"
-	// EnvServerCAs holds PEM of further CAs that verify the server.
-	EnvServerCAs = "CERTSTS_SERVER_CAS"
 )
 
 // LeastSecretLength is the length of the shortest local secret or token.
@@ -32,14 +23,14 @@ type LocalKey struct {
 
 // LocalKeyFromEnv reads the two variables. A Secret that was made from a file may end them with a newline.
 func LocalKeyFromEnv(getenv func(string) string) (LocalKey, error) {
-	id, secret := strings.TrimSpace(getenv(EnvAccessKey)), strings.TrimSpace(getenv(EnvSecretKey))
+	id, secret := strings.TrimSpace(getenv(agentenv.AccessKey)), strings.TrimSpace(getenv(agentenv.SecretKey))
 	switch {
 	case id == "" || secret == "":
-		return LocalKey{}, errors.New("the S3 endpoint needs a local key, which callers sign with: set " + EnvAccessKey + " and " + EnvSecretKey)
+		return LocalKey{}, errors.New("the S3 endpoint needs a local key, which callers sign with: set " + agentenv.AccessKey + " and " + agentenv.SecretKey)
 	case strings.ContainsAny(id, "/, "):
-		return LocalKey{}, errors.New(EnvAccessKey + " may have no slash, comma or space")
+		return LocalKey{}, errors.New(agentenv.AccessKey + " may have no slash, comma or space")
 	case len([]rune(secret)) < LeastSecretLength:
-		return LocalKey{}, fmt.Errorf("%s must have at least %d characters", EnvSecretKey, LeastSecretLength)
+		return LocalKey{}, fmt.Errorf("%s must have at least %d characters", agentenv.SecretKey, LeastSecretLength)
 	}
 	return LocalKey{ID: id, Secret: sigv4.NewSecret(secret)}, nil
 }

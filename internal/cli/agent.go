@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/certsts/certsts/internal/agent"
+	"github.com/certsts/certsts/internal/agent/agentenv"
 	"github.com/certsts/certsts/internal/lib/asynclog"
 )
 
@@ -30,7 +31,7 @@ func agentCommand() *cobra.Command {
 		Use:   "agent (--s3-listen ADDR | --token-file FILE)",
 		Short: "Serve S3, or fresh credentials, to the programs on this host",
 		Long: "Keep credentials fresh, and serve on loopback an S3 endpoint, a credentials endpoint for AWS SDKs, or both.\n" +
-			"Callers of the S3 endpoint sign with the key in " + agent.EnvAccessKey + " and " + agent.EnvSecretKey + ".",
+			"Callers of the S3 endpoint sign with the key in " + agentenv.AccessKey + " and " + agentenv.SecretKey + ".",
 		Example: `  certsts agent --s3-listen 127.0.0.1:9912 &
   certsts agent --listen 127.0.0.1:9911 --token-file token &`,
 		Args: cobra.NoArgs,
@@ -39,7 +40,7 @@ func agentCommand() *cobra.Command {
 	cmd.Flags().StringVar(&flags.s3Listen, "s3-listen", "", "the loopback `address` of the S3 endpoint")
 	cmd.Flags().StringVar(&flags.listen, "listen", "127.0.0.1:9911", "the loopback `address` of the credentials endpoint")
 	cmd.Flags().StringVar(&flags.tokenFile, "token-file", "",
-		"the `file` of the token that its callers must show; it is created if there is none ($"+agent.EnvToken+" holds the token itself)")
+		"the `file` of the token that its callers must show; it is created if there is none ($"+agentenv.Token+" holds the token itself)")
 	cmd.Flags().DurationVar(&flags.drain, "shutdown-timeout", 5*time.Minute, "after SIGTERM, how long transfers may take to finish")
 	cmd.Flags().BoolVar(&flags.check, "check", false, "serve nothing, and exit 0 if the agent's endpoints there work: a probe")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
@@ -62,7 +63,7 @@ type agentPlan struct {
 }
 
 func (f *agentFlags) plan(cmd *cobra.Command) (plan agentPlan, err error) {
-	hasToken := f.tokenFile != "" || os.Getenv(agent.EnvToken) != ""
+	hasToken := f.tokenFile != "" || os.Getenv(agentenv.Token) != ""
 	if !hasToken && (f.s3Listen == "" || cmd.Flags().Changed("listen")) {
 		return plan, errors.New("give --s3-listen for the S3 endpoint, or --token-file for the credentials endpoint")
 	}
@@ -89,10 +90,10 @@ func (f *agentFlags) token(fromFile func(string) (string, error)) (string, error
 	if f.tokenFile != "" {
 		return fromFile(f.tokenFile)
 	}
-	if token := strings.TrimSpace(os.Getenv(agent.EnvToken)); len(token) >= agent.LeastSecretLength {
+	if token := strings.TrimSpace(os.Getenv(agentenv.Token)); len(token) >= agent.LeastSecretLength {
 		return token, nil
 	}
-	return "", errors.New(agent.EnvToken + " must have at least 16 characters")
+	return "", errors.New(agentenv.Token + " must have at least 16 characters")
 }
 
 func (f *agentFlags) probe(ctx context.Context, plan agentPlan) error {
@@ -117,7 +118,7 @@ func (f *agentFlags) serve(cmd *cobra.Command, plan agentPlan) error {
 	if err != nil {
 		return err
 	}
-	c.MoreCAs = os.Getenv(agent.EnvServerCAs)
+	c.MoreCAs = os.Getenv(agentenv.ServerCAs)
 	// The credentials outlive the signal, for the transfers that are finishing.
 	background, stop := context.WithCancel(context.WithoutCancel(cmd.Context()))
 	defer stop()
@@ -140,7 +141,7 @@ func (f *agentFlags) serve(cmd *cobra.Command, plan agentPlan) error {
 		if err != nil {
 			return err
 		}
-		log.Info("serving credentials", "url", "http://"+socket.Addr().String()+agent.Path)
+		log.Info("serving credentials", "url", "http://"+socket.Addr().String()+agentenv.CredentialsPath)
 		serve(socket, &agent.CredentialsEndpoint{Credentials: credentials, Token: token})
 	}
 	if plan.s3 != "" {

@@ -29,12 +29,15 @@ func TestChartValues(t *testing.T) {
 	expect.Contains(t, render("identityTLS.deniedKeys={"+strings.Repeat("ab", 32)+"}"), "enabled: false", strings.Repeat("ab", 32))
 	expect.Contains(t, render("identityTLS.trustDomain=prod"), "enabled: false", `trustDomain: "prod"`)
 	expect.Contains(t, render("injector.host=s3.example.com"), "--injector-sts-endpoint=https://s3.example.com:8443", "--injector-s3-endpoint=https://s3.example.com:9000")
+	expect.Equal(t, "the webhook configurations that AKS must leave alone", strings.Count(render(), `admissions.enforcer/disabled: "true"`), 2)
+	expect.Contains(t, render("networkPolicy.enabled=true", "networkPolicy.apiServers[0].ipBlock.cidr=10.0.0.0/28"), "[{port: webhook}]\n    from: [{\"ipBlock\"")
+	expect.Contains(t, render("webhookClient.caConfigMap=clients", "webhookClient.names={a,b}"), "--webhook-client-ca-file=", "--webhook-client-names=a,b", `name: "clients"`)
 	digest := "sha256:" + strings.Repeat("0", 64)
 	expect.Contains(t, render("image.digest="+digest, "fullnameOverride=sts", "enabled=true", "global.a=b", "maxStaleness=5m"),
 		"image: certsts@"+digest, "value: certsts@"+digest, "name: sts-internal", "--max-staleness=5m")
 	expect.Lacks(t, render("injector.enabled=false"), "exit 1", "Mutating", "--injector", "podcertificaterequests")
 	// These are missing from the values that helm upgrade --reuse-values takes from an earlier release.
-	expect.Contains(t, render("injector=null", "podCertificates=null", "upstream.keys=null", "guard.maxDuration=null"), "exit 0")
+	expect.Contains(t, render("injector=null", "webhookClient=null", "networkPolicy.apiServers=null", "podCertificates=null", "upstream.keys=null", "guard.maxDuration=null"), "exit 0")
 	expect.Contains(t, render("guard.enabled=false", "validation.enabled=false", "injector.enabled=false"), "exit 0", "webhooks: []")
 	own := render("issuer.existing.kind=ClusterIssuer", "issuer.existing.name=corp", "rbac.clusterIssuerSecrets={corp-ca}", "tls.existingSecret=mine")
 	expect.Contains(t, own, "exit 0", "--guard-issuer=ClusterIssuer/corp", "- corp-ca", `secretName: "mine"`)

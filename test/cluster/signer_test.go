@@ -10,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/certsts/certsts/api/v1alpha1"
+
 	"golang.org/x/sync/errgroup"
 	certificatesv1 "k8s.io/api/certificates/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
@@ -23,21 +25,7 @@ import (
 // BenchmarkPodCertificates makes 1,000 requests at once, and measures from the first until the last is answered.
 func BenchmarkPodCertificates(b *testing.B) {
 	const count = 1000
-	c := start(b)
-	policy, dir := fixture.Policy("lake", fixture.Allow("s3:*", "*")), c.site.WriteSecret(b, "signer", fixture.CA(b, "pods", nil))
-	policy.Spec.IssuableIn = []string{"default"}
-	c.Put(b, policy)
-	c.startOperator(b, "--kubeconfig", c.Kubeconfig, "--signer-name=certsts.io/certsts", "--signer-cert-file", dir+"/tls.crt", "--signer-key-file", dir+"/tls.key")
-	c.AwaitReason(b, "stspolicy/lake", "Ready")
-	csr, err := x509.CreateCertificateRequest(rand.Reader, &x509.CertificateRequest{}, fixture.Client(b, "", nil).Key)
-	expect.NoError(b, err)
-	request := certificatesv1.PodCertificateRequest{
-		ObjectMeta: metav1.ObjectMeta{Namespace: "default", GenerateName: "pod-"},
-		Spec: certificatesv1.PodCertificateRequestSpec{
-			SignerName: "certsts.io/certsts", PodName: "pod", PodUID: "1", ServiceAccountName: "default", ServiceAccountUID: "2", NodeName: "node", NodeUID: "3",
-			StubPKCS10Request: csr, UnverifiedUserAnnotations: map[string]string{"certsts.io/policy": "lake"},
-		},
-	}
+	c, _, request := startSigner(b)
 	for b.Loop() {
 		var makers errgroup.Group
 		makers.SetLimit(100)
@@ -55,4 +43,42 @@ func BenchmarkPodCertificates(b *testing.B) {
 			return nil
 		})
 	}
+}
+
+// startSigner returns a cluster whose operator signs for one policy, and a request for that policy that is not yet created.
+func startSigner(t rig.T) (*cluster, *v1alpha1.StsPolicy, *certificatesv1.PodCertificateRequest) {
+	c := start(t)
+	policy, dir := fixture.Policy("lake", fixture.Allow("s3:*", "*")), c.site.WriteSecret(t, "signer", fixture.CA(t, "pods", nil))
+	policy.Spec.IssuableIn = []string{"default"}
+	c.Put(t, policy)
+	c.startOperator(t, "--kubeconfig", c.Kubeconfig, "--signer-name=certsts.io/certsts", "--signer-cert-file", dir+"/tls.crt", "--signer-key-file", dir+"/tls.key")
+	c.AwaitReason(t, "stspolicy/lake", "Ready")
+	csr, err := x509.CreateCertificateRequest(rand.Reader, &x509.CertificateRequest{}, fixture.Client(t, "", nil).Key)
+	expect.NoError(t, err)
+	return c, policy, &certificatesv1.PodCertificateRequest{
+		ObjectMeta: metav1.ObjectMeta{Namespace: "default", GenerateName: "pod-"},
+		Spec: certificatesv1.PodCertificateRequestSpec{
+			SignerName: "certsts.io/certsts", PodName: "pod", PodUID: "1", ServiceAccountName: "default", ServiceAccountUID: "2", NodeName: "node", NodeUID: "3",
+			StubPKCS10Request: csr, UnverifiedUserAnnotations: map[string]string{"certsts.io/policy": "lake"},
+		},
+	}
+}
+
+// The kubelet never asks again after a denial, so a request must outlast the absence of its policy.
+func TestAPodCertificateRequestWaitsForItsPolicy(t *testing.T) {
+	t.Parallel()
+	c, policy, request := startSigner(t)
+	c.Kubectl(t, "-n", namespace, "delete", "stspolicy/lake")
+	c.Put(t, fixture.Policy("marker", fixture.Allow("s3:*", "*")))
+	c.AwaitReason(t, "stspolicy/marker", "Ready")
+	expect.NoError(t, c.Client.Create(t.Context(), request))
+	rig.Eventually(t, "the pod is told why it waits", func() error {
+		return expect.Says(c.Kubectl(t, "-n", "default", "get", "events"), "no StsPolicy has the policy name")
+	})
+
+	c.Put(t, policy)
+	rig.Eventually(t, "the same request is issued", func() error {
+		expect.NoError(t, c.Client.Get(t.Context(), client.ObjectKeyFromObject(request), request))
+		return expect.Says(request.Status.CertificateChain, "BEGIN CERTIFICATE")
+	})
 }

@@ -54,7 +54,7 @@ func TestAgentPassesOnOnlyWhatItsKeySigned(t *testing.T) {
 	refused := st.Call(t, st.all, "PUT /data/key", strings.Repeat("x", 4<<20), "User-Agent: app/1").Want(t, 403, "AccessDenied", "s3:PutObject")
 	expect.Equal(t, "who called", st.Audit(t, refused.RequestID())[0].CN, "readonly")
 	expect.Contains(t, st.Whoami(t, st.all).OK(t).Body, "tls:readonly")
-	expect.Lacks(t, st.Call(t, st.all, "POST /?"+rig.AssumeQuery, "").Body, "SessionToken")
+	expect.Lacks(t, st.Call(t, st.all, "POST /?"+rig.AssumeQuery, "").Want(t, 400, "MissingParameter").Body, "SessionToken")
 	expect.Contains(t, rig.Try(t, agent.Command(t, "--check")).String(), "exit 0")
 
 	for variable, says := range map[string]string{"CERTSTS_LOCAL_ACCESS_KEY_ID=": "needs a local key", "CERTSTS_LOCAL_SECRET_ACCESS_KEY=short": "16 characters"} {

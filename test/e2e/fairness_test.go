@@ -27,26 +27,37 @@ func TestOneNoisyClientFailsNoOther(t *testing.T) {
 		expect.NoError(t, socket.Close())
 	}
 	for _, flag := range []string{"--max-connections", "--max-requests"} {
-		st := stubbed(t, endless, fmt.Sprint(flag, "=", limit))
-		noisy := st.as(t, "consoleAdmin")
-		for name, text := range map[string]string{
-			"says nothing":       "",
-			"stalls, unsigned":   "POST /data HTTP/1.1\r\nHost: x\r\nContent-Type: multipart/form-data; boundary=b\r\nContent-Length: 100\r\n\r\n",
-			"stalls its uploads": st.head(t, noisy, "PUT /data/key", 100),
-			"reads no download":  st.head(t, noisy, "GET /data/endless", 0),
+		for name, request := range map[string]func(*stack) string{
+			"stalls, unsigned": func(*stack) string {
+				return "POST /data HTTP/1.1\r\nHost: x\r\nContent-Type: multipart/form-data; boundary=b\r\nContent-Length: 100\r\n\r\n"
+			},
+			"says nothing":       func(*stack) string { return "" },
+			"stalls its uploads": func(st *stack) string { return st.head(t, st.as(t, "consoleAdmin"), "PUT /data/key", 100) },
+			"reads no download":  func(st *stack) string { return st.head(t, st.as(t, "consoleAdmin"), "GET /data/endless", 0) },
 		} {
+			if name == "says nothing" && flag == "--max-requests" {
+				continue // a silent connection is no request
+			}
 			t.Run(flag+": it "+name, func(t *testing.T) {
+				st := stubbed(t, endless, fmt.Sprint(flag, "=", limit))
+				text, dropped := request(st), false
 				for range 2 * limit {
 					conn, err := tls.DialWithDialer(dialer, "tcp", st.S3, st.TLS(nil))
+					dropped = dropped || err != nil
 					if err == nil {
 						defer conn.NetConn().Close()
 						_, _ = io.WriteString(conn, text) // the server may have refused it already
 					}
 				}
+				if !dropped {
+					st.awaitSlowDown(t)
+				}
 				st.wantQuietClientServed(t)
 			})
 		}
 		t.Run(flag+": it floods", func(t *testing.T) {
+			st := stubbed(t, func(http.ResponseWriter, *http.Request) { time.Sleep(time.Second) }, fmt.Sprint(flag, "=", limit))
+			noisy := st.as(t, "consoleAdmin")
 			flooder := &http.Client{Transport: &http.Transport{DialContext: dialer.DialContext, TLSClientConfig: st.TLS(nil), MaxIdleConnsPerHost: 2 * limit}}
 			defer flooder.CloseIdleConnections()
 			var wg sync.WaitGroup
@@ -58,12 +69,35 @@ func TestOneNoisyClientFailsNoOther(t *testing.T) {
 					}
 				})
 			}
+			st.awaitSlowDown(t)
+			st.spy.Handle(endless)
 			st.wantQuietClientServed(t)
 		})
-		if st.Metric(t, `certsts_requests_total{api="s3"`) < 2*limit || expect.Says(st.Stdout.String(), `"code":"SlowDown"`) != nil {
-			t.Error("the noisy client was never refused")
-		}
 	}
+}
+
+// awaitSlowDown makes sure that the noisy client has reached the limit.
+func (st *stack) awaitSlowDown(t *testing.T) {
+	t.Helper()
+	rig.Eventually(t, "the noisy client is refused", func() error { return expect.Says(st.Stdout.String(), `"code":"SlowDown"`) })
+}
+
+func TestLoginsAndRevocationHaveRoomAfterManyGreedyCallers(t *testing.T) {
+	t.Parallel()
+	const limit = 128
+	st := stubbed(t, endless, fmt.Sprint("--max-requests=", limit))
+	for i := range 5 {
+		name := fmt.Sprint("greedy", i)
+		st.applyAndAwait(t, name, fixture.Policy(name, allowAll))
+		upload := st.head(t, st.as(t, name), "PUT /data/key", 1, "Expect: 100-continue")
+		response := st.dial(t, upload).answer(t).Want(t, 100, "")
+		for response.Status == http.StatusContinue {
+			response = st.dial(t, upload).answer(t)
+		}
+		response.Want(t, 503, "SlowDown")
+	}
+	st.wantQuietClientServed(t)
+	st.Revoke(t, st.as(t, "consoleAdmin"), "&user=greedy0&fullRevoke=true").Want(t, 204, "")
 }
 
 func (st *stack) wantQuietClientServed(t *testing.T) {

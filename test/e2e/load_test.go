@@ -155,17 +155,28 @@ func TestBlockedAuditSinkLosesNothing(t *testing.T) {
 	expect.NoError(t, stdout.Close())
 
 	// Each key of a batch has a line of its own.
-	c, batch, lines := st.as(t, "readwrite"), "<Delete>"+strings.Repeat("<Object><Key>k</Key></Object>", 999)+"</Delete>", 1
+	c, batch, lines := st.as(t, "readwrite"), batchOf(999), 1
 	for lines < 32768 && st.Call(t, c, "POST /data?delete", batch).Status == http.StatusOK {
 		lines += 1000
 	}
 	st.Call(t, c, "GET /data/key", "").Want(t, 503, "SlowDown", "audit log")
+	expect.Equal(t, "the refusals that are counted", st.Metric(t, "certsts_audit_refusals_total"), 2)
+
+	// Other callers, logins and revocation go on, with a record each.
+	st.Call(t, st.as(t, "readonly"), "GET /data/key", "").OK(t)
+	st.Revoke(t, st.as(t, "consoleAdmin"), "&user=readonly&fullRevoke=true").Want(t, 204, "")
+	st.Revoke(t, c, "&tokenRevokeType=job").Want(t, 204, "")
+	lines += 5
 
 	written := make(chan []byte)
 	go func() { all, _ := io.ReadAll(sink); written <- all }()
 	rig.Eventually(t, "it recovers", func() error { return st.Honours(t, c) })
 	st.Terminate()
-	expect.Equal(t, "the lines", bytes.Count(<-written, []byte("\n")), lines+1)
+	expect.Equal(t, "the lines", finalRecords(<-written), lines+1)
+}
+
+func finalRecords(log []byte) int {
+	return bytes.Count(log, []byte("\n")) - bytes.Count(log, []byte(`"stage":"started"`))
 }
 
 func TestNoRequestSeesHalfAChange(t *testing.T) {

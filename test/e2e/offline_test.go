@@ -25,7 +25,7 @@ func TestInitAndExplain(t *testing.T) {
 		args string
 		says []string
 	}{
-		{"", []string{"exit 0", "ok     chains to a trusted CA", `IdentityTLS "trial" vouches`}},
+		{"", []string{"exit 0", "ok     chains to a trusted CA", `IdentityTLS "trial" trusts it`}},
 		{"--action s3:GetObject --resource trial/x", []string{"exit 0", "ALLOWED: allowed by Statement[0]"}},
 		{"--action s3:DeleteObject --resource arn:aws:s3:::trial/x", []string{"exit 1", "DENIED: denied by Statement[1]"}},
 		{"--action s3:ListBucket --resource trial", []string{"exit 1", "no statement allows it", "s3:prefix"}},

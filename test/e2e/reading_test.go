@@ -145,6 +145,18 @@ func TestOnlyTheEncryptionThatIsIgnoredIsDropped(t *testing.T) {
 	}
 }
 
+func TestSSECIsRefusedOnAStoreThatIgnoresIt(t *testing.T) {
+	t.Parallel()
+	st := stubbed(t, succeed, "--upstream-ignores=customer-keys")
+	const algorithm = "X-Amz-Server-Side-Encryption-Customer-Algorithm: AES256"
+	for _, route := range []string{"PUT /data/key", "POST /data/key?uploads", "PUT /data/key?uploadId=1&partNumber=1"} {
+		st.Call(t, st.all, route, "", algorithm).Want(t, 501, "NotImplemented", "plain text")
+	}
+	st.Call(t, st.all, "PUT /data/key", "", algorithm, "X-Amz-Copy-Source: data/source").Want(t, 501, "NotImplemented", "plain text")
+	st.spy.WantNothing(t)
+	st.Call(t, st.all, "GET /data/key", "", algorithm).OK(t)
+}
+
 func TestACopyIsEncryptedAsAsked(t *testing.T) {
 	t.Parallel()
 	if rig.ChosenStore != rig.Ceph {
@@ -228,8 +240,21 @@ func TestAnUnknownSubresourceIsNotTakenForItsParent(t *testing.T) {
 	t.Parallel()
 	st := setup{}.start(t)
 	st.store.Put(t, "data", "listed", []byte("<secret/>"))
-	expect.Lacks(t, st.Call(t, st.all, "GET /data?encryption", "").Body, "listed")
-	expect.Lacks(t, st.Call(t, st.all, "GET /data/listed?attributes", "", "X-Amz-Object-Attributes: ETag").Body, "secret")
+	encryption := st.Call(t, st.all, "GET /data?encryption", "")
+	attributes := st.Call(t, st.all, "GET /data/listed?attributes", "", "X-Amz-Object-Attributes: ETag")
+	switch rig.ChosenStore {
+	case rig.Ceph:
+		encryption.Want(t, 501, "NotImplemented", "the store behind the gateway does not implement")
+		attributes.Want(t, 501, "NotImplemented", "the store behind the gateway does not implement")
+	case rig.MinIO:
+		encryption.Want(t, 404, "ServerSideEncryptionConfigurationNotFoundError")
+		attributes.OK(t)
+	default:
+		encryption.Want(t, 501, "NotImplemented")
+		attributes.OK(t)
+	}
+	expect.Lacks(t, encryption.Body, "listed")
+	expect.Lacks(t, attributes.Body, "secret")
 	st.Call(t, st.all, "DELETE /other?encryption", "")
 	st.store.Call(t, "HEAD /other", "").OK(t)
 	st.Call(t, st.all, "PUT /absent?encryption", bodies["PutBucketEncryption"])

@@ -49,8 +49,10 @@ func TestPodCertificates(t *testing.T) {
 				},
 			}}}}}}
 			c.create(t, pod)
-			c.await(t, "kubectl -n team-c get podcertificaterequests -o yaml", "type: Denied")
-			expect.Lacks(t, c.run(t, "kubectl -n team-c get podcertificaterequests -o yaml"), "certificateChain")
+			c.await(t, "kubectl -n team-c describe pod by-hand", `may not be issued in the namespace "team-c"`)
+			requests := c.run(t, "kubectl -n team-c get podcertificaterequests -o yaml")
+			expect.Contains(t, requests, "podName: by-hand")
+			expect.Lacks(t, requests, "certificateChain", "type: Denied")
 		})
 
 		steady := newPod("team-b/steady", byPolicy, "steady", "team-b/steady/")

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/go-logr/logr"
@@ -82,6 +83,19 @@ func StartAt(t rig.T, options Options) *Plane {
 	p.Client, err = client.New(config, client.Options{Scheme: kinds})
 	expect.NoError(t, err)
 	return p
+}
+
+// Etcd returns etcd's address, as HOST:PORT.
+func (p *Plane) Etcd() string { return strings.TrimPrefix(p.etcd, "http://") }
+
+// StartSecondAPIServer starts one that reaches the same etcd through another address, and returns its own address.
+func (p *Plane) StartSecondAPIServer(t rig.T, etcd string) string {
+	t.Helper()
+	second := *p
+	second.Address, second.etcd = rig.FreeAddress(t), "http://"+etcd
+	second.Flags = append(slices.Clone(p.Flags), "--service-account-issuer=https://"+p.Address, "--api-audiences=https://"+p.Address)
+	second.StartAPIServer(t)
+	return second.Address
 }
 
 // StartAPIServer returns once it is ready.

@@ -52,7 +52,7 @@ func (s *Site) Apply(t T, name string, resources ...fixture.Resource) *Site {
 	return s
 }
 
-// Open lets the site's CA vouch for every policy.
+// Open lets the site's CA grant every policy.
 func (s *Site) Open(t T) *Site {
 	t.Helper()
 	return s.Apply(t, "identity", fixture.Identity("default", s.CA, "*"))

@@ -61,7 +61,11 @@ groups:
     expr: max(certsts_audit_backlog_lines{namespace="NAMESPACE"}) > 8000
     for: 1m
     labels: {severity: critical}
-    annotations: {summary: "The audit sink is falling behind; at 16,384 lines requests are refused."}
+    annotations: {summary: "The audit sink is falling behind; from about 12,000 lines the busiest callers are refused."}
+  - alert: CertstsInputUnreadable
+    expr: max(certsts_input_unreadable{namespace="NAMESPACE"}) > 0
+    labels: {severity: critical}
+    annotations: {summary: "A replica cannot read the token keys, and refuses every request."}
 # The metric waits 10 s by itself. With a scrape every 10 s, this fires within 30 s of the loss.
 - name: certsts-contact
   interval: 5s

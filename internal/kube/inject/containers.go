@@ -8,7 +8,7 @@ import (
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/api/equality"
 
-	"github.com/certsts/certsts/internal/agent"
+	"github.com/certsts/certsts/internal/agent/agentenv"
 )
 
 const envAccessKey, envSecretKey = "AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"
@@ -49,8 +49,8 @@ func (i *injection) variables(sidecar *corev1.Container) []corev1.EnvVar {
 	regions := []corev1.EnvVar{{Name: "AWS_REGION", Value: i.config.Region}, {Name: "AWS_DEFAULT_REGION", Value: i.config.Region}}
 	if i.direct {
 		return append([]corev1.EnvVar{
-			{Name: "AWS_CONTAINER_CREDENTIALS_FULL_URI", Value: "http://" + i.address() + agent.Path},
-			asSidecars("AWS_CONTAINER_AUTHORIZATION_TOKEN", agent.EnvToken),
+			{Name: "AWS_CONTAINER_CREDENTIALS_FULL_URI", Value: "http://" + i.address() + agentenv.CredentialsPath},
+			asSidecars("AWS_CONTAINER_AUTHORIZATION_TOKEN", agentenv.Token),
 			{Name: "CERTSTS_S3_ENDPOINT", Value: i.config.S3Endpoint},
 			{Name: "CERTSTS_CA_FILE", Value: caDir + "/" + caFile},
 		}, regions...)
@@ -58,7 +58,7 @@ func (i *injection) variables(sidecar *corev1.Container) []corev1.EnvVar {
 	// An address, unlike a name, makes every SDK use path style.
 	return append([]corev1.EnvVar{
 		{Name: "AWS_ENDPOINT_URL_S3", Value: "http://" + i.address()},
-		asSidecars(envAccessKey, agent.EnvAccessKey), asSidecars(envSecretKey, agent.EnvSecretKey),
+		asSidecars(envAccessKey, agentenv.AccessKey), asSidecars(envSecretKey, agentenv.SecretKey),
 	}, regions...)
 }
 

@@ -5,7 +5,7 @@ import (
 
 	corev1 "k8s.io/api/core/v1"
 
-	"github.com/certsts/certsts/internal/agent"
+	"github.com/certsts/certsts/internal/agent/agentenv"
 	"github.com/certsts/certsts/internal/kube/podcert"
 )
 
@@ -71,7 +71,7 @@ func (i *injection) certificateVariables() []corev1.EnvVar {
 		return append(variables, corev1.EnvVar{Name: "CERTSTS_CERT", Value: path}, corev1.EnvVar{Name: "CERTSTS_KEY", Value: path})
 	}
 	if i.config.ServerCAs != "" {
-		variables = append(variables, corev1.EnvVar{Name: agent.EnvServerCAs, Value: i.config.ServerCAs})
+		variables = append(variables, corev1.EnvVar{Name: agentenv.ServerCAs, Value: i.config.ServerCAs})
 	}
 	return variables
 }
@@ -87,9 +87,9 @@ func (i *injection) keyVariables(keyID, secret string) []corev1.EnvVar {
 		}}
 	}
 	if i.direct {
-		return []corev1.EnvVar{variable(agent.EnvToken, secret, envSecretKey)}
+		return []corev1.EnvVar{variable(agentenv.Token, secret, envSecretKey)}
 	}
-	return []corev1.EnvVar{variable(agent.EnvAccessKey, keyID, envAccessKey), variable(agent.EnvSecretKey, secret, envSecretKey)}
+	return []corev1.EnvVar{variable(agentenv.AccessKey, keyID, envAccessKey), variable(agentenv.SecretKey, secret, envSecretKey)}
 }
 
 // carriesServerCAs reports whether the application's CA file comes from an annotation. The Secret has only the CA of

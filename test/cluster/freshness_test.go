@@ -165,3 +165,39 @@ func TestAnOutageOfTheAPIServer(t *testing.T) {
 	c.Apply(t, "{apiVersion: certsts.io/v1alpha1, kind: TokenRevocation, metadata: {name: job, namespace: certsts}, spec: {policyName: readwrite, tokenRevokeType: job}}")
 	rig.Eventually(t, "it is revoked", func() error { return survivor.Revoked(t, typed) })
 }
+
+func TestAnAPIServerThatHasLostEtcdDoesNotLookFresh(t *testing.T) {
+	t.Parallel()
+	c := start(t)
+	link, etcd := startBalancer(t, c.Etcd())
+	rig.WriteFile(t, c.kubeconfig, strings.Replace(rig.ReadFile(t, c.kubeconfig), c.Address, c.StartSecondAPIServer(t, etcd), 1))
+	c.Put(t, fixture.Identity("default", c.site.CA, "*"), fixture.Policy("reader", fixture.Allow("s3:*", "*")))
+	server := c.startOperator(t, "--max-staleness=6s")
+	credentials := server.Login(t, c.site.Client(t, "reader"), "")
+
+	link.set(stalled)
+	c.Kubectl(t, "-n", namespace, "delete", "stspolicy/reader")
+	rig.Eventually(t, "the replica stops", func() error { return server.Whoami(t, credentials).Is(503, "ServiceUnavailable") })
+	awaitLost(t, server, 1)
+
+	link.set(dead)
+	link.set(passing)
+	rig.Eventually(t, "it has caught up", func() error {
+		response := server.Whoami(t, credentials)
+		expect.Equal(t, "whether the deleted policy is accepted", response.Status == 200, false)
+		return response.Is(403, "AccessDenied")
+	})
+	awaitLost(t, server, 0)
+}
+
+func TestListsArePaged(t *testing.T) {
+	t.Parallel()
+	const count = 600
+	c := start(t)
+	for i := range count {
+		policy := fixture.Policy(fmt.Sprint("p", i), fixture.Allow("s3:*", "*"))
+		policy.Namespace = namespace
+		expect.NoError(t, c.Client.Create(t.Context(), policy))
+	}
+	c.startOperator(t).AwaitLog(t, fmt.Sprintf(`"policies":%d`, count))
+}

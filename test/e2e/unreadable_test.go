@@ -1,0 +1,138 @@
+package e2e
+
+import (
+	"os"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/certsts/certsts/internal/auth/revocation"
+	"github.com/certsts/certsts/internal/snapshot/manifests"
+	"github.com/certsts/certsts/test/expect"
+	"github.com/certsts/certsts/test/fixture"
+	"github.com/certsts/certsts/test/rig"
+)
+
+// A pausedReader passes a process's output on until it is paused. The pipe before it then fills up.
+type pausedReader struct {
+	paused atomic.Bool
+	resume chan struct{}
+	output atomic.Pointer[rig.Output]
+}
+
+func (p *pausedReader) Write(text []byte) (int, error) {
+	for p.output.Load() == nil {
+		time.Sleep(time.Millisecond)
+	}
+	if p.paused.Load() {
+		<-p.resume
+	}
+	return p.output.Load().Write(text)
+}
+
+func TestABlockedLogStopsNoEditAndNoRequest(t *testing.T) {
+	t.Parallel()
+	site := rig.NewSite(t).Open(t).Apply(t, "policies", reader("doomed"))
+	stderr, cmd := &pausedReader{resume: make(chan struct{})}, site.Command(t, "--audit-log=off")
+	cmd.Stderr = stderr
+	process := rig.Start(t, cmd)
+	stderr.output.Store(&process.Stderr)
+	st := &stack{Server: rig.AwaitServer(t, process, site.Roots()), site: site}
+	doomed := st.as(t, "doomed")
+	stderr.paused.Store(true)
+	defer close(stderr.resume)
+
+	// With no audit log, each refusal goes to the server's log.
+	long := strings.Repeat("k", 1000)
+	for st.Metric(t, "certsts_log_dropped_lines_total") == 0 {
+		for range 200 {
+			st.Call(t, doomed, "PUT /data/"+long, "").Want(t, 403, "AccessDenied")
+		}
+	}
+	st.applyAndAwait(t, "first", reader("first"))
+	st.applyAndAwait(t, "policies")
+	st.Whoami(t, doomed).Want(t, 403, "AccessDenied")
+	st.Terminate()
+	expect.Equal(t, "the exit status", st.Wait(), 0)
+}
+
+func TestAnUnreadableInputEndsTheAccessThatItMayHaveEnded(t *testing.T) {
+	t.Parallel()
+	replace := func(text string, path ...string) func(*testing.T, *rig.Site) func() {
+		return func(t *testing.T, site *rig.Site) func() {
+			before := rig.ReadFile(t, site.Path(path...))
+			rig.WriteFile(t, site.Path(path...), text)
+			return func() { rig.WriteFile(t, site.Path(path...), before) }
+		}
+	}
+	// Root can read any file, but nobody can read a link to itself.
+	loop := func(path ...string) func(*testing.T, *rig.Site) func() {
+		return func(t *testing.T, site *rig.Site) func() {
+			expect.NoError(t, os.Symlink(site.Path(path...), site.Path(path...)))
+			return func() { expect.NoError(t, os.Remove(site.Path(path...))) }
+		}
+	}
+	for name, c := range map[string]struct {
+		damage func(*testing.T, *rig.Site) (repair func())
+		// everybody is set if the input could have ended anybody's access.
+		everybody bool
+		says      string
+	}{
+		"a policy's file":        {damage: replace("kind: [", "manifests", "policies.yaml"), says: "names no policy"},
+		"an identity's file":     {replace("kind: [", "manifests", "identity.yaml"), true, "a manifest"},
+		"new denied keys":        {replace("kind: IdentityTLS\nspec: {deniedKeys: [", "manifests", "empty.yaml"), true, "a manifest"},
+		"a file over its limit":  {replace(strings.Repeat("#\n", manifests.MaxFileSize/2+1), "manifests", "empty.yaml"), true, "a manifest"},
+		"a path that is no file": {loop("manifests", "new.yaml"), true, "a manifest"},
+		"the token keys":         {replace("{", "state", "token-keys.json"), true, "the token keys"},
+		"the manifests' directory": {func(t *testing.T, site *rig.Site) func() {
+			expect.NoError(t, os.Rename(site.Path("manifests"), site.Path("away")))
+			return func() { expect.NoError(t, os.Rename(site.Path("away"), site.Path("manifests"))) }
+		}, true, "a manifest"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			st := bare(t, reader("team"))
+			team, other := st.as(t, "team"), st.as(t, "readonly")
+			repair := c.damage(t, st.site)
+			if c.everybody {
+				rig.Eventually(t, "everybody is refused", func() error { return st.Whoami(t, other).Is(503, "ServiceUnavailable", c.says) })
+				st.Assume(t, st.site.Client(t, "team"), "").Want(t, 503, "ServiceUnavailable", c.says)
+				rig.Probe(t, "http://"+st.Health+"/readyz").Want(t, 503, "")
+				expect.Equal(t, "the metric", st.Metric(t, "certsts_input_unreadable"), 1)
+			} else {
+				rig.Eventually(t, "its policy is refused", func() error { return st.Whoami(t, team).Is(403, "AccessDenied", c.says) })
+				expect.NoError(t, st.Honours(t, other))
+			}
+			repair()
+			rig.Eventually(t, "access is back", func() error { return st.Honours(t, team) })
+		})
+	}
+
+	t.Run("a ledger, and the switches", func(t *testing.T) {
+		t.Parallel()
+		st := bare(t, reader("team"))
+		team, other := st.as(t, "team"), st.as(t, "readonly")
+		loop("state", revocation.RecordName("team")+".json")(t, st.site)
+		rig.Eventually(t, "its policy is refused", func() error { return st.Whoami(t, team).Is(503, "ServiceUnavailable", "damaged") })
+		expect.NoError(t, st.Honours(t, other))
+		repair := loop("state", "switches.json")(t, st.site)
+		rig.Eventually(t, "the service is off", func() error { return st.Whoami(t, other).Is(403, "AccessDenied") })
+		repair()
+		rig.Eventually(t, "it is on again", func() error { return st.Honours(t, other) })
+	})
+}
+
+func TestDeletingTheStsPolicyOfABuiltinWarnsAndTheDocumentedStepEndsIt(t *testing.T) {
+	t.Parallel()
+	bounded := fixture.Policy("consoleAdmin")
+	bounded.Spec.Document, bounded.Spec.MaxDuration = nil, "1h"
+	st := bare(t, bounded)
+	admin := st.as(t, "consoleAdmin")
+	st.applyAndAwait(t, "policies")
+	st.AwaitLog(t, "consoleAdmin is a built-in policy, and stays in force")
+	expect.NoError(t, st.Honours(t, admin))
+
+	st.applyAndAwait(t, "identity", fixture.Identity("default", st.site.CA, "?*"))
+	st.Whoami(t, admin).Want(t, 403, "AccessDenied")
+}

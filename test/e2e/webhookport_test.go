@@ -1,0 +1,53 @@
+package e2e
+
+import (
+	"crypto/tls"
+	"fmt"
+	"net/http"
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/certsts/certsts/test/expect"
+	"github.com/certsts/certsts/test/fixture"
+	"github.com/certsts/certsts/test/rig"
+)
+
+func TestWebhookPortIsBounded(t *testing.T) {
+	t.Parallel()
+	server := rig.NewSite(t).Open(t).Start(t, "--webhook-addr=127.0.0.1:0")
+	st := &stack{Server: new(*server)}
+	st.S3 = server.Webhook
+	post := func(length int) rig.Response {
+		return st.dial(t, fmt.Sprintf("POST /guard HTTP/1.1\r\nHost: x\r\nContent-Type: application/json\r\nExpect: 100-continue\r\nContent-Length: %d\r\n\r\n", length)).answer(t)
+	}
+	held := 0
+	for range 30 {
+		if response := post(6 << 20); response.Status == http.StatusContinue {
+			held++
+		} else {
+			response.Want(t, 503, "")
+		}
+	}
+	expect.Equal(t, "the long bodies that are read at once", held, 2)
+	post(8<<20).Want(t, 413, "")
+	post(20<<10).Want(t, 100, "")
+}
+
+func TestWebhookPortCanRequireTheAPIServersCertificate(t *testing.T) {
+	t.Parallel()
+	site, ca := rig.NewSite(t).Open(t), fixture.CA(t, "webhook clients", nil)
+	caFile := rig.WriteFile(t, site.Path("clients.crt"), ca.PEM())
+	server := site.Start(t, "--webhook-addr=127.0.0.1:0", "--webhook-client-ca-file", caFile, "--webhook-client-names=kube-apiserver")
+	reaches := func(cert *tls.Certificate) bool {
+		response, err := server.Client(t, cert).Post("https://"+server.Webhook+"/guard", "application/json", strings.NewReader("{}"))
+		return err == nil && response.Body.Close() == nil
+	}
+	apiServer := new(fixture.Client(t, "kube-apiserver", ca).TLS())
+	expect.Equal(t, "whether the API server gets in", reaches(apiServer), true)
+	expect.Equal(t, "whether an anonymous client does", reaches(nil), false)
+	expect.Equal(t, "whether another name does", reaches(new(fixture.Client(t, "kubelet", ca).TLS())), false)
+	expect.Equal(t, "whether another CA's client does", reaches(site.Client(t, "kube-apiserver")), false)
+	expect.NoError(t, os.Remove(caFile))
+	expect.Equal(t, "whether anybody does while the file is missing", reaches(apiServer), false)
+}
