@@ -41,7 +41,7 @@ spec:
     name: v1alpha1
     schema:
       openAPIV3Schema:
-        description: IdentityTLS trusts a set of CAs to vouch for a set of policies.
+        description: IdentityTLS trusts a set of CAs to grant a set of policies.
         properties:
           apiVersion:
             description: |-
@@ -66,7 +66,7 @@ spec:
             properties:
               allowedPolicies:
                 description: |-
-                  AllowedPolicies lists, as globs, the policy names that these CAs may vouch for.
+                  AllowedPolicies lists, as globs, the policy names that these CAs may grant.
                   A built-in policy is allowed only by its literal name or by a bare "*".
                 items:
                   maxLength: 253
@@ -138,7 +138,7 @@ spec:
                 x-kubernetes-list-type: atomic
               enabled:
                 description: |-
-                  Enabled lets these CAs vouch for clients. Left out, it follows the switch
+                  Enabled lets clients with certificates from these CAs log in. Left out, it follows the switch
                   MINIO_IDENTITY_TLS_ENABLE, and is off without that.
                 type: boolean
               mappings:

@@ -35,7 +35,8 @@ spec:
     name: v1alpha1
     schema:
       openAPIV3Schema:
-        description: StsPolicy gives the certificates of one common name their rights.
+        description: StsPolicy is an IAM policy, with the name by which certificates
+          get it.
         properties:
           apiVersion:
             description: |-
@@ -55,8 +56,7 @@ spec:
           metadata:
             type: object
           spec:
-            description: StsPolicySpec says what the holders of one common name may
-              do.
+            description: StsPolicySpec says what the holders of one policy may do.
             properties:
               document:
                 description: |-
@@ -79,7 +79,7 @@ spec:
                   each replica.
                 properties:
                   concurrentRequests:
-                    description: ConcurrentRequests is how many may be under way at
+                    description: ConcurrentRequests is how many may be in flight at
                       a time.
                     format: int32
                     minimum: 1
@@ -102,7 +102,7 @@ spec:
                     >= duration('1s')
               policyName:
                 description: |-
-                  PolicyName is the common name (CN) that a certificate must have, exactly.
+                  PolicyName is the name by which certificates get this policy: their exact common name (CN), or the policy of a mapping.
                   It defaults to metadata.name, which cannot hold capitals.
                 maxLength: 253
                 type: string
@@ -177,8 +177,7 @@ spec:
                 format: int64
                 type: integer
               policyName:
-                description: PolicyName is the common name that this policy answers
-                  to.
+                description: PolicyName is the policy name in effect.
                 type: string
               warnings:
                 description: Warnings lists what works, but probably not as its author

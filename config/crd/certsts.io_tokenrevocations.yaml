@@ -63,11 +63,13 @@ spec:
             description: TokenRevocationSpec says which credentials to end.
             properties:
               all:
-                description: All ends every credential of the common name, typed or
-                  not.
+                description: All ends every credential of the policy, with or without
+                  a type.
                 type: boolean
               policyName:
-                description: PolicyName is the common name whose credentials end.
+                description: |-
+                  PolicyName is the policy whose credentials end. It is not the name of an StsPolicy resource, and where
+                  a mapping applies it is not a certificate's common name.
                 maxLength: 253
                 minLength: 1
                 type: string

@@ -41,7 +41,7 @@ spec:
     name: v1alpha1
     schema:
       openAPIV3Schema:
-        description: IdentityTLS trusts a set of CAs to vouch for a set of policies.
+        description: IdentityTLS trusts a set of CAs to grant a set of policies.
         properties:
           apiVersion:
             description: |-
@@ -66,7 +66,7 @@ spec:
             properties:
               allowedPolicies:
                 description: |-
-                  AllowedPolicies lists, as globs, the policy names that these CAs may vouch for.
+                  AllowedPolicies lists, as globs, the policy names that these CAs may grant.
                   A built-in policy is allowed only by its literal name or by a bare "*".
                 items:
                   maxLength: 253
@@ -138,7 +138,7 @@ spec:
                 x-kubernetes-list-type: atomic
               enabled:
                 description: |-
-                  Enabled lets these CAs vouch for clients. Left out, it follows the switch
+                  Enabled lets clients with certificates from these CAs log in. Left out, it follows the switch
                   MINIO_IDENTITY_TLS_ENABLE, and is off without that.
                 type: boolean
               mappings:
@@ -435,7 +435,8 @@ spec:
     name: v1alpha1
     schema:
       openAPIV3Schema:
-        description: StsPolicy gives the certificates of one common name their rights.
+        description: StsPolicy is an IAM policy, with the name by which certificates
+          get it.
         properties:
           apiVersion:
             description: |-
@@ -455,8 +456,7 @@ spec:
           metadata:
             type: object
           spec:
-            description: StsPolicySpec says what the holders of one common name may
-              do.
+            description: StsPolicySpec says what the holders of one policy may do.
             properties:
               document:
                 description: |-
@@ -479,7 +479,7 @@ spec:
                   each replica.
                 properties:
                   concurrentRequests:
-                    description: ConcurrentRequests is how many may be under way at
+                    description: ConcurrentRequests is how many may be in flight at
                       a time.
                     format: int32
                     minimum: 1
@@ -502,7 +502,7 @@ spec:
                     >= duration('1s')
               policyName:
                 description: |-
-                  PolicyName is the common name (CN) that a certificate must have, exactly.
+                  PolicyName is the name by which certificates get this policy: their exact common name (CN), or the policy of a mapping.
                   It defaults to metadata.name, which cannot hold capitals.
                 maxLength: 253
                 type: string
@@ -577,8 +577,7 @@ spec:
                 format: int64
                 type: integer
               policyName:
-                description: PolicyName is the common name that this policy answers
-                  to.
+                description: PolicyName is the policy name in effect.
                 type: string
               warnings:
                 description: Warnings lists what works, but probably not as its author
@@ -660,11 +659,13 @@ spec:
             description: TokenRevocationSpec says which credentials to end.
             properties:
               all:
-                description: All ends every credential of the common name, typed or
-                  not.
+                description: All ends every credential of the policy, with or without
+                  a type.
                 type: boolean
               policyName:
-                description: PolicyName is the common name whose credentials end.
+                description: |-
+                  PolicyName is the policy whose credentials end. It is not the name of an StsPolicy resource, and where
+                  a mapping applies it is not a certificate's common name.
                 maxLength: 253
                 minLength: 1
                 type: string

@@ -348,6 +348,7 @@ metadata:
     app.kubernetes.io/instance: "certsts"
     app.kubernetes.io/version: "0.2.0"
   annotations:
+    admissions.enforcer/disabled: "true"
     cert-manager.io/inject-ca-from: certsts/certsts-webhook
 # They fail closed, so that no pod starts without its agent; and a selector cannot say "or", so there is one for each label.
 webhooks:
@@ -398,6 +399,8 @@ metadata:
     # An uninstall would remove the guard before the issuer, and leaves the issuer's key. So the
     # guard stays, and refuses. To lift it, upgrade with guard.enabled=false, or delete it.
     helm.sh/resource-policy: keep
+    # Otherwise AKS adds a selector by which a namespace with the label control-plane skips the guard.
+    admissions.enforcer/disabled: "true"
     cert-manager.io/inject-ca-from: certsts/certsts-webhook
 webhooks:
 # It fails closed, so it is asked about as little as can be: an outage blocks neither
@@ -443,6 +446,8 @@ webhooks:
       path: /validate
   rules:
   - {apiGroups: [certsts.io], apiVersions: [v1alpha1], resources: [stspolicies, identitytlses, tokenrevocations], operations: [CREATE, UPDATE]}
+  # A deletion is never refused, but one that does not end access gets a warning.
+  - {apiGroups: [certsts.io], apiVersions: [v1alpha1], resources: [stspolicies, identitytlses], operations: [DELETE]}
 ---
 apiVersion: cert-manager.io/v1
 kind: Certificate

@@ -68,3 +68,29 @@ func TestASlowStoreIsNotTakenForStalled(t *testing.T) {
 	}, "--upstream-timeout", slowTimeout.String())
 	st.Call(t, st.all, "PUT /data/long", string(content)).OK(t)
 }
+
+// A fast start makes the client's kernel grow its receive buffer, and with that the steps in which it reports progress.
+func TestTheDocumentedSlowestReaderIsKeptAfterAFastStart(t *testing.T) {
+	t.Parallel()
+	const timeout, perTimeout, fast, steps = 4 * time.Second, 4 << 20, 128 << 20, 64
+	st := stubbed(t, func(w http.ResponseWriter, _ *http.Request) {
+		for chunk := make([]byte, 1<<20); ; {
+			if _, err := w.Write(chunk); err != nil {
+				return
+			}
+		}
+	}, "--stall-timeout", timeout.String())
+	response, err := st.HTTP.Do(rig.Sign(t, st.Request(t, "GET /data/key", ""), st.all, time.Now()))
+	expect.NoError(t, err)
+	defer response.Body.Close()
+	read := func(size int64) {
+		_, err := io.CopyN(io.Discard, response.Body, size)
+		expect.NoError(t, err)
+	}
+	read(fast)
+	for step, began := 1, time.Now(); step <= 3*steps; step++ {
+		read(perTimeout / steps)
+		time.Sleep(time.Until(began.Add(time.Duration(step) * timeout / steps)))
+	}
+	read(fast)
+}
