@@ -33,13 +33,14 @@ type IdentityTLSSpec struct {
 	MaxDuration Duration `json:"maxDuration,omitempty"`
 
 	// Trust lists the anchors: roots, intermediates, or self-signed client
-	// certificates, which stand for themselves alone.
+	// certificates. A self-signed client certificate is trusted only for itself, not as an issuer.
 	// +optional
 	// +listType=atomic
 	// +kubebuilder:validation:MaxItems=2048
 	Trust []TrustSource `json:"trust,omitempty"`
 
-	// TrustDomain says that these CAs check SPIFFE IDs, of this domain only.
+	// TrustDomain is the SPIFFE trust domain for which these CAs are trusted. A certificate with a SPIFFE ID of another
+	// domain is refused. If the field is not set, SPIFFE IDs are ignored.
 	// +optional
 	// +kubebuilder:validation:Pattern=`^[a-z0-9._-]{1,255}$`
 	TrustDomain string `json:"trustDomain,omitempty"`
@@ -194,7 +195,7 @@ type IdentityTLSStatus struct {
 	// +optional
 	EarliestExpiry *metav1.Time `json:"earliestExpiry,omitempty"`
 
-	// CRLIssuers has the key hashes of the CAs whose CRLs it may hold, or all zeros for any CA.
+	// CRLIssuers lists the key hashes of the CAs whose CRLs this resource may hold. A hash of all zeros stands for any CA.
 	// A replica that starts while a CRL is missing refuses their certificates.
 	// +optional
 	// +listType=atomic

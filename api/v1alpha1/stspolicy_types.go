@@ -40,7 +40,7 @@ type StsPolicySpec struct {
 
 // Limits are counted on each replica. Past them a call gets 503 SlowDown.
 type Limits struct {
-	// RequestsPerSecond is the steady rate. As many may come at once after a quiet second.
+	// RequestsPerSecond is the sustained rate of S3 requests. After a second with none, a burst of the same number is allowed.
 	// +optional
 	// +kubebuilder:validation:Minimum=1
 	RequestsPerSecond *int32 `json:"requestsPerSecond,omitempty"`

@@ -16,7 +16,7 @@ identityTLS:
   enabled: false
   # Globs of the policy names that the issuer may grant. Required when enabled.
   allowedPolicies: []
-  # The rest are as in the resource's spec. extraTrust is added to the issuer.
+  # The remaining values mean the same as in an IdentityTLS's spec. The entries of extraTrust are trusted in addition to the issuer.
   # crls and deniedKeys count against every IdentityTLS, also while this one is not enabled.
   maxDuration: ""
   trustDomain: ""
@@ -29,7 +29,8 @@ injector:
   enabled: true
   # The agent's image, which pods in every namespace must be able to pull. By default the one above.
   image: ""
-  # The name by which pods call the server, at the Service's ports. By default the Service's own, which a public certificate cannot have.
+  # The name by which pods call the server, at the Service's ports. The default is the Service's name.
+  # Set this if the serving certificate is from a public CA, which cannot certify that name.
   host: ""
   resources:
     requests: {cpu: 10m, memory: 32Mi}
@@ -52,11 +53,11 @@ upstream:
   existingSecret: ""
   # A ConfigMap with ca.crt, for a store whose CA is not public.
   caConfigMap: ""
-  # forward, strip for a store that predates x-amz-checksum headers, or auto to find out.
+  # Use forward to pass x-amz-checksum headers to the store, strip for a store that predates them, or auto to probe the store.
   checksums: auto
   # `certsts store check` prints what the next three should be. Run it: the defaults assume that the store
   # acts on every encryption and storage-class header, and docs/compatibility.md lists the stores that have been tried.
-  # path, or opaque for a store that keeps no key in a path, and so can hold \ and //.
+  # Use path if the store turns object keys into file paths. Use opaque if it does not, and so can hold keys with \ and //.
   keys: path
   # The operations whose preconditions the store itself honours: put, complete, copy, copy-source, delete.
   conditions: []
@@ -68,7 +69,8 @@ issuer:
   # Your own CA issuer, such as {kind: ClusterIssuer, name: corp}. By default the chart
   # makes a CA, and a ClusterIssuer that is named after the release.
   existing: {}
-  # Of the chart's CA, which keeps its key. A workload's ca.crt changes only when its own
+  # These set the lifetime of the chart's CA, and how early it is renewed. It keeps its key.
+  # A workload's ca.crt changes only when its own
   # certificate is renewed, so the CA is renewed years before its end.
   duration: 87600h
   renewBefore: 26280h

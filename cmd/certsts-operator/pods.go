@@ -98,7 +98,8 @@ func (o *operator) injector() *webhook.Injector {
 		return nil
 	}
 	injector := &webhook.Injector{Config: o.pods.inject, ReadServerCAs: o.pods.serverCAs}
-	if injector.Region = o.upstream.Region; o.podSigner != nil {
+	injector.Region = o.upstream.Region
+	if o.podSigner != nil {
 		injector.PodCertificates = o.podSigner.Available
 	}
 	return injector

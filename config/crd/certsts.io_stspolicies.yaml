@@ -85,8 +85,8 @@ spec:
                     minimum: 1
                     type: integer
                   requestsPerSecond:
-                    description: RequestsPerSecond is the steady rate. As many may
-                      come at once after a quiet second.
+                    description: RequestsPerSecond is the sustained rate of S3 requests.
+                      After a second with none, a burst of the same number is allowed.
                     format: int32
                     minimum: 1
                     type: integer

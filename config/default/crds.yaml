@@ -208,7 +208,7 @@ spec:
               trust:
                 description: |-
                   Trust lists the anchors: roots, intermediates, or self-signed client
-                  certificates, which stand for themselves alone.
+                  certificates. A self-signed client certificate is trusted only for itself, not as an issuer.
                 items:
                   description: TrustSource is one source of anchors.
                   properties:
@@ -281,8 +281,9 @@ spec:
                 type: array
                 x-kubernetes-list-type: atomic
               trustDomain:
-                description: TrustDomain says that these CAs check SPIFFE IDs, of
-                  this domain only.
+                description: |-
+                  TrustDomain is the SPIFFE trust domain for which these CAs are trusted. A certificate with a SPIFFE ID of another
+                  domain is refused. If the field is not set, SPIFFE IDs are ignored.
                 pattern: ^[a-z0-9._-]{1,255}$
                 type: string
             required:
@@ -362,7 +363,7 @@ spec:
                 x-kubernetes-list-type: map
               crlIssuers:
                 description: |-
-                  CRLIssuers has the key hashes of the CAs whose CRLs it may hold, or all zeros for any CA.
+                  CRLIssuers lists the key hashes of the CAs whose CRLs this resource may hold. A hash of all zeros stands for any CA.
                   A replica that starts while a CRL is missing refuses their certificates.
                 items:
                   type: string
@@ -485,8 +486,8 @@ spec:
                     minimum: 1
                     type: integer
                   requestsPerSecond:
-                    description: RequestsPerSecond is the steady rate. As many may
-                      come at once after a quiet second.
+                    description: RequestsPerSecond is the sustained rate of S3 requests.
+                      After a second with none, a burst of the same number is allowed.
                     format: int32
                     minimum: 1
                     type: integer

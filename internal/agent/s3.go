@@ -66,7 +66,8 @@ func (e *S3Endpoint) send(c *request) (*http.Response, error) {
 	ctx, renewed := c.request.Context(), false
 	credentials := e.credentials.current(ctx)
 	if !credentials.valid() {
-		if credentials = e.credentials.replace(ctx, credentials); !credentials.valid() {
+		credentials = e.credentials.replace(ctx, credentials)
+		if !credentials.valid() {
 			return nil, noCredentials(credentials.err)
 		}
 	}
@@ -86,7 +87,8 @@ func (e *S3Endpoint) send(c *request) (*http.Response, error) {
 		}
 		closeIfAny(response)
 		canRepeat := c.content.rewind()
-		if credentials, renewed = e.credentials.replace(ctx, credentials), true; credentials.err != nil {
+		credentials, renewed = e.credentials.replace(ctx, credentials), true
+		if credentials.err != nil {
 			return nil, noCredentials(credentials.err)
 		}
 		if !canRepeat {

@@ -96,12 +96,12 @@ func (c *Caller) note(event *audit.Event, r policy.Request, decision policy.Deci
 		return nil
 	}
 	event.Result = audit.Denied
-	why := "its policy does not allow it"
+	why, orSession := "its policy does not allow it", ", or its session policy does not"
 	if decision.Effect == policy.ExplicitDeny {
-		why = "its policy denies it explicitly"
+		why, orSession = "its policy denies it explicitly", ", or its session policy does"
 	}
 	if c.Token.SessionPolicy != nil {
-		why += ", or the session policy of these credentials"
+		why += orSession
 	}
 	return apierr.AccessDenied.Newf("%s may not %s on %s: %s", apierr.Quote(c.UserName()), r.Action, apierr.Quote(event.Resource), why).
 		Because(errors.New(decision.String()))

@@ -80,7 +80,8 @@ func groupClients(config rest.Config, scheme *runtime.Scheme) (map[schema.GroupV
 	config.NegotiatedSerializer = serializer.NewCodecFactory(scheme).WithoutConversion()
 	groups := map[schema.GroupVersion]*rest.RESTClient{}
 	for _, group := range scheme.PrioritizedVersionsAllGroups() {
-		if config.GroupVersion, config.APIPath = &group, "/apis"; group.Group == corev1.GroupName {
+		config.GroupVersion, config.APIPath = &group, "/apis"
+		if group.Group == corev1.GroupName {
 			config.APIPath = "/api"
 		}
 		if groups[group], err = rest.RESTClientForConfigAndClient(&config, shared); err != nil {

@@ -21,6 +21,9 @@ import (
 // MaxHeaderBytes bounds a request's line and headers.
 const MaxHeaderBytes = 64 << 10
 
+// maxHeaders bounds their number, since thousands of short ones take many times their size in memory.
+const maxHeaders = 512
+
 // streamWindow is what an upload over HTTP/2 can hold in memory while the store is slow.
 const streamWindow = 250 << 10
 
@@ -99,8 +102,22 @@ func (g *Group) counted(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		g.handlers.Add(1)
 		defer g.handlers.Add(-1)
-		next.ServeHTTP(w, r)
+		if countHeaders(r.Header) <= maxHeaders {
+			next.ServeHTTP(w, r)
+			return
+		}
+		// The deadline keeps net/http from holding the request while it waits for the body.
+		_ = http.NewResponseController(w).SetReadDeadline(time.Now())
+		w.Header().Set("Connection", "close")
+		http.Error(w, fmt.Sprintf("the request has more than the limit of %d headers", maxHeaders), http.StatusRequestHeaderFieldsTooLarge)
 	})
+}
+
+func countHeaders(header http.Header) (count int) {
+	for _, values := range header {
+		count += len(values)
+	}
+	return count
 }
 
 func (l Listener) stallTimeout() time.Duration {

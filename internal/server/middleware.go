@@ -41,10 +41,11 @@ type Limits struct {
 // sharedMemory is for everything whose size a client chooses: forms, XML, uploads over HTTP/2, and long handshakes and headers.
 const sharedMemory = 320 << 20
 
-// These are how many audit records may wait for the sink. The admin API has a queue of its own, so that
-// revocation works while the sink is blocked.
+// These are how many audit records may wait for the sink. The STS and the admin API have a queue each, so
+// that a caller can still log in and revoke after its S3 requests have filled their queue.
 const (
-	callersAuditQueue         = 16384
+	s3AuditQueue              = 16384
+	stsAuditQueue             = 4096
 	adminAuditQueue           = 2048
 	unauthenticatedAuditQueue = 4096
 )
@@ -71,12 +72,12 @@ func NewMiddleware(config MiddlewareConfig) *Middleware {
 	maxRequests := config.Limits.MaxRequests
 	s3 := limits.Pools{
 		Unauthenticated: limits.NewPool(maxRequests), Requests: limits.NewPool(maxRequests), Memory: limits.NewPool(sharedMemory),
-		UnauthenticatedAuditQueue: limits.NewPool(unauthenticatedAuditQueue), AuditQueue: limits.NewPool(callersAuditQueue),
+		UnauthenticatedAuditQueue: limits.NewPool(unauthenticatedAuditQueue), AuditQueue: limits.NewPool(s3AuditQueue),
 	}
 	// Logins and revocations are counted apart from transfers, so that no number of transfers can stop them.
 	sts, admin := s3, s3
 	s3.Quotas = &limits.Quotas{}
-	sts.Essential, sts.Requests = true, limits.NewPool(maxRequests)
+	sts.Essential, sts.Requests, sts.AuditQueue = true, limits.NewPool(maxRequests), limits.NewPool(stsAuditQueue)
 	admin.Essential, admin.Requests, admin.AuditQueue = true, limits.NewPool(maxRequests), limits.NewPool(adminAuditQueue)
 	return &Middleware{
 		MiddlewareConfig: config,
@@ -96,7 +97,8 @@ func (f *Middleware) Handler(route Router) http.Handler {
 func (f *Middleware) serve(w http.ResponseWriter, r *http.Request, name audit.API, api API) {
 	began, conn := time.Now(), connectionOf(r)
 	event, source := audit.NewEvent(name, began), f.source(r, conn.peer)
-	if event.Source = conn.peerText; source != conn.peer {
+	event.Source = conn.peerText
+	if source != conn.peer {
 		event.Source = source.String()
 	}
 	x := newExchange(w, r, conn, f.Limits.StallTimeout)

@@ -50,7 +50,8 @@ func (c *socket) Read(p []byte) (n int, err error) {
 		fallthrough
 	default:
 		n = copy(p, c.ahead)
-		if c.ahead = c.ahead[n:]; len(c.ahead) == 0 {
+		c.ahead = c.ahead[n:]
+		if len(c.ahead) == 0 {
 			c.ahead = nil
 			if buffer := c.buffer.Swap(nil); buffer != nil {
 				buffer.Return()

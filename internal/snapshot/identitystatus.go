@@ -45,7 +45,8 @@ func (i *compiledIdentity) warnf(format string, args ...any) {
 
 // conclude sets the Ready condition, and closes an identity that must accept nobody.
 func (i *compiledIdentity) conclude(bundle *trust.Bundle, enable switches.Switch) {
-	if i.Closed = i.invalid; i.Closed == nil && len(i.crlProblems) > 0 {
+	i.Closed = i.invalid
+	if i.Closed == nil && len(i.crlProblems) > 0 {
 		i.Closed = errors.New(summarize(i.crlProblems))
 	}
 	r := &i.result

@@ -142,7 +142,7 @@ func (c *compiler) policies(s *Snapshot, resources []*v1alpha1.StsPolicy, outdat
 			p = compilePolicy(resource)
 		}
 		compiled[p.Name] = p
-		if err := outdated[p.Name]; err != nil {
+		if err := cmp.Or(outdated[p.Name], outdated[p.PolicyName]); err != nil {
 			p = p.withReason(v1alpha1.ReasonInvalid, "its file can no longer be read: "+err.Error())
 		}
 		s.Policies[p.Name] = p
@@ -157,7 +157,7 @@ func (c *compiler) policies(s *Snapshot, resources []*v1alpha1.StsPolicy, outdat
 			s.byPolicyName[p.PolicyName] = p
 		}
 	}
-	c.compiled = compiled
+	c.compiled, s.outdated = compiled, outdated
 	for name, p := range compiled {
 		if holder := s.byPolicyName[p.PolicyName]; holder != p && s.Policies[name].Ready() {
 			s.Policies[name] = p.withReason(v1alpha1.ReasonNameTaken, p.lostTo(holder))
@@ -173,6 +173,8 @@ func (s *Snapshot) granted(name string) (*principal.Policy, error) {
 		return &p.granted, nil
 	case p != nil:
 		return nil, fmt.Errorf("StsPolicy %q is invalid: %s", p.Name, p.Message)
+	case s.outdated[name] != nil:
+		return nil, fmt.Errorf("a file that may hold its StsPolicy cannot be read: %w", s.outdated[name])
 	case policy.Builtin(name) != nil:
 		return &principal.Policy{Document: policy.Builtin(name)}, nil
 	}

@@ -17,7 +17,7 @@ type Resources struct {
 	Identities []*v1alpha1.IdentityTLS
 	// Objects holds what the identities refer to. One that is left out does not exist.
 	Objects map[Ref]Object
-	// Outdated maps the name of an StsPolicy to why its newer version cannot be read. Such a policy grants nothing.
+	// Outdated maps the name of an StsPolicy, or a policy name, to why its newer version cannot be read. Such a policy grants nothing.
 	Outdated map[string]error
 	// Unreadable is set if an input that may revoke certificates cannot be read. Nobody may be served then.
 	Unreadable error

@@ -26,7 +26,8 @@ func (c *compiler) bundleOf(identities []*compiledIdentity) *trust.Bundle {
 		revoked.Listings, revoked.DeniedKeys = append(revoked.Listings, i.listings...), append(revoked.DeniedKeys, i.denied...)
 		byName[i.Name] = i
 	}
-	if c.last = byName; c.bundle == nil || !slices.Equal(anchors, c.anchors) || !revoked.Equal(c.revoked) {
+	c.last = byName
+	if c.bundle == nil || !slices.Equal(anchors, c.anchors) || !revoked.Equal(c.revoked) {
 		c.bundle, c.anchors, c.revoked = trust.NewBundle(anchors, revoked), anchors, revoked
 	}
 	return c.bundle

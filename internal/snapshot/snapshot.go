@@ -17,7 +17,7 @@ import (
 type Snapshot struct {
 	// Verifier verifies certificates and credentials against them.
 	*certauth.Verifier
-	// Unreadable is that of the Resources.
+	// Unreadable is copied from Resources.Unreadable.
 	Unreadable error
 	// Created is when it was compiled.
 	Created time.Time
@@ -28,6 +28,7 @@ type Snapshot struct {
 	Identities map[string]*IdentityResult
 
 	byPolicyName map[string]*PolicyResult
+	outdated     map[string]error
 	bundle       *trust.Bundle
 	// all has the identities that are not enabled too, in the order of their names.
 	all []*compiledIdentity

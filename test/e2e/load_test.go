@@ -165,12 +165,12 @@ func TestBlockedAuditSinkLosesNothing(t *testing.T) {
 	// Other callers, logins and revocation go on, with a record each.
 	st.Call(t, st.as(t, "readonly"), "GET /data/key", "").OK(t)
 	st.Revoke(t, st.as(t, "consoleAdmin"), "&user=readonly&fullRevoke=true").Want(t, 204, "")
-	st.Revoke(t, c, "&tokenRevokeType=job").Want(t, 204, "")
-	lines += 5
+	st.Revoke(t, st.as(t, "readwrite"), "&tokenRevokeType=job").Want(t, 204, "")
+	lines += 6
 
 	written := make(chan []byte)
 	go func() { all, _ := io.ReadAll(sink); written <- all }()
-	rig.Eventually(t, "it recovers", func() error { return st.Honours(t, c) })
+	rig.Eventually(t, "it recovers", func() error { return st.Call(t, c, "GET /data/key", "").Is(200, "") })
 	st.Terminate()
 	expect.Equal(t, "the lines", finalRecords(<-written), lines+1)
 }

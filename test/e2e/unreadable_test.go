@@ -1,9 +1,9 @@
 package e2e
 
 import (
+	"io"
 	"os"
 	"strings"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -14,34 +14,20 @@ import (
 	"github.com/certsts/certsts/test/rig"
 )
 
-// A pausedReader passes a process's output on until it is paused. The pipe before it then fills up.
-type pausedReader struct {
-	paused atomic.Bool
-	resume chan struct{}
-	output atomic.Pointer[rig.Output]
-}
-
-func (p *pausedReader) Write(text []byte) (int, error) {
-	for p.output.Load() == nil {
-		time.Sleep(time.Millisecond)
-	}
-	if p.paused.Load() {
-		<-p.resume
-	}
-	return p.output.Load().Write(text)
-}
-
 func TestABlockedLogStopsNoEditAndNoRequest(t *testing.T) {
 	t.Parallel()
 	site := rig.NewSite(t).Open(t).Apply(t, "policies", reader("doomed"))
-	stderr, cmd := &pausedReader{resume: make(chan struct{})}, site.Command(t, "--audit-log=off")
+	log, stderr, err := os.Pipe()
+	expect.NoError(t, err)
+	defer log.Close()
+	cmd := site.Command(t, "--audit-log=off")
 	cmd.Stderr = stderr
 	process := rig.Start(t, cmd)
-	stderr.output.Store(&process.Stderr)
+	expect.NoError(t, stderr.Close())
+	go func() { _, _ = io.Copy(&process.Stderr, log) }()
 	st := &stack{Server: rig.AwaitServer(t, process, site.Roots()), site: site}
 	doomed := st.as(t, "doomed")
-	stderr.paused.Store(true)
-	defer close(stderr.resume)
+	expect.NoError(t, log.SetReadDeadline(time.Now())) // from now on nobody reads the log
 
 	// With no audit log, each refusal goes to the server's log.
 	long := strings.Repeat("k", 1000)
@@ -79,7 +65,12 @@ func TestAnUnreadableInputEndsTheAccessThatItMayHaveEnded(t *testing.T) {
 		everybody bool
 		says      string
 	}{
-		"a policy's file":        {damage: replace("kind: [", "manifests", "policies.yaml"), says: "names no policy"},
+		"a policy's file":    {damage: replace("kind: [", "manifests", "policies.yaml"), says: "names no policy"},
+		"a later definition": {damage: replace("kind: StsPolicy\nmetadata: {name: team}\nspec: [", "manifests", "empty.yaml"), says: "names no policy"},
+		"a link with no target": {func(t *testing.T, site *rig.Site) func() {
+			expect.NoError(t, os.Symlink(site.Path("gone"), site.Path("manifests", "denied.yaml")))
+			return func() { expect.NoError(t, os.Remove(site.Path("manifests", "denied.yaml"))) }
+		}, true, "a manifest"},
 		"an identity's file":     {replace("kind: [", "manifests", "identity.yaml"), true, "a manifest"},
 		"new denied keys":        {replace("kind: IdentityTLS\nspec: {deniedKeys: [", "manifests", "empty.yaml"), true, "a manifest"},
 		"a file over its limit":  {replace(strings.Repeat("#\n", manifests.MaxFileSize/2+1), "manifests", "empty.yaml"), true, "a manifest"},

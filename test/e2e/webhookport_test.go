@@ -31,6 +31,7 @@ func TestWebhookPortIsBounded(t *testing.T) {
 	}
 	expect.Equal(t, "the long bodies that are read at once", held, 2)
 	post(8<<20).Want(t, 413, "")
+	st.dial(t, "POST /guard HTTP/1.1\r\nHost: x\r\nContent-Length: 1\r\n"+strings.Repeat("A: b\r\n", 513)+"\r\n").answer(t).Want(t, 431, "")
 	post(20<<10).Want(t, 100, "")
 }
 

@@ -30,7 +30,7 @@ type Grant struct {
 	Claims
 	// NotAfter is the latest expiry that the chain and each maxDuration allow.
 	NotAfter time.Time
-	// NeedsFullSubject is set where the CN alone would be checked otherwise.
+	// NeedsFullSubject is set if an accepting IdentityTLS uses mappings, tags or the SPIFFE ID. The token must then carry the whole subject.
 	NeedsFullSubject bool
 }
 
@@ -90,8 +90,8 @@ func (v *Verifier) Revalidate(g Claims, now time.Time) (principal.Principal, err
 	return v.principalOf(name, accepting[0], accepting, g.Subject) // rule 10
 }
 
-// paths returns the verified paths, and why there are none. It adds the leaf alone, for an
-// identity that lists that very leaf or skips verification.
+// paths returns the verified paths or, if there are none, the reason. If verification failed or some identity skips it,
+// it adds a path that holds only the leaf. An identity that lists that leaf, or skips verification, can match it.
 func (v *Verifier) paths(certs []*x509.Certificate, now time.Time) (paths []trust.Path, unverified error) {
 	paths, unverified = v.bundle.Verify(certs, now)
 	if unverified != nil || v.SkipsVerification() {

@@ -37,7 +37,8 @@ func (t template) expand(context Context, size int) (glob.Pattern, bool) {
 			case !piece.hasDefault:
 				return "", false
 			}
-			if size -= len(text); size < 0 {
+			size -= len(text)
+			if size < 0 {
 				return "", false
 			}
 		}

@@ -70,7 +70,8 @@ func (l *Ledgers) RegisterType(ctx context.Context, policyName, revokeType strin
 	}
 	a := l.cachedRecord(RecordName(policyName))
 	register := func(v *view) (*contents, error) {
-		if generation = v.contents.Generation; v.damage != nil || v.contents.covers(revokeType, expiry) {
+		generation = v.contents.Generation
+		if v.damage != nil || v.contents.covers(revokeType, expiry) {
 			return nil, v.usable()
 		}
 		next := v.contents.next(policyName, l.now())

@@ -57,7 +57,8 @@ func (r *ring) verify(text []byte) (key *signer, claims []byte, err error) {
 	if end < start {
 		return nil, nil, ErrInvalid
 	}
-	if key = r.byHeader[string(text[:start])]; key == nil {
+	key = r.byHeader[string(text[:start])]
+	if key == nil {
 		var header jwtHeader
 		if data, err := segment.AppendDecode(nil, text[:start-1]); err != nil || json.Unmarshal(data, &header) != nil || header.Algorithm != algorithm {
 			return nil, nil, ErrInvalid

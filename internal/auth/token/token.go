@@ -39,7 +39,7 @@ type SessionClaims struct {
 	// PolicyName is the name of the policy at the login, whose ledger the token is in.
 	PolicyName string
 	certauth.Claims
-	// NeedsFullSubject is set where the CN alone does not give the same result.
+	// NeedsFullSubject is set if an accepting IdentityTLS uses mappings, tags or the SPIFFE ID. The token must then carry the whole subject.
 	NeedsFullSubject bool
 	IssuedAt         time.Time
 	ExpiresAt        time.Time

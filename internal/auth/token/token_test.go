@@ -3,6 +3,7 @@ package token
 import (
 	"context"
 	"crypto"
+	"encoding/base64"
 	"fmt"
 	"slices"
 	"strings"
@@ -142,4 +143,20 @@ func FuzzOpen(f *testing.F) {
 		_, err := ring.open(text)
 		expect.Equal(t, "whether it opens", err == nil, text == good)
 	})
+}
+
+func TestConstraintsAndSVIDDefectsAreStored(t *testing.T) {
+	k, _ := open(t, "testdata/v1")
+	for stored, constraints := range map[string][]trust.ConstraintsID{`"nc":[]`: {}, `"nc":["AQAAAAAAAAAAAAAAAAAAAA=="]`: {{1}}} {
+		c := claims
+		c.Constraints, c.Subject.SVIDDefect = constraints, certauth.SVIDCanSign
+		minted, err := k.Mint(c)
+		expect.NoError(t, err)
+		payload, err := base64.RawURLEncoding.DecodeString(strings.Split(minted.SessionToken, ".")[1])
+		expect.NoError(t, err)
+		expect.Contains(t, string(payload), `"v":1`, stored, `"svidDefect":"keyUsage"`)
+		opened, err := k.Open(t.Context(), minted.SessionToken)
+		expect.NoError(t, err)
+		expect.Equal(t, "the claims", opened.Claims, c.Claims)
+	}
 }

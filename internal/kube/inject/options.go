@@ -78,11 +78,13 @@ func readOptions(pod *corev1.Pod) (*podOptions, error) {
 func (w *podOptions) readAnnotation(key, value string) (err error) {
 	switch key {
 	case annotationMode:
-		if w.direct = value == "direct"; !w.direct {
+		w.direct = value == "direct"
+		if !w.direct {
 			return fmt.Errorf(`must be "direct", or be left out; it is %.64q`, value)
 		}
 	case annotationLocalKey:
-		if w.keySecret = value; validation.IsDNS1123Subdomain(value) != nil {
+		w.keySecret = value
+		if validation.IsDNS1123Subdomain(value) != nil {
 			return fmt.Errorf("must be the name of a Secret, not %.64q", value)
 		}
 	case annotationSkip:

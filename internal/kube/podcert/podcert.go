@@ -95,7 +95,8 @@ func (s *Signer) Sign(request *certificatesv1.PodCertificateRequest, current *sn
 		life = min(life, time.Duration(*spec.MaxExpirationSeconds)*time.Second)
 	}
 	start := now.Truncate(time.Second)
-	if life = min(life, ca.Leaf.NotAfter.Sub(start)); life < shortestLife || !ca.Leaf.IsCA {
+	life = min(life, ca.Leaf.NotAfter.Sub(start))
+	if life < shortestLife || !ca.Leaf.IsCA {
 		return nil, fmt.Errorf("the signer's certificate is no CA, or ends within an hour, at %s", ca.Leaf.NotAfter)
 	}
 	der, err := x509.CreateCertificate(rand.Reader, &x509.Certificate{

@@ -63,7 +63,8 @@ func (p Pattern) MatchSegments(text string) bool {
 		if more != moreText || !Pattern(head).Match(segment) {
 			return false
 		}
-		if pattern, text = rest, others; !more {
+		pattern, text = rest, others
+		if !more {
 			return true
 		}
 	}

@@ -20,7 +20,8 @@ func keepIfSending(conn *net.TCPConn) (kept keptSocket, sending bool) {
 			return
 		}
 		duplicate, err := unix.FcntlInt(fd, unix.F_DUPFD_CLOEXEC, 0)
-		if kept, sending = keptSocket(duplicate), err == nil; sending {
+		kept, sending = keptSocket(duplicate), err == nil
+		if sending {
 			_ = unix.Shutdown(duplicate, unix.SHUT_WR)
 		}
 	})

@@ -23,13 +23,15 @@ func Copy(to io.Writer, from io.Reader) (written int64, err error) {
 		var n, held int
 		for began := time.Now(); ; {
 			n, err = from.Read(buffer[held:])
-			if held += n; err != nil || n < plentiful || held > len(buffer)-plentiful || time.Since(began) > patience {
+			held += n
+			if err != nil || n < plentiful || held > len(buffer)-plentiful || time.Since(began) > patience {
 				break
 			}
 		}
 		if held > 0 {
 			n, writeErr := to.Write(buffer[:held])
-			if written += int64(n); writeErr != nil {
+			written += int64(n)
+			if writeErr != nil {
 				return written, writeErr
 			}
 		}

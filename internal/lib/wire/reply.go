@@ -34,7 +34,8 @@ func Drain(w http.ResponseWriter, body io.Reader, pause time.Duration, authentic
 			return
 		}
 		n, err := body.Read(buffer)
-		if left -= int64(n); err != nil {
+		left -= int64(n)
+		if err != nil {
 			return
 		}
 	}

@@ -64,7 +64,8 @@ func DecodePEM(data []byte) (blocks []Block) {
 		if !commentedOut(data[:start]) {
 			blocks = append(blocks, block)
 		}
-		if last = markers[i][1]; i == len(markers)-1 && !begins(i) {
+		last = markers[i][1]
+		if i == len(markers)-1 && !begins(i) {
 			blocks = append(blocks, strayIn(&lines, last, len(data))...)
 		}
 	}

@@ -150,7 +150,8 @@ func refuseIndirect(distributionPoint cryptobyte.String) error {
 	var fields, value cryptobyte.String
 	ok := distributionPoint.ReadASN1(&fields, tags.SEQUENCE)
 	for tag := tags.Tag(0); ok && !fields.Empty(); {
-		if ok = fields.ReadAnyASN1(&value, &tag); tag == tags.Tag(4).ContextSpecific() && !bytes.Equal(value, []byte{0}) {
+		ok = fields.ReadAnyASN1(&value, &tag)
+		if tag == tags.Tag(4).ContextSpecific() && !bytes.Equal(value, []byte{0}) {
 			return errIndirect
 		}
 	}

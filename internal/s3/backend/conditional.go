@@ -72,7 +72,10 @@ func (g *writeGuard) release(result error) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	var delay time.Duration
-	if _, unknown := errors.AsType[unknownOutcome](result); unknown && g.passed {
+	_, unknown := errors.AsType[unknownOutcome](result)
+	// A proxy in front of the store sends these two while the store may still be at work.
+	unknown = unknown || StatusOf(result) == http.StatusBadGateway || StatusOf(result) == http.StatusGatewayTimeout
+	if unknown && g.passed {
 		delay = g.store.timeout
 	}
 	for _, key := range g.held {

@@ -132,7 +132,8 @@ func (k *keySource) fetch() error {
 		AccessKey: got.AccessKeyID, Secret: sigv4.NewSecret(got.SecretAccessKey), SessionToken: got.SessionToken, Region: k.region,
 	}}
 	if got.CanExpire {
-		if key.expires = got.Expires; key.expires.IsZero() {
+		key.expires = got.Expires
+		if key.expires.IsZero() {
 			return errors.New("the key expires, but does not say when")
 		}
 		key.renewAt = time.Now().Add(time.Until(got.Expires) / 2)

@@ -10,11 +10,13 @@ import (
 	"time"
 
 	"github.com/certsts/certsts/internal/lib/apierr"
+	"github.com/certsts/certsts/internal/lib/reqinfo"
 	"github.com/certsts/certsts/internal/s3/sigv4"
 	"github.com/certsts/certsts/internal/s3/xmltree"
 )
 
-const abortTimeout = 30 * time.Second
+// An abort gets less time once the server has run out of time to drain, so that its request still gets an audit record.
+const abortTimeout, abortAtShutdown = 30 * time.Second, 500 * time.Millisecond
 
 // An Upload is a multipart upload that the gateway began itself.
 type Upload struct {
@@ -82,8 +84,10 @@ func (u *Upload) Complete(ctx context.Context, r Request) (http.Header, error) {
 
 // Abort goes ahead even though ctx has ended.
 func (u *Upload) Abort(ctx context.Context) {
+	server := reqinfo.Detach(ctx)
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), abortTimeout)
 	defer cancel()
+	defer context.AfterFunc(server, func() { time.AfterFunc(abortAtShutdown, cancel) })()
 	if _, err := u.store.Headers(ctx, u.Request(http.MethodDelete)); err != nil {
 		u.store.log.Warn("cannot abort a multipart upload of the gateway's own", "bucket", u.bucket, "key", u.key, "error", err)
 	}

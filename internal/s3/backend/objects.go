@@ -21,7 +21,7 @@ var (
 // An Object names an object, or one version of it. With no Key it names the bucket.
 type Object struct{ Bucket, Key, VersionID string }
 
-// request returns one of the gateway's own on the object, or on a subresource of it.
+// request builds a request that the gateway itself makes on the object, or on a subresource of it.
 func (o Object) request(method, subresource string, header http.Header) Request {
 	r := Request{Method: method, Bucket: o.Bucket, Key: o.Key, Header: header}
 	if subresource != "" {

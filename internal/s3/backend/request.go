@@ -20,7 +20,7 @@ import (
 const (
 	// bufferedSize is the largest content that is read whole, and so verified, before anything is sent.
 	bufferedSize = 64 << 10
-	// expectSize is the smallest for which the store is asked first, so that its refusal is not lost in a reset.
+	// expectSize is the smallest body that is sent with Expect: 100-continue, so that a connection reset cannot hide the store's refusal.
 	expectSize = 1 << 20
 )
 

@@ -5,6 +5,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/certsts/certsts/internal/lib/reqinfo"
 )
 
 // probeTimeout bounds all the requests of one probe.
@@ -36,7 +38,7 @@ func (v *verdict) decide(ctx context.Context, probe func(context.Context) (prese
 		return false, nil
 	}
 	// The time spent waiting for the lock counts, so a store that hangs cannot build up a queue.
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), probeTimeout)
+	ctx, cancel := context.WithTimeout(reqinfo.Detach(ctx), probeTimeout)
 	defer cancel()
 	v.probing.Lock()
 	defer v.probing.Unlock()

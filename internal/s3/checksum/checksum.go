@@ -117,7 +117,8 @@ type summingReader struct {
 func (s *summingReader) Read(p []byte) (int, error) {
 	n, err := s.content.Read(p[:min(int64(len(p)), s.left)])
 	s.check.Write(p[:n])
-	if s.left -= int64(n); s.left == 0 {
+	s.left -= int64(n)
+	if s.left == 0 {
 		s.check.Want = Encode(s.check.Sum(nil))
 		return n, io.EOF
 	}

@@ -46,7 +46,7 @@ func (z *authorizer) authorize() (err error) {
 		return op.authorize(z)
 	}
 	if op.document != nil {
-		// Nobody is asked for a body in vain.
+		// Refuse the request before reading its body if no body could make it allowed.
 		if err := z.caller.PreAuthorize(z.required(z.target, z.precondition)...); err != nil {
 			return err
 		}

@@ -28,7 +28,7 @@ type request struct {
 
 	op *Operation
 	target
-	// given holds the headers as they came, with the parameters that stand for some.
+	// given holds the headers as they came, and the query parameters that a presigned URL uses in place of headers.
 	given http.Header
 	// query and header hold only what is forwarded to the store.
 	query  sigv4.Query
@@ -91,7 +91,8 @@ func (r *request) parse() (err error) {
 	if err := r.target.check(r.names()); err != nil {
 		return err
 	}
-	if r.op = Match(r.http.Method, r.scope, r.query, given); r.op == nil {
+	r.op = Match(r.http.Method, r.scope, r.query, given)
+	if r.op == nil {
 		return r.unknownOperation()
 	}
 	for i, p := range r.query {

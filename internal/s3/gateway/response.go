@@ -18,7 +18,7 @@ var replyHeaders = map[string]bool{
 	"X-Amz-Delete-Marker": true, "X-Amz-Version-Id": true,
 }
 
-// guardedReplyHeaders tell what has a read right of its own.
+// guardedReplyHeaders are those that a caller sees only if it has the listed permission.
 var guardedReplyHeaders = map[string]Permissions{
 	headerTagCount:    toReadTags,
 	headerTagging:     toReadTags,

@@ -46,7 +46,8 @@ func (f *File) fill() (data []byte, ended bool, err error) {
 		var n int
 		n, err = f.source.Read(f.buffer[len(data):])
 		data = f.buffer[:len(data)+n]
-		if f.size += int64(n); f.size > f.allowed.most {
+		f.size += int64(n)
+		if f.size > f.allowed.most {
 			return nil, false, apierr.EntityTooLarge.Newf("the file is larger than the %d bytes that the form allows", f.allowed.most)
 		}
 	}

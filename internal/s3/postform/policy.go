@@ -124,7 +124,8 @@ func (p *policy) enforce(fields http.Header, now time.Time) error {
 	covered := map[string]bool{"Policy": true, "X-Amz-Signature": true}
 	for _, c := range p.conditions {
 		name := http.CanonicalHeaderKey(strings.ToLower(c.field))
-		if covered[name] = true; !c.holds(fields.Get(name)) {
+		covered[name] = true
+		if !c.holds(fields.Get(name)) {
 			return apierr.AccessDenied.Newf("the field %s does not meet its condition in the form's policy", apierr.Quote(c.field))
 		}
 	}

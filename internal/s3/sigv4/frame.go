@@ -46,7 +46,8 @@ func Frame(out *http.Request, content io.Reader, length int64, trailer *checksum
 }
 
 func (f *framer) next() {
-	if f.done = f.unframed == 0; f.done {
+	f.done = f.unframed == 0
+	if f.done {
 		f.framing += ending(f.trailer.Name, f.trailer.Want)
 		return
 	}
@@ -57,7 +58,8 @@ func (f *framer) next() {
 
 func (f *framer) Read(p []byte) (int, error) {
 	framed := copy(p, f.framing)
-	if f.framing, p = f.framing[framed:], p[framed:]; len(p) == 0 {
+	f.framing, p = f.framing[framed:], p[framed:]
+	if len(p) == 0 {
 		return framed, nil
 	}
 	if f.done {

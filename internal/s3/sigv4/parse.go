@@ -161,7 +161,8 @@ func basicTime(text string) string {
 func (s *Signature) fromQuery(r *http.Request, query Query) error {
 	s.Carrier, s.request.signedHeaders = InQuery, query.Get(paramSignedHeaders)
 	seconds, err := strconv.ParseUint(query.Get(paramExpires), 10, 32)
-	if s.life = time.Duration(seconds) * time.Second; err != nil || s.life > maxPresignedLife {
+	s.life = time.Duration(seconds) * time.Second
+	if err != nil || s.life > maxPresignedLife {
 		return s.Carrier.malformed("X-Amz-Expires must be a number of seconds, at most 604800 (7 days)")
 	}
 	s.PayloadHash = cmp.Or(query.Get(paramContentSHA256), r.Header.Get(paramContentSHA256), UnsignedPayload)

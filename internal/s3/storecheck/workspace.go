@@ -97,7 +97,8 @@ func (w *workspace) upload(u inParts) (err error) {
 		}
 	}()
 	part := upload.Part(1)
-	if part.Header = u.part; u.part == nil {
+	part.Header = u.part
+	if u.part == nil {
 		part.SetData([]byte(u.content))
 	}
 	stored, err := w.send(part)

@@ -67,7 +67,8 @@ func Matches(r *http.Request, virtualHosted bool) bool {
 func (h *Handler) Serve(w http.ResponseWriter, r *http.Request, event *audit.Event) (err error) {
 	version, path, _ := strings.Cut(strings.TrimPrefix(r.URL.Path, prefix), "/")
 	route, known := routes[r.Method+" "+path]
-	if known = known && (version == "v3" || version == "v4"); known {
+	known = known && (version == "v3" || version == "v4")
+	if known {
 		event.Operation = route.operation
 	}
 	c := &request{w: w, r: r, event: event}

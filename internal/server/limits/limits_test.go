@@ -63,3 +63,17 @@ func TestANewcomerHasRoomWhateverTheOrderOfArrival(t *testing.T) {
 		expect.Equal(t, "whether a newcomer is served", pool.Take(new(Slot), Caller("quiet", "")), true)
 	})
 }
+
+func TestTheRecordsOfABatchAreChargedOnce(t *testing.T) {
+	queue := NewPool(1000)
+	ticket := &Ticket{Context: t.Context(), Pools: &Pools{Requests: NewPool(1), AuditQueue: queue}}
+	expect.NoError(t, Claim(ticket, Caller("p", ""), Quota{}))
+	release, err := ReserveAuditRecords(ticket, 100)
+	expect.NoError(t, err)
+	for range 60 {
+		ticket.Account.Charge(new(Slot))
+	}
+	expect.Equal(t, "what is free during the batch", queue.free, 900)
+	release()
+	expect.Equal(t, "what is free after it", queue.free, 940)
+}

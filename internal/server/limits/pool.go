@@ -111,9 +111,15 @@ func (p *Pool) hasRoom(holder Holder) bool {
 }
 
 // overdraw takes one unit even if the holder is over its share or the pool is empty.
-func (p *Pool) overdraw(slot *Slot, holder Holder) {
+// It takes it out of the holder's reserved slot, if there is one that is not used up.
+func (p *Pool) overdraw(slot *Slot, holder Holder, reserved *Slot) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	if reserved != nil && reserved.size > 0 {
+		reserved.size--
+		*slot = Slot{pool: p, holder: holder, size: 1}
+		return
+	}
 	p.fill(slot, holder, 1)
 }
 

@@ -8,7 +8,7 @@ import (
 )
 
 // ErrAuditQueue refuses a request whose audit records would not fit. The refusal itself is counted, not recorded.
-var ErrAuditQueue = apierr.SlowDown.New("the audit log cannot keep up, this caller has its share of the queue, and nothing is done unrecorded; try again")
+var ErrAuditQueue = apierr.SlowDown.New("the audit log cannot keep up, and this caller has used its share of the queue, so the request could not be recorded; try again")
 
 var (
 	errUnauthenticated = apierr.SlowDown.New("the server is near its limit of requests that are not yet authenticated, and this address has its share; try again")
@@ -61,6 +61,8 @@ type Ticket struct {
 type Account struct {
 	queue  *Pool
 	holder Holder
+	// reserved is what a batch has set aside for its records, or nil.
+	reserved *Slot
 }
 
 // HasRoom reports whether the holder is within its share of the queue.
@@ -70,13 +72,13 @@ func (a Account) HasRoom() bool { return a.queue == nil || a.queue.hasRoom(a.hol
 // something that has happened. The overdraft is bounded by the number of requests in flight.
 func (a Account) Charge(slot *Slot) {
 	if a.queue != nil {
-		a.queue.overdraw(slot, a.holder)
+		a.queue.overdraw(slot, a.holder, a.reserved)
 	}
 }
 
 // Acquire counts a new request, and the window bytes of its body that the server buffers, against its source address.
 func (t *Ticket) Acquire(address Holder, window int) error {
-	t.Account = Account{t.Pools.UnauthenticatedAuditQueue, address}
+	t.Account = Account{queue: t.Pools.UnauthenticatedAuditQueue, holder: address}
 	if !t.Pools.Unauthenticated.Take(&t.request, address) {
 		return errUnauthenticated
 	}
@@ -107,7 +109,7 @@ func Claim(ctx context.Context, caller Holder, quota Quota) (err error) {
 	if !counted {
 		return nil
 	}
-	t.Account = Account{t.Pools.AuditQueue, caller}
+	t.Account = Account{queue: t.Pools.AuditQueue, holder: caller}
 	t.request.Release()
 	t.MustClose = t.Connection != nil && !t.Connection.transfer(caller)
 	switch {
@@ -151,6 +153,9 @@ func ReserveAuditRecords(ctx context.Context, count int) (release func(), err er
 			return nil, ErrAuditQueue
 		}
 		time.Sleep(auditPoll)
+	}
+	if counted {
+		t.Account.reserved = &slot
 	}
 	return slot.Release, nil
 }

@@ -31,7 +31,7 @@ var invalidAction = apierr.Kind{Status: http.StatusBadRequest, Code: "InvalidAct
 // Handler is the STS of one listener.
 type Handler struct {
 	Auth *auth.Authenticator
-	// AsksForCertificate is whether that listener's handshake does.
+	// AsksForCertificate is set if this listener's TLS handshake asks for a client certificate.
 	AsksForCertificate bool
 }
 

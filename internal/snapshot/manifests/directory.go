@@ -71,7 +71,7 @@ func (f *Directory) scan() (changed bool, problems []error) {
 		return false, f.unlisted.note(err, true)
 	}
 	for _, path := range w.dangling {
-		if entry := f.files[path]; entry != nil && len(entry.content.Identities) > 0 {
+		if isManifest(path) || f.knowsFilesUnder(path) {
 			w.failed[path] = fmt.Errorf("%s is a link whose target is gone; restore the target, or remove the link", path)
 		}
 	}
@@ -92,7 +92,7 @@ func (f *Directory) scan() (changed bool, problems []error) {
 	for _, failed := range slices.Sorted(maps.Keys(w.failed)) {
 		unlisted = errors.Join(unlisted, w.failed[failed])
 		for path, entry := range f.files {
-			if path == failed || strings.HasPrefix(path, failed+string(filepath.Separator)) {
+			if isUnder(path, failed) {
 				files[path] = entry
 			}
 		}
@@ -104,6 +104,19 @@ func (f *Directory) scan() (changed bool, problems []error) {
 	return changed, append(problems, f.unlisted.note(unlisted, true)...)
 }
 
+func isUnder(path, dir string) bool {
+	return path == dir || strings.HasPrefix(path, dir+string(filepath.Separator))
+}
+
+func (f *Directory) knowsFilesUnder(dir string) bool {
+	for path := range f.files {
+		if isUnder(path, dir) {
+			return true
+		}
+	}
+	return false
+}
+
 func (f *Directory) read(path string, info fs.FileInfo, entry *file) (changed bool, problems []error) {
 	entry.info, entry.settled = info, time.Since(info.ModTime()) > clockGrain
 	text, err := textfile.Read(path, MaxFileSize)
@@ -113,6 +126,7 @@ func (f *Directory) read(path string, info fs.FileInfo, entry *file) (changed bo
 	}
 	content, cache, err := parseFile(text, entry.cache)
 	if err != nil {
+		entry.failure.policyNames = mentionedPolicies(text)
 		return false, entry.failure.note(fmt.Errorf("%s: %w", path, err), len(entry.content.Identities) > 0 || mentionsIdentity(text))
 	}
 	changed = !maps.Equal(cache, entry.cache) || !slices.Equal(content.Policies, entry.content.Policies) || !slices.Equal(content.Identities, entry.content.Identities)
@@ -148,9 +162,12 @@ func (f *Directory) resources() snapshot.Resources {
 		if f.files[path].failure.mayRevoke {
 			unreadable = cmp.Or(unreadable, broken)
 		}
+		for _, name := range f.files[path].failure.policyNames {
+			outdated[name] = cmp.Or(broken, outdated[name])
+		}
 		for _, p := range content.Policies {
 			if takes("StsPolicy", p.Namespace, p.Name) {
-				policies[p.Name], outdated[p.Name] = p, broken
+				policies[p.Name], outdated[p.Name] = p, cmp.Or(broken, outdated[p.Name])
 			}
 		}
 		for _, i := range content.Identities {

@@ -3,6 +3,7 @@ package manifests
 import (
 	"bytes"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -20,6 +21,8 @@ type failure struct {
 	since time.Time
 	// mayRevoke is set if the input may hold an IdentityTLS, whose denied keys and CRLs count against all the others.
 	mayRevoke bool
+	// policyNames are those that the unparsed text may have been meant to restrict.
+	policyNames []string
 	// expired is set once failureGrace has passed.
 	expired bool
 }
@@ -60,7 +63,7 @@ func (f *Directory) expireFailures() (inForce string, pending bool) {
 		each.expired = each.err != nil && time.Since(each.since) >= failureGrace
 		pending = pending || each.err != nil && !each.expired
 		if each.expired {
-			described = append(described, fmt.Sprint(each.mayRevoke, each.err))
+			described = append(described, fmt.Sprint(each.mayRevoke, each.policyNames, each.err))
 		}
 	}
 	slices.Sort(described)
@@ -71,6 +74,18 @@ func (f *Directory) expireFailures() (inForce string, pending bool) {
 func mentionsIdentity(text []byte) bool {
 	text = bytes.ToLower(text)
 	return bytes.Contains(text, []byte("identitytls")) || bytes.Contains(text, []byte("deniedkeys"))
+}
+
+var nameField = regexp.MustCompile(`\b(?:name|policyName)["']?\s*:\s*["']?([^\s"',}]+)`)
+
+// mentionedPolicies guesses, from text that cannot be parsed, the names of the StsPolicy resources that it was meant to hold.
+func mentionedPolicies(text []byte) (names []string) {
+	if bytes.Contains(bytes.ToLower(text), []byte("stspolicy")) {
+		for _, match := range nameField.FindAllSubmatch(text, -1) {
+			names = append(names, string(match[1]))
+		}
+	}
+	return names
 }
 
 // unless returns the object, or one that cannot be read if its file is broken.

@@ -89,7 +89,8 @@ func (l *Log) enqueue(q *queued) {
 	l.backlog.Add(1)
 	for {
 		earlier := l.newest.Load()
-		if q.earlier = earlier; !l.newest.CompareAndSwap(earlier, q) {
+		q.earlier = earlier
+		if !l.newest.CompareAndSwap(earlier, q) {
 			continue
 		}
 		if earlier == nil {

@@ -12,7 +12,8 @@ func (e *Event) SetCertificate(cn string, leaf trust.CertRef) {
 
 // SetPrincipal records who the caller has turned out to be.
 func (e *Event) SetPrincipal(p *principal.Principal) {
-	if e.Policy, e.SPIFFEID = p.PolicyName, p.Tags.Get(principal.TagURI); e.SPIFFEID != "" {
+	e.Policy, e.SPIFFEID = p.PolicyName, p.Tags.Get(principal.TagURI)
+	if e.SPIFFEID != "" {
 		e.Namespace, e.ServiceAccount = p.Tags.Get(principal.TagNamespace), p.Tags.Get(principal.TagServiceAccount)
 	}
 }
