@@ -6,6 +6,7 @@ import (
 	"crypto/x509"
 	"crypto/x509/pkix"
 	"errors"
+	"slices"
 	"testing"
 	"time"
 
@@ -41,7 +42,7 @@ func TestSign(t *testing.T) {
 		expect.NoError(t, err)
 		certs, _, err := certfile.CertificatesOf(certfile.Decode([]byte(issued.Status.CertificateChain)))
 		expect.NoError(t, err)
-		names := append(certs[0].DNSNames, certs[0].Subject.CommonName, certs[0].URIs[0].String())
+		names := append(slices.Clone(certs[0].DNSNames), certs[0].Subject.CommonName, certs[0].URIs[0].String())
 		expect.Equal(t, "the names", names, []string{"lake", "spiffe://cluster.local/ns/team-a/sa/etl"})
 		expect.Equal(t, "the life", certs[0].NotAfter.Sub(certs[0].NotBefore), time.Hour)
 	})

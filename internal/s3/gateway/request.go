@@ -88,7 +88,7 @@ func (r *request) parse() (err error) {
 	if err != nil {
 		return err
 	}
-	if err := r.target.check(r.names()); err != nil {
+	if err := r.checkNames(r.names()); err != nil {
 		return err
 	}
 	r.op = Match(r.http.Method, r.scope, r.query, given)

@@ -34,7 +34,7 @@ func (r *request) parseForm() (err error) {
 	}
 	fields := r.form.Fields
 	r.scope, r.key = OnObject, fields.Get("Key")
-	if err := r.target.check(r.names()); err != nil {
+	if err := r.checkNames(r.names()); err != nil {
 		return err
 	}
 	given := http.Header{}

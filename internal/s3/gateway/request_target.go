@@ -87,7 +87,7 @@ func (t target) object() backend.Object {
 	return backend.Object{Bucket: t.bucket, Key: t.key, VersionID: t.versionID}
 }
 
-func (t target) check(names backend.NameRules) error {
+func (t target) checkNames(names backend.NameRules) error {
 	if t.scope == OnService {
 		return nil
 	}
@@ -120,5 +120,5 @@ func parseCopySource(value string, names backend.NameRules) (target, error) {
 			return t, err
 		}
 	}
-	return t, t.check(names)
+	return t, t.checkNames(names)
 }
