@@ -24,8 +24,8 @@ import (
 // signerWorkers mostly wait for the API server.
 const signerWorkers = 16
 
-// A PodSigner answers PodCertificateRequests, and publishes the CAs that verify the server.
-// Its rights are in the chart alone, since they are given only where it is enabled.
+// A PodSigner signs PodCertificateRequests, and publishes the CAs that verify the server.
+// Its permissions are in the chart alone, since they are given only where it is enabled.
 type PodSigner struct {
 	podcert.Signer
 	// ServerCAs returns them in PEM, or "" where the server needs none of its own.

@@ -26,7 +26,7 @@ type StsPolicySpec struct {
 	// +kubebuilder:validation:items:MaxLength=253
 	IssuableIn []string `json:"issuableIn,omitempty"`
 
-	// Limits bound the calls of all who have this policy, on each replica.
+	// Limits bound the requests of all who have this policy, on each replica.
 	// +optional
 	Limits *Limits `json:"limits,omitempty"`
 
@@ -38,7 +38,7 @@ type StsPolicySpec struct {
 	Document *apiextensionsv1.JSON `json:"document,omitempty"`
 }
 
-// Limits are counted on each replica. Past them a call gets 503 SlowDown.
+// Limits are counted on each replica. Past them a request gets 503 SlowDown.
 type Limits struct {
 	// RequestsPerSecond is the sustained rate of S3 requests. After a second with none, a burst of the same number is allowed.
 	// +optional

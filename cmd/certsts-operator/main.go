@@ -73,7 +73,7 @@ type operator struct {
 	serving *keypair.Reloading
 	// podSigner is nil unless pod certificates are enabled.
 	podSigner *controllers.PodSigner
-	// apis drain first, while probes and scrapes are still answered.
+	// apis drain first, while probes and scrapes are still served.
 	apis, probes server.Group
 
 	// stop begins the shutdown, with its cause.

@@ -70,7 +70,7 @@ func (o *operator) newGateway(ctx context.Context, m *metrics.Requests) (*gatewa
 
 func (o *operator) openUpstream(ctx context.Context, m *metrics.Requests) (_ *backend.Store, err error) {
 	if o.upstream.Endpoint == "" {
-		o.log.Warn("there is no --upstream-endpoint: the STS works, and S3 calls fail")
+		o.log.Warn("there is no --upstream-endpoint: the STS works, and S3 requests fail")
 		return nil, nil
 	}
 	if o.upstream.Roots, err = keypair.Pool(o.upstreamCAFile); err != nil {

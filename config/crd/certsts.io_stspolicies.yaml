@@ -75,8 +75,8 @@ spec:
                 type: array
                 x-kubernetes-list-type: atomic
               limits:
-                description: Limits bound the calls of all who have this policy, on
-                  each replica.
+                description: Limits bound the requests of all who have this policy,
+                  on each replica.
                 properties:
                   concurrentRequests:
                     description: ConcurrentRequests is how many may be in flight at

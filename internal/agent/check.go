@@ -25,7 +25,7 @@ func CheckCredentials(ctx context.Context, address, token string) error {
 	return check(request)
 }
 
-// CheckS3 returns nil if a request gets through the S3 endpoint at an address, and the gateway honours it.
+// CheckS3 returns nil if a request gets through the S3 endpoint at an address, and the gateway accepts it.
 func CheckS3(ctx context.Context, address string, key LocalKey) error {
 	query := sigv4.Query{{Name: "Action", Value: "GetCallerIdentity"}, {Name: "Version", Value: "2011-06-15"}}
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, "http://"+address+"/?"+query.Encode(), nil)
@@ -52,7 +52,7 @@ func check(request *http.Request) error {
 		Error   struct{ Message string }
 	}
 	if json.Unmarshal(body, &refusal) != nil && xml.Unmarshal(body, &refusal) != nil {
-		return fmt.Errorf("the agent answered %s", response.Status)
+		return fmt.Errorf("the agent responded with %s", response.Status)
 	}
-	return fmt.Errorf("the agent answered %s: %s", response.Status, refusal.Message+refusal.Error.Message)
+	return fmt.Errorf("the agent responded with %s: %s", response.Status, refusal.Message+refusal.Error.Message)
 }

@@ -71,7 +71,7 @@ func (k *Credentials) run(ctx context.Context) {
 			pause, retry = max(jitter(time.Until(got.Expiration)/2), firstRetry), firstRetry
 			k.log.Info("credentials refreshed", "accessKey", got.AccessKeyID, "expires", got.Expiration)
 		}
-		// This attempt answers every demand so far.
+		// This attempt satisfies every demand so far.
 		select {
 		case <-k.demand:
 		default:

@@ -41,7 +41,7 @@ func (e *CredentialsEndpoint) answer(r *http.Request) (int, answer) {
 		}
 	}
 	if r.Method != http.MethodGet || r.URL.Path != agentenv.CredentialsPath {
-		return http.StatusNotFound, answer{Code: "NotFound", Message: "the agent answers only GET " + agentenv.CredentialsPath}
+		return http.StatusNotFound, answer{Code: "NotFound", Message: "the agent serves only GET " + agentenv.CredentialsPath}
 	}
 	c := e.Credentials.current(r.Context())
 	if c.valid() {

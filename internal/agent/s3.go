@@ -22,11 +22,11 @@ const (
 	// maxErrorSize is how much of a refusal is searched for its code.
 	maxErrorSize = 2 << 10
 	// continueTimeout is how long streamed content waits for the gateway's 100 Continue. The gateway always
-	// answers, and content that has begun cannot be sent again, so this outlasts a gateway that is only busy.
+	// responds, and content that has begun cannot be sent again, so this outlasts a gateway that is only busy.
 	continueTimeout = 30 * time.Second
 )
 
-// An S3Endpoint serves S3 to callers that sign with a local key, and sends their calls on
+// An S3Endpoint serves S3 to callers that sign with a local key, and forwards their requests
 // under the agent's credentials. It authorizes nothing: the gateway's responses come back as they are.
 type S3Endpoint struct {
 	credentials *Credentials
@@ -50,7 +50,7 @@ func (e *S3Endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	// From here on nothing else reads the caller's body.
 	unread := r.ContentLength != 0 && (c == nil || !c.content.finish())
 	if err != nil {
-		e.log.Debug("a call failed", "error", err)
+		e.log.Debug("a request failed", "error", err)
 		wire.ContinueIfEmpty(w, r, apierr.From(err).Status)
 		writeError(w, apierr.From(err), c, unread)
 	} else {
@@ -187,5 +187,5 @@ func writeError(w http.ResponseWriter, e *apierr.Error, c *request, closing bool
 	if closing {
 		w.Header().Set("Connection", "close")
 	}
-	_ = wire.WriteXML(w, e.Status, root.Encode()) // a caller that is gone needs no answer
+	_ = wire.WriteXML(w, e.Status, root.Encode()) // a caller that is gone needs no response
 }

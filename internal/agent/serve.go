@@ -17,7 +17,7 @@ const (
 	headerTimeout = time.Minute
 )
 
-// Serve answers on a socket until ctx ends. It then gives the transfers in progress some time to finish.
+// Serve serves on a socket until ctx ends. It then gives the transfers in progress some time to finish.
 func Serve(ctx context.Context, socket net.Listener, handler http.Handler, drain time.Duration, log *slog.Logger) error {
 	server := &http.Server{
 		Handler: handler, ReadHeaderTimeout: headerTimeout, MaxHeaderBytes: maxHeaderBytes, DisableGeneralOptionsHandler: true,

@@ -110,7 +110,7 @@ func (f *connectionFlags) client() (c *stsclient.Client, err error) {
 	}
 	key, inDir := f.find(f.key, "tls.key")
 	if inDir && f.cert.flag != "" && f.dir.flag == "" {
-		key = "" // the variable's folder has the key of another certificate
+		key = "" // the variable's directory has the key of another certificate
 	}
 	c.Files.Key, c.Files.Password = cmp.Or(key, c.Files.Cert), f.password.read
 	// A Secret's ca.crt is the client's CA, which need not be the server's.

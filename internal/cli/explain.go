@@ -32,8 +32,8 @@ func explainCommand() *cobra.Command {
 	var flags explainFlags
 	cmd := &cobra.Command{
 		Use:   "explain",
-		Short: "Say why a certificate, or a call with it, is accepted or refused",
-		Long: "Make the server's checks on a certificate, with the resources of a folder or of the cluster, and exit 1 if one fails.\n" +
+		Short: "Say why a certificate, or a request with it, is accepted or refused",
+		Long: "Make the server's checks on a certificate, with the resources of a directory or of the cluster, and exit 1 if one fails.\n" +
 			"It needs no private key. If the server has " + switches.EnvEnable + " or " + switches.EnvSkipVerify + ", set them here too.",
 		Example: `  certsts explain --cert tls.crt -n certsts
   certsts explain --cert-dir trial/client --manifests trial/manifests --action s3:GetObject --resource trial/hello.txt

@@ -107,7 +107,7 @@ func (e *explanation) text() string {
 	return out.String()
 }
 
-// A policyRequest is a call, as the flags describe it.
+// A policyRequest is a request, as the flags describe it.
 type policyRequest struct {
 	action, resource string
 	context          []string

@@ -109,7 +109,7 @@ func writeNew(dir string, files map[string]string) error {
 	for _, name := range names {
 		path := filepath.Join(dir, name)
 		if _, err := os.Lstat(path); err == nil {
-			return fmt.Errorf("%s exists already, so nothing was written; choose another folder", path)
+			return fmt.Errorf("%s exists already, so nothing was written; choose another directory", path)
 		} else if !errors.Is(err, fs.ErrNotExist) {
 			return err
 		}

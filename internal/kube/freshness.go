@@ -69,7 +69,7 @@ func (c *Freshness) Applying() (applied func()) {
 type lag struct {
 	since time.Time
 	cause error
-	// refused is set if some watch has lost the right to look, which will not pass by itself.
+	// refused is set if some watch has lost its permission, which will not fix itself.
 	refused bool
 }
 

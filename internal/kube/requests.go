@@ -41,7 +41,7 @@ func (c *Cluster) kindOf(of runtime.Object) schema.GroupVersionKind {
 	return kinds[0].GroupVersion().WithKind(strings.TrimSuffix(kinds[0].Kind, "List"))
 }
 
-// request starts a call on the resource of an object or a list. The namespace is empty for all, or for a kind that has none.
+// request starts a request on the resource of an object or a list. The namespace is empty for all, or for a kind that has none.
 //
 // controller-runtime's client would do this, but it links every API of Kubernetes into the
 // binary that is also the sidecar of each pod, which then takes 10 MiB more.

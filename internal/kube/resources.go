@@ -66,7 +66,7 @@ func pointers[T any](items []T) []*T {
 	return out
 }
 
-// Resolve returns all that it can of the objects. The error is for calls that got no response.
+// Resolve returns all that it can of the objects. The error is for requests that got no response.
 func (r Resolver) Resolve(ctx context.Context, refs map[snapshot.Ref]bool) (objects map[snapshot.Ref]snapshot.Object, unreachable error) {
 	objects = make(map[snapshot.Ref]snapshot.Object, len(refs))
 	for ref := range refs {

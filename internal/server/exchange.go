@@ -34,7 +34,7 @@ type exchange struct {
 	timeout           time.Duration
 	mu                sync.Mutex
 	expired, finished bool
-	// longBody is set for a body that net/http would answer by closing, if it is left unread.
+	// longBody is set for a body that net/http would handle by closing the connection, if it is left unread.
 	longBody bool
 	// closing makes this the connection's last response.
 	closing bool

@@ -8,7 +8,7 @@ import (
 	"github.com/certsts/certsts/internal/lib/apierr"
 )
 
-// Health answers /healthz always, and /readyz while the server should be sent requests. The probes of
+// Health passes /healthz always, and /readyz while the server should be sent requests. The probes of
 // controller-runtime need its manager, which a server with no cluster lacks, and which stops before the draining ends.
 type Health struct {
 	Started, Draining atomic.Bool

@@ -56,7 +56,7 @@ type MiddlewareConfig struct {
 	TrustedProxies []netip.Prefix
 	Audit          *audit.Log
 	Metrics        *metrics.Requests
-	// Health says when the replica must not answer, and when it is about to stop.
+	// Health says when the replica must not serve, and when it is about to stop.
 	Health *Health
 }
 

@@ -96,7 +96,7 @@ func (m *Mirror) Refresh(ctx context.Context, spacing time.Duration) error {
 	began := time.Now()
 	record, err := m.store.Get(ctx, m.name)
 	if err != nil {
-		// A failed read counts against the rate, but answers nobody else.
+		// A failed read counts against the rate, but serves nobody else.
 		time.Sleep(spacing)
 		return err
 	}

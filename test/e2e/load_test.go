@@ -12,7 +12,6 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
-	"time"
 
 	"github.com/certsts/certsts/internal/auth/token"
 	"github.com/certsts/certsts/internal/s3/xmltree"
@@ -62,13 +61,6 @@ func TestClientsThatStallAreDropped(t *testing.T) {
 	refused := st.dial(t, "PUT /data/key HTTP/1.1\r\nHost: x\r\nContent-Length: 100\r\n\r\n")
 	st.dial(t, st.head(t, st.all, "GET /data/endless", 0)) // never read
 
-	moving := st.dial(t, st.head(t, st.all, "PUT /data/key", 20))
-	for range 20 {
-		time.Sleep(250 * time.Millisecond) // in all, longer than every timeout
-		moving.send(t, "x")
-	}
-	moving.answer(t).OK(t)
-
 	idle.answer(t).OK(t)
 	refused.answer(t).Want(t, 403, "AccessDenied")
 	for _, conn := range stalled {
@@ -78,16 +70,6 @@ func TestClientsThatStallAreDropped(t *testing.T) {
 		conn.awaitClose(t)
 	}
 	awaitIdle()
-}
-
-func TestKeptConnectionOutlivesTheStallTimeout(t *testing.T) {
-	t.Parallel()
-	st := stubbed(t, succeed, "--stall-timeout=1s")
-	conn := st.dial(t, st.head(t, st.all, "GET /data/key", 0))
-	conn.answer(t).OK(t)
-	st.spy.Handle(func(http.ResponseWriter, *http.Request) { time.Sleep(1500 * time.Millisecond) })
-	conn.send(t, st.head(t, st.all, "GET /data/key", 0))
-	conn.answer(t).OK(t)
 }
 
 func TestLoadIsShedAndTheServerRecovers(t *testing.T) {

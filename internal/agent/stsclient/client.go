@@ -55,7 +55,7 @@ type Refusal struct {
 func (r *Refusal) Error() string {
 	text := fmt.Sprintf("the server refused (%d %s): %s", r.Status, r.Code, r.Message)
 	if r.Code == "" {
-		text = fmt.Sprintf("the server answered %d, and not as an STS would; check the endpoint", r.Status)
+		text = fmt.Sprintf("the server responded with %d, and not as an STS would; check the endpoint", r.Status)
 	}
 	if r.RequestID != "" {
 		text += " [request " + r.RequestID + "]"
@@ -144,5 +144,5 @@ func (c *Client) Explain(err error) error {
 	if failure, ok := errors.AsType[*net.OpError](err); ok && failure.Op == "dial" {
 		return fmt.Errorf("the server at %s is unreachable: %w", c.Endpoint.Host, failure.Err)
 	}
-	return fmt.Errorf("the call to %s failed: %w", c.Endpoint.Host, err)
+	return fmt.Errorf("the request to %s failed: %w", c.Endpoint.Host, err)
 }

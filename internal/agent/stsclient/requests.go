@@ -67,7 +67,7 @@ func (c *Client) Login(ctx context.Context, login Login) (Credentials, error) {
 		return Credentials{}, &Refusal{response.status, parsed.Error.Code + parsed.Code, parsed.Error.Message + parsed.Message, parsed.RequestID}
 	}
 	if login.Policy != "" && !hasSessionPolicy(got.SessionToken) {
-		return Credentials{}, errors.New("the server ignored the policy, and issued credentials with full rights; they were thrown away")
+		return Credentials{}, errors.New("the server ignored the policy, and issued credentials with full permissions; they were thrown away")
 	}
 	return got, nil
 }
@@ -105,7 +105,7 @@ func (c *Client) Revoke(ctx context.Context, as Credentials, user, revokeType st
 		return nil
 	}
 	refusal := &Refusal{}
-	_ = json.Unmarshal(response.body, refusal) // without a code, the refusal says that the answer was not understood
+	_ = json.Unmarshal(response.body, refusal) // without a code, the refusal says that the response was not understood
 	refusal.Status = response.status
 	return refusal
 }

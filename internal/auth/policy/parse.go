@@ -214,7 +214,7 @@ func (p *parser) actions(s *statement, n node) error {
 			p.checkAction(item)
 		}
 		if service == "kms" && s.deny && !s.notAction {
-			p.warnf(item, "a Deny of %s does nothing: the store uses KMS keys with the gateway's rights; "+
+			p.warnf(item, "a Deny of %s does nothing: the store uses KMS keys with the gateway's permissions; "+
 				"deny the s3: action, with a condition on s3:x-amz-server-side-encryption-aws-kms-key-id if need be", quote(text))
 		}
 	}

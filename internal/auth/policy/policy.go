@@ -8,7 +8,7 @@ import (
 	"github.com/certsts/certsts/internal/lib/glob"
 )
 
-// An Action is the name of a right, such as s3:GetObject.
+// An Action is the name of a permission, such as s3:GetObject.
 type Action struct {
 	name, folded string
 	// plain is set for an action on versions, to the same action on the current object, in lower case.
@@ -41,7 +41,7 @@ type Request struct {
 	Context  Context
 }
 
-// An Effect is a policy's answer.
+// An Effect is a policy's decision.
 type Effect int
 
 // A policy denies what no statement speaks of.
@@ -95,7 +95,7 @@ type statement struct {
 	resourceTags, conditionTags []tagUse
 }
 
-// Evaluate answers a request: an explicit Deny wins, then an Allow, else it denies.
+// Evaluate decides on a request: an explicit Deny wins, then an Allow, else it denies.
 func (p *Policy) Evaluate(r Request) Decision {
 	var decision Decision
 	for i := range p.statements {
@@ -111,7 +111,7 @@ func (p *Policy) Evaluate(r Request) Decision {
 	return decision
 }
 
-// PreEvaluate answers a request whose context is not complete yet. Where it denies,
+// PreEvaluate decides on a request whose context is not complete yet. Where it denies,
 // Evaluate will too, whatever the conditions come to.
 func (p *Policy) PreEvaluate(r Request) Decision {
 	var decision Decision

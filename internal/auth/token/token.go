@@ -34,7 +34,7 @@ var (
 	ErrUnknownKey = errors.New("the session token was signed with a key that this service does not have, or has removed")
 )
 
-// SessionClaims are what a token says: names, not rights.
+// SessionClaims are what a token says: names, not permissions.
 type SessionClaims struct {
 	// PolicyName is the name of the policy at the login, whose ledger the token is in.
 	PolicyName string

@@ -1,5 +1,5 @@
 // Package denylist keeps the keys of `certsts deny` in an IdentityTLS of their own. That one is never
-// enabled, and what any IdentityTLS denies no other can accept, so every release of the server honours it.
+// enabled, and what any IdentityTLS denies no other can accept, so every release of the server enforces it.
 package denylist
 
 import (

@@ -77,7 +77,7 @@ func (i *injection) warnConflictingEnv(c *corev1.Container) {
 		return slices.ContainsFunc(c.Env, func(v corev1.EnvVar) bool { return strings.EqualFold(v.Name, name) && strings.Contains(v.Value, part) })
 	}
 	if has("HTTP_PROXY", "") && !has("NO_PROXY", "127.0.0.") {
-		i.warnf("the container %q sets HTTP_PROXY; add 127.0.0.1 to its NO_PROXY, or calls for the agent go to the proxy", c.Name)
+		i.warnf("the container %q sets HTTP_PROXY; add 127.0.0.1 to its NO_PROXY, or requests for the agent go to the proxy", c.Name)
 	}
 }
 

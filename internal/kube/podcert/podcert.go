@@ -63,7 +63,7 @@ func condition(kind, reason, message string, now time.Time) metav1.Condition {
 	return metav1.Condition{Type: kind, Status: metav1.ConditionTrue, Reason: reason, Message: message, LastTransitionTime: metav1.NewTime(now)}
 }
 
-// Issued is a request's answer.
+// Issued is the result of a request that was signed.
 type Issued struct {
 	Status certificatesv1.PodCertificateRequestStatus
 	Ref    trust.CertRef

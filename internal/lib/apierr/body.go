@@ -18,7 +18,7 @@ func FromBody(err error) *Error {
 	return IncompleteBody.New("the request's body ended before it was complete").Because(err)
 }
 
-// ReadAll reads a body of at most limit bytes, and answers a longer one with tooLarge.
+// ReadAll reads a body of at most limit bytes, and refuses a longer one with tooLarge.
 func ReadAll(body io.Reader, limit int, tooLarge Kind) ([]byte, error) {
 	data, err := io.ReadAll(io.LimitReader(body, int64(limit)+1))
 	if err != nil {

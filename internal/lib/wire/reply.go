@@ -42,7 +42,7 @@ func Drain(w http.ResponseWriter, body io.Reader, pause time.Duration, authentic
 }
 
 // ContinueIfEmpty comes before the final status of a request. net/http sends no 100 Continue for an
-// empty body. botocore then takes the final answer for it, and stalls on its next request.
+// empty body. botocore then takes the final response for it, and stalls on its next request.
 func ContinueIfEmpty(w http.ResponseWriter, r *http.Request, status int) {
 	if expect := r.Header["Expect"]; r.ContentLength != 0 || expect == nil || !strings.EqualFold(expect[0], "100-continue") {
 		return

@@ -112,7 +112,7 @@ func (dialer) dialTCP(ctx context.Context, network, address string) (net.Conn, e
 }
 
 // A lateFailingConn is slow to report a failed write. A store that refuses an upload may
-// answer and close before the body is through, and net/http would report the write
+// respond and close before the body is through, and net/http would report the write
 // in place of that response.
 type lateFailingConn struct {
 	net.Conn

@@ -17,8 +17,8 @@ const (
 	rememberFor = 10 * time.Minute
 )
 
-// A Bundle holds the anchors and the revocations of all identities. It answers what is
-// signed and what is revoked; which CA may grant which policy is not its concern. Its answers
+// A Bundle holds the anchors and the revocations of all identities. It says what is
+// signed and what is revoked; which CA may grant which policy is not its concern. Its results
 // never change, so what it remembers ends with it.
 type Bundle struct {
 	cas   CAs

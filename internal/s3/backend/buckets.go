@@ -116,7 +116,7 @@ type SubresourceRead struct {
 }
 
 // CheckSubresource returns ErrUnknownSubresource if the response to a read is the object or the bucket's listing
-// instead, to which the caller may have no right. root is the name of the response's first element, or "".
+// instead, to which the caller may have no permission. root is the name of the response's first element, or "".
 func (s *Store) CheckSubresource(read SubresourceRead, header http.Header, root string) error {
 	// Stores differ in what they call the root, but all put the subresource's name in it.
 	name := strings.NewReplacer("-", "", "uploadId", "parts").Replace(read.Name)

@@ -128,7 +128,7 @@ func bareError(status int) *xmltree.Element {
 	return xmltree.Branch("Error", xmltree.Leaf("Code", strings.ReplaceAll(text, " ", "")), xmltree.Leaf("Message", "the store responded: "+text))
 }
 
-// causeOfForbiddenHead asks again with GET, whose answer has a body that tells a bad key from a denial.
+// causeOfForbiddenHead asks again with GET, whose response has a body that tells a bad key from a denial.
 func (s *Store) causeOfForbiddenHead(head *timedRequest, r Request) *xmltree.Element {
 	r.Method, r.Header = http.MethodGet, r.header().Clone()
 	r.Header.Set("Range", "bytes=0-0")
@@ -208,7 +208,7 @@ func (s *Store) refusal(r Request, response *http.Response, root *xmltree.Elemen
 		return badGateway.New("the store refused the gateway's own key; your credentials are fine, and the gateway's log says more").
 			Because(fmt.Errorf("the store responded %d %s: %s", status, code, message))
 	case code == "AccessDenied":
-		message = "the policy allows this call, but the store denied it: " + message
+		message = "the policy allows this request, but the store denied it: " + message
 	}
 	if status < http.StatusBadRequest {
 		status = http.StatusInternalServerError

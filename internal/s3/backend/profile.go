@@ -11,7 +11,7 @@ import (
 type Profile struct {
 	// OpaqueKeys is for a store that keeps no key in a path.
 	OpaqueKeys bool
-	// Conditions are the requests whose preconditions the store itself honours.
+	// Conditions are the operations whose preconditions the store itself honours.
 	Conditions []ConditionalOperation
 	// Ignored are the settings of an object that the store takes without acting on them.
 	Ignored []Setting
@@ -56,7 +56,7 @@ const (
 // Settings lists them all.
 var Settings = []Setting{Encryption, KMS, CustomerKeys, CopyEncryption, StorageClass, Redirect}
 
-// Join writes calls or settings as a list.
+// Join writes operations or settings as a list.
 func Join[T ConditionalOperation | Setting](words []T, separator string) string {
 	texts := make([]string, len(words))
 	for i, word := range words {

@@ -187,7 +187,7 @@ func (s *Store) send(call *timedRequest, r Request) (*http.Response, error) {
 	return response, nil
 }
 
-// roundTrip returns whatever the store answers. Closing the body ends the request.
+// roundTrip returns whatever response the store sends. Closing the body ends the request.
 func (s *Store) roundTrip(call *timedRequest, r Request) (*http.Response, error) {
 	signer, err := s.key.signer(call.client)
 	if err != nil {

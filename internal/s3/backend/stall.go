@@ -65,7 +65,7 @@ func (c *timedRequest) content() (unsent bool, err error) {
 	return !ended, err
 }
 
-// explain finds whose fault a broken call is.
+// explain finds whose fault a broken request is.
 func (c *timedRequest) explain(err error) error {
 	if _, contentErr := c.content(); contentErr != nil {
 		return contentError(contentErr)

@@ -1,6 +1,6 @@
 package gateway
 
-// The rights that more than one row needs.
+// These are the permissions that more than one row needs.
 var (
 	toRead     = needs("GetObject").orForAVersion("GetObjectVersion")
 	toReadTags = needs("GetObjectTagging").orForAVersion("GetObjectVersionTagging")

@@ -80,7 +80,7 @@ func number(least, most uint64) grammar {
 
 func upperCaseWord(value string) (string, error) { return word(strings.ToUpper(value)) }
 
-// trueOrAbsent is for a header that needs a right only if it asks for something.
+// trueOrAbsent is for a header that needs a permission only if it asks for something.
 func trueOrAbsent(value string) (string, error) {
 	if value, err := boolean(value); value != "false" {
 		return value, err

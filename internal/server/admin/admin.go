@@ -1,4 +1,4 @@
-// Package admin answers the requests of `mc admin` that concern certificate identity:
+// Package admin handles the requests of `mc admin` that concern certificate identity:
 // revoking tokens, and the stored switches. It forwards nothing.
 package admin
 

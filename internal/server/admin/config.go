@@ -24,7 +24,7 @@ type configKey struct {
 var configKeys = []configKey{
 	{"skip_verify", switches.EnvSkipVerify, "accept certificates without verifying their chain; off overrides every IdentityTLS",
 		func(p *switches.Pair) *switches.Switch { return &p.SkipVerify }},
-	{"enable", switches.EnvEnable, "issue and honour credentials for certificates; off overrides every IdentityTLS, and locks you out too",
+	{"enable", switches.EnvEnable, "issue and accept credentials for certificates; off overrides every IdentityTLS, and locks you out too",
 		func(p *switches.Pair) *switches.Switch { return &p.Enable }},
 }
 

@@ -77,7 +77,7 @@ func parseParams(query sigv4.Query) (p params, err error) {
 	if err := revocation.CheckType(p.revokeType); err != nil {
 		return p, certauth.InvalidParameter.Newf("bad TokenRevokeType: %v", err)
 	}
-	// An empty Policy is refused: whoever sent it meant to get less than full rights.
+	// An empty Policy is refused: whoever sent it meant to get less than full permissions.
 	if document, given := query.Lookup("Policy"); given {
 		p.sessionPolicy, err = parseSessionPolicy(document)
 	}
@@ -88,7 +88,7 @@ func parseParams(query sigv4.Query) (p params, err error) {
 // AWS's and MinIO's STS actions restrict credentials, and in the likely misspellings of ours.
 var restrictingWords = []string{"polic", "durationseconds", "revoke", "rolearn", "tags", "tagkeys", "providedcontexts"}
 
-// checkUnderstood refuses a parameter that seems to ask for fewer rights or a shorter life, and that would be ignored.
+// checkUnderstood refuses a parameter that seems to ask for fewer permissions or a shorter life, and that would be ignored.
 // Other unknown parameters, such as RoleSessionName, change nothing about the credentials and are allowed.
 func checkUnderstood(query sigv4.Query) error {
 	for _, p := range query {

@@ -1,4 +1,4 @@
-// Package sts answers AssumeRoleWithCertificate and GetCallerIdentity.
+// Package sts handles AssumeRoleWithCertificate and GetCallerIdentity.
 package sts
 
 import (

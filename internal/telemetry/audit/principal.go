@@ -5,7 +5,7 @@ import (
 	"github.com/certsts/certsts/internal/pki/trust"
 )
 
-// SetCertificate records whose call it is.
+// SetCertificate records whose request it is.
 func (e *Event) SetCertificate(cn string, leaf trust.CertRef) {
 	e.CN, e.Serial, e.KeyHash = cn, leaf.Serial, leaf.Key.String()
 }
