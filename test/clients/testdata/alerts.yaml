@@ -22,6 +22,7 @@ tests:
   - {series: 'certsts_request_duration_seconds_bucket{namespace="NAMESPACE", api="s3", le="4.096"}', values: 0+100x90}
   - {series: 'certsts_request_duration_seconds_bucket{namespace="NAMESPACE", api="s3", le="+Inf"}', values: 0+100x90}
   - {series: 'certsts_audit_backlog_lines{namespace="NAMESPACE"}', values: 100x90}
+  - {series: 'certsts_input_unreadable{namespace="NAMESPACE"}', values: 0x90}
   promql_expr_test:
   - {expr: ALERTS, eval_time: 90m, exp_samples: []}
 
@@ -52,6 +53,7 @@ tests:
   - {series: 'certsts_request_duration_seconds_bucket{namespace="NAMESPACE", api="sts", le="1.024"}', values: 0+90x90}
   - {series: 'certsts_request_duration_seconds_bucket{namespace="NAMESPACE", api="sts", le="+Inf"}', values: 0+100x90}
   - {series: 'certsts_audit_backlog_lines{namespace="NAMESPACE"}', values: 9000x90}
+  - {series: 'certsts_input_unreadable{namespace="NAMESPACE"}', values: 1x90}
   promql_expr_test:
   - expr: *firing
     eval_time: 90m
@@ -68,6 +70,7 @@ tests:
     - {labels: '{alertname="CertstsRequestsFailing"}', value: 1}
     - {labels: '{alertname="CertstsSlowIssuing"}', value: 1}
     - {labels: '{alertname="CertstsAuditBacklog"}', value: 1}
+    - {labels: '{alertname="CertstsInputUnreadable"}', value: 1}
 
 - name: a lost API server fires at the first evaluation
   interval: 1m
