@@ -31,7 +31,7 @@ func TestHelmRelease(t *testing.T) {
 			script := notes[strings.Index(notes, "kubectl apply"):strings.Index(notes, "If that fails")]
 			script = "trap 'kill $(jobs -p)' EXIT\n" + regexp.MustCompile(`(?m)^(To try|Then trade).*`).ReplaceAllString(script, "")
 			expect.Contains(t, c.run(t, script), "SessionToken")
-			expect.Contains(t, c.run(t, "certsts explain --cert example.tls.crt --action s3:PutObject --resource example/key"), `IdentityTLS "certsts" vouches`, "ALLOWED")
+			expect.Contains(t, c.run(t, "certsts explain --cert example.tls.crt --action s3:PutObject --resource example/key"), `IdentityTLS "certsts" trusts it`, "ALLOWED")
 		})
 
 		t.Run("access that was ended stays ended", func(t *testing.T) {
