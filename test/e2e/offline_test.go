@@ -36,7 +36,7 @@ func TestInitAndExplain(t *testing.T) {
 	}
 	refused := certsts(t, "explain", "--manifests", site.Path("manifests"), "--cert", stranger).String()
 	expect.Contains(t, refused, "exit 1", "ok     is not revoked", "FAIL   chains to a trusted CA", "add its CA to spec.trust")
-	expect.Lacks(t, refused, "may vouch")
+	expect.Lacks(t, refused, "may grant")
 }
 
 func TestPolicyCheckAndImport(t *testing.T) {

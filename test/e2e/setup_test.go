@@ -13,7 +13,7 @@ import (
 
 func TestMain(m *testing.M) { os.Exit(rig.RunTests(m)) }
 
-// A stack is a server whose CA may vouch for every policy, before a store that has the
+// A stack is a server whose CA may grant every policy, in front of a store that has the
 // buckets "data" and "other".
 type stack struct {
 	*rig.Server

@@ -39,7 +39,7 @@ const (
 	CheckRevoked  Check = "is not revoked"
 	CheckTrusted  Check = "chains to a trusted CA"
 	CheckSubject  Check = "has the names that its IdentityTLS requires"
-	CheckAllowed  Check = "that CA may vouch for the name"
+	CheckAllowed  Check = "that CA may grant the policy"
 	CheckOpen     Check = "that IdentityTLS is in force"
 	CheckAgreed   Check = "all that accept it name one policy"
 	CheckPolicy   Check = "a valid policy has the name"
