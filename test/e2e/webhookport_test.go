@@ -52,3 +52,19 @@ func TestWebhookPortCanRequireTheAPIServersCertificate(t *testing.T) {
 	expect.NoError(t, os.Remove(caFile))
 	expect.Equal(t, "whether anybody does while the file is missing", reaches(apiServer), false)
 }
+
+func TestTheWebhookWarnsOfADeletionThatEndsNoAccess(t *testing.T) {
+	t.Parallel()
+	server := rig.NewSite(t).Open(t).Start(t, "--webhook-addr=127.0.0.1:0", "--namespace=certsts")
+	review := func(policyName string) string {
+		body := `{"apiVersion":"admission.k8s.io/v1","kind":"AdmissionReview","request":{"uid":"1","operation":"DELETE","namespace":"certsts",` +
+			`"kind":{"group":"certsts.io","version":"v1alpha1","kind":"StsPolicy"},"oldObject":{"apiVersion":"certsts.io/v1alpha1","kind":"StsPolicy",` +
+			`"metadata":{"name":"doomed","namespace":"certsts"},"spec":{"policyName":"` + policyName + `"}}}}`
+		request := rig.NewRequest(t, "https://"+server.Webhook, "POST /validate", body, "Content-Type: application/json")
+		response := rig.Send(t, server.HTTP, request).OK(t).Body
+		expect.Contains(t, response, `"allowed":true`)
+		return response
+	}
+	expect.Contains(t, review("consoleAdmin"), "warnings", "consoleAdmin is a built-in policy, and stays in force")
+	expect.Lacks(t, review("reportsReader"), "warnings")
+}
