@@ -79,7 +79,7 @@ func (g *Group) Start(l Listener) error {
 	}
 	server, socket := l.server(), linger.Wrap(bound, l.stallTimeout())
 	server.ErrorLog = log.New(errorLog{g.Log.With("listener", l.Name)}, "", 0)
-	server.Handler = g.counted(server.Handler)
+	server.Handler = g.counted(limitHeaders(server.Handler))
 	requests, cancelRequests := context.WithCancel(context.Background())
 	server.BaseContext = func(net.Listener) context.Context { return requests }
 	g.ports = append(g.ports, port{server: server, socket: socket, cancelRequests: cancelRequests})
@@ -102,6 +102,13 @@ func (g *Group) counted(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		g.handlers.Add(1)
 		defer g.handlers.Add(-1)
+		next.ServeHTTP(w, r)
+	})
+}
+
+// limitHeaders refuses a request that has more than maxHeaders.
+func limitHeaders(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if countHeaders(r.Header) <= maxHeaders {
 			next.ServeHTTP(w, r)
 			return

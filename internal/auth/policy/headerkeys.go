@@ -3,8 +3,6 @@ package policy
 import (
 	"slices"
 	"strings"
-
-	"github.com/agnivade/levenshtein"
 )
 
 // headerKeys are the s3:x-amz- keys that can have a value, without that prefix, besides those of user metadata.
@@ -40,8 +38,6 @@ func (p *parser) checkHeaderKey(n node, key Key) {
 	}
 	const longestName = 96
 	name := string(key[len(headerPrefix):min(len(key), longestName)])
-	nearest := slices.MinFunc(headerKeys, func(a, b string) int {
-		return levenshtein.ComputeDistance(name, a) - levenshtein.ComputeDistance(name, b)
-	})
+	nearest := nearestTo(name, headerKeys, func(key string) string { return key })
 	p.warnf(n, "the key %s names no header that a request can have, so it never has a value; did you mean %q?", quote(string(key)), headerPrefix+nearest)
 }

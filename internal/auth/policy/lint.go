@@ -56,10 +56,15 @@ func (p *parser) checkAction(n node) {
 	}
 	const longestName = 64
 	folded = folded[:min(len(folded), longestName)]
-	nearest := slices.MinFunc(s3Actions, func(a, b knownAction) int {
-		return levenshtein.ComputeDistance(folded, a.folded) - levenshtein.ComputeDistance(folded, b.folded)
-	})
+	nearest := nearestTo(folded, s3Actions, func(a knownAction) string { return a.folded })
 	p.warnf(n, "%s names no S3 action; did you mean %q?", quote(n.text), nearest.name)
+}
+
+// nearestTo returns the candidate whose spelling takes the fewest edits to reach from a mistyped name.
+func nearestTo[T knownAction | string](mistyped string, candidates []T, spelling func(T) string) T {
+	return slices.MinFunc(candidates, func(a, b T) int {
+		return levenshtein.ComputeDistance(mistyped, spelling(a)) - levenshtein.ComputeDistance(mistyped, spelling(b))
+	})
 }
 
 // checkPairing warns of a bucket action that is given only objects, and the reverse.

@@ -1,7 +1,6 @@
 package webhook
 
 import (
-	"cmp"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
@@ -32,8 +31,8 @@ func (a ClientAuth) Roots() (*x509.CertPool, error) {
 		return nil, err
 	}
 	certs, _, err := certfile.CertificatesOf(certfile.Decode(data))
-	if err != nil || len(certs) == 0 {
-		return nil, fmt.Errorf("%s: %w", a.CAFile, cmp.Or(err, errors.New("the file has no certificate")))
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", a.CAFile, err)
 	}
 	return poolOf(certs), nil
 }

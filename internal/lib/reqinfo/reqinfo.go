@@ -33,9 +33,6 @@ func (c *Context) Value(k any) any {
 	return c.Context.Value(k)
 }
 
-// With returns a context that carries info.
-func With(ctx context.Context, info Info) context.Context { return &Context{Context: ctx, Info: info} }
-
 // From returns the Info of a request's context. Without one, it returns the current time and no address.
 func From(ctx context.Context) Info {
 	if info, ok := ctx.Value(key{}).(*Info); ok {

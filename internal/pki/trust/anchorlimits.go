@@ -12,13 +12,12 @@ type ConstraintsID [16]byte
 
 // NameConstraints returns the ID of the anchor's name constraints, if it has any.
 func (a Anchor) NameConstraints() (id ConstraintsID, constrained bool) {
-	for _, extension := range a.Extensions {
-		if extension.Id.Equal(oidNameConstraints) {
-			sum := sha256.Sum256(extension.Value)
-			return ConstraintsID(sum[:len(id)]), true
-		}
+	der, constrained := nameConstraintsOf(a.Certificate)
+	if !constrained {
+		return id, false
 	}
-	return id, false
+	sum := sha256.Sum256(der)
+	return ConstraintsID(sum[:len(id)]), true
 }
 
 // MayIssueClients reports whether the anchor's usages and path length allow a client certificate

@@ -39,15 +39,24 @@ type constraints struct {
 	Excluded  []subtree `asn1:"optional,tag:1"`
 }
 
+// nameConstraintsOf returns the value of a certificate's name constraints extension, if it has one.
+func nameConstraintsOf(ca *x509.Certificate) (der []byte, constrained bool) {
+	i := slices.IndexFunc(ca.Extensions, func(e pkix.Extension) bool { return e.Id.Equal(oidNameConstraints) })
+	if i < 0 {
+		return nil, false
+	}
+	return ca.Extensions[i].Value, true
+}
+
 // checkConstraints takes a chain whose signatures are good, leaf first.
 func checkConstraints(chain []*x509.Certificate) error {
 	for depth, ca := range chain {
-		i := slices.IndexFunc(ca.Extensions, func(e pkix.Extension) bool { return e.Id.Equal(oidNameConstraints) })
-		if i < 0 {
+		der, constrained := nameConstraintsOf(ca)
+		if !constrained {
 			continue
 		}
 		var c constraints
-		_, err := asn1.Unmarshal(ca.Extensions[i].Value, &c)
+		_, err := asn1.Unmarshal(der, &c)
 		if err != nil || slices.ContainsFunc(slices.Concat(c.Permitted, c.Excluded), func(s subtree) bool { return s.Minimum != 0 || s.Maximum != -1 }) {
 			return ConstraintError{fmt.Sprintf("the name constraints of %q are not understood", ca.Subject)}
 		}

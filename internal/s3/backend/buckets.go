@@ -115,11 +115,13 @@ type SubresourceRead struct {
 	OnObject bool
 }
 
+// nameInRoot spells a subresource as it appears in the name of its document's root. Stores differ in the rest of that name.
+var nameInRoot = strings.NewReplacer("-", "", "uploadId", "parts")
+
 // CheckSubresource returns ErrUnknownSubresource if the response to a read is the object or the bucket's listing
 // instead, to which the caller may have no permission. root is the name of the response's first element, or "".
 func (s *Store) CheckSubresource(read SubresourceRead, header http.Header, root string) error {
-	// Stores differ in what they call the root, but all put the subresource's name in it.
-	name := strings.NewReplacer("-", "", "uploadId", "parts").Replace(read.Name)
+	name := nameInRoot.Replace(read.Name)
 	isObject := read.OnObject && header["Etag"] != nil && !strings.Contains(strings.ToLower(root), name)
 	if s.has(IgnoresUnknownSubresource) && (isObject || root == listingRoot) {
 		return ErrUnknownSubresource

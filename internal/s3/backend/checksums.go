@@ -104,7 +104,7 @@ func asksForChunkedCoding(refusal *Refusal, sent Request) bool {
 // detectChecksums finds out, if that is still open, whether the store takes checksums.
 func (s *Store) detectChecksums(ctx context.Context, bucket string) {
 	decidedNow, err := s.quirks[RejectsChecksumTrailers].decide(ctx, func(ctx context.Context) (bool, error) {
-		return s.probeTrailer(ctx, Request{Bucket: bucket, Key: probeKey()})
+		return s.probe(ctx, RejectsChecksumTrailers, Request{Bucket: bucket, Key: probeKey()})
 	})
 	if err != nil {
 		s.log.Debug("cannot probe whether the store takes checksums", "bucket", bucket, "error", err)

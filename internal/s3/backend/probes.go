@@ -18,7 +18,7 @@ import (
 func probeKey() string { return ".certsts-trial-" + rand.Text() }
 
 // Probe tests the store for RejectsChecksumTrailers, DropsUploadTags or DropsUploadLocks, with uploads to an
-// object's key. It changes no verdict. The gateway and `certsts store check` both use it.
+// object's key. It changes no verdict. `certsts store check` runs the gateway's own probes through it.
 func (s *Store) Probe(ctx context.Context, q Quirk, at Object) (present bool, err error) {
 	return s.probe(ctx, q, Request{Bucket: at.Bucket, Key: at.Key})
 }

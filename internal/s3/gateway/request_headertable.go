@@ -40,7 +40,6 @@ const (
 	headerTagCount          = "X-Amz-Tagging-Count"
 	headerTagging           = "X-Amz-Tagging"
 	headerTaggingDirective  = "X-Amz-Tagging-Directive"
-	headerVersionID         = "X-Amz-Version-Id"
 )
 
 // headerGroups is a set of the groups of headers that operations let through.
