@@ -1,7 +1,11 @@
 package e2e
 
 import (
+	"crypto/rand"
 	"crypto/tls"
+	"crypto/x509"
+	"crypto/x509/pkix"
+	"encoding/base64"
 	"fmt"
 	"net/http"
 	"os"
@@ -67,4 +71,28 @@ func TestTheWebhookWarnsOfADeletionThatEndsNoAccess(t *testing.T) {
 	}
 	expect.Contains(t, review("consoleAdmin"), "warnings", "consoleAdmin is a built-in policy, and stays in force")
 	expect.Lacks(t, review("reportsReader"), "warnings")
+}
+
+func TestTheGuardRefusesANameOfTheRunningServer(t *testing.T) {
+	t.Parallel()
+	policy := fixture.Policy("lake", allowAll)
+	policy.Spec.IssuableIn = []string{"team-a"}
+	site := rig.NewSite(t).Open(t).Apply(t, "policies", policy)
+	server := site.Start(t, "--webhook-addr=127.0.0.1:0", "--namespace=certsts", "--s3-domain=s3.example.com")
+	for name, says := range map[string]string{
+		"certsts.certsts.svc":   "by which clients reach certsts",
+		"localhost":             "by which clients reach certsts",
+		"bucket.s3.example.com": "by which clients reach certsts",
+		"app.team-a.svc":        `"allowed":true`,
+	} {
+		t.Run(name, func(t *testing.T) {
+			csr, err := x509.CreateCertificateRequest(rand.Reader, &x509.CertificateRequest{Subject: pkix.Name{CommonName: "lake"}, DNSNames: []string{name}}, site.CA.Key)
+			expect.NoError(t, err)
+			encoded := base64.StdEncoding.EncodeToString([]byte(fixture.PEM("CERTIFICATE REQUEST", csr)))
+			body := `{"apiVersion":"admission.k8s.io/v1","kind":"AdmissionReview","request":{"uid":"1","operation":"CREATE","namespace":"team-a",` +
+				`"object":{"spec":{"issuerRef":{"kind":"ClusterIssuer","name":"certsts"},"usages":["client auth"],"request":"` + encoded + `"}}}}`
+			request := rig.NewRequest(t, "https://"+server.Webhook, "POST /guard", body, "Content-Type: application/json")
+			expect.Contains(t, rig.Send(t, server.HTTP, request).OK(t).Body, says)
+		})
+	}
 }
