@@ -53,6 +53,7 @@ linters:
           - {pkg: github.com/certsts/certsts/internal/snapshot, desc: see docs/architecture.md}
           - {pkg: github.com/certsts/certsts/internal/state, desc: see docs/architecture.md}
           - {pkg: github.com/certsts/certsts/internal/telemetry, desc: see docs/architecture.md}
+          - {pkg: github.com/certsts/certsts/internal/s3/postform, desc: see docs/architecture.md}
           - {pkg: github.com/certsts/certsts/controllers, desc: see docs/architecture.md}
           - {pkg: github.com/certsts/certsts/internal/s3/gateway, desc: see docs/architecture.md}
         principal:
@@ -85,6 +86,7 @@ linters:
           - {pkg: github.com/certsts/certsts/internal/telemetry, desc: see docs/architecture.md}
           - {pkg: github.com/certsts/certsts/internal/s3/backend, desc: see docs/architecture.md}
           - {pkg: github.com/certsts/certsts/internal/s3/gateway, desc: see docs/architecture.md}
+          - {pkg: github.com/certsts/certsts/internal/s3/postform, desc: see docs/architecture.md}
           - {pkg: github.com/certsts/certsts/controllers, desc: see docs/architecture.md}
         snapshot:
           files: ["**/internal/snapshot/**", "!$test"]
@@ -108,6 +110,7 @@ linters:
           - {pkg: github.com/certsts/certsts/internal/server$, desc: see docs/architecture.md}
           - {pkg: github.com/certsts/certsts/internal/server/admin, desc: see docs/architecture.md}
           - {pkg: github.com/certsts/certsts/internal/server/sts, desc: see docs/architecture.md}
+          - {pkg: github.com/certsts/certsts/internal/s3/postform, desc: see docs/architecture.md}
           - {pkg: github.com/certsts/certsts/controllers, desc: see docs/architecture.md}
         apis:
           files: ["**/internal/s3/**", "**/internal/server/**", "!$test"]
@@ -135,6 +138,8 @@ linters:
           - {pkg: github.com/certsts/certsts/internal/s3/gateway, desc: see docs/architecture.md}
           - {pkg: github.com/certsts/certsts/internal/server, desc: see docs/architecture.md}
           - {pkg: github.com/certsts/certsts/internal/snapshot, desc: see docs/architecture.md}
+          - {pkg: github.com/certsts/certsts/internal/s3/postform, desc: see docs/architecture.md}
+          - {pkg: github.com/certsts/certsts/internal/telemetry, desc: see docs/architecture.md}
           - {pkg: github.com/certsts/certsts/controllers, desc: see docs/architecture.md}
     errcheck:
       exclude-functions:

@@ -79,6 +79,7 @@ func NewMiddleware(config MiddlewareConfig) *Middleware {
 	s3.Quotas = &limits.Quotas{}
 	sts.Essential, sts.Requests, sts.AuditQueue = true, limits.NewPool(maxRequests), limits.NewPool(stsAuditQueue)
 	admin.Essential, admin.Requests, admin.AuditQueue = true, limits.NewPool(maxRequests), limits.NewPool(adminAuditQueue)
+	sts.Privileged = &admin
 	return &Middleware{
 		MiddlewareConfig: config,
 		connections:      newConnectionLimits(config.Limits.MaxConnections, s3.Memory),

@@ -33,7 +33,19 @@ func (s *Snapshot) CheckRevocable(name string) error {
 	case resource != nil:
 		return fmt.Errorf("no policy has the name %+q; the StsPolicy of that name has the policy name %+q, so name that", name, resource.PolicyName)
 	}
-	return fmt.Errorf("no policy has the name %+q; give a policy name, as `kubectl get stspolicies` or the audit log's policy field shows it", name)
+	return fmt.Errorf("no policy has the name %+q; give a policy name, as `kubectl get stspolicies` or the audit log's policy field shows it. "+
+		"If that policy was deleted, its credentials have stopped working, and this revocation is stored so that restoring it does not revive them", name)
+}
+
+// SpansVerifiedNamespaces reports whether workloads of several namespaces may hold a policy under SPIFFE IDs of their own.
+func (s *Snapshot) SpansVerifiedNamespaces(policyName string) bool {
+	p := s.byPolicyName[policyName]
+	if p == nil || len(p.spec.IssuableIn) < 2 && !strings.ContainsAny(strings.Join(p.spec.IssuableIn, ""), "*?") {
+		return false
+	}
+	return slices.ContainsFunc(s.all, func(i *compiledIdentity) bool {
+		return i.result.Enabled && i.SubjectMapper.TrustDomain() != "" && i.Allowed.Match(policyName)
+	})
 }
 
 // subjectNamed takes a name for a SPIFFE ID if it looks like one, and otherwise for a common name.

@@ -1,6 +1,7 @@
 package snapshot
 
 import (
+	"crypto"
 	"crypto/rand"
 	"crypto/x509"
 	"crypto/x509/pkix"
@@ -41,18 +42,43 @@ func TestNoFlippedBitLetsARevokedCertificateIn(t *testing.T) {
 	root := fixture.CA(t, "root", nil)
 	middle := fixture.CA(t, "middle", root)
 	for _, chain := range [][]*devcert.Cert{{fixture.Client(t, "readonly", root), root}, {fixture.Client(t, "readonly", middle), middle}} {
-		der := fixture.CRL(t, chain[1], time.Hour, chain[0].Certificate)
 		grant, err := Compile(withLists(root), switches.Pair{}, options).Authenticate([]*x509.Certificate{chain[0].Certificate, chain[1].Certificate}, time.Now())
 		expect.NoError(t, err)
-		for i := range der {
-			damaged := slices.Clone(der)
-			damaged[i] ^= 1 << (i % 8)
-			s := Compile(withLists(root, damaged), switches.Pair{}, options)
-			if _, err := s.Revalidate(grant.Claims, time.Now()); err == nil || login(s, chain...) == nil {
-				t.Errorf("with byte %d of the CRL of %s damaged, it logs in or its credentials work", i, chain[1].Subject)
+		for version, der := range [][]byte{version1CRL(t, chain[1], chain[0]), fixture.CRL(t, chain[1], time.Hour, chain[0].Certificate)} {
+			expect.NoError(t, login(Compile(withLists(root, der), switches.Pair{}, options), fixture.Client(t, "readonly", chain[1]), chain[1]))
+			for i := range der {
+				damaged := slices.Clone(der)
+				damaged[i] ^= 1 << (i % 8)
+				s := Compile(withLists(root, damaged), switches.Pair{}, options)
+				if _, err := s.Revalidate(grant.Claims, time.Now()); err == nil || login(s, chain...) == nil {
+					t.Errorf("with byte %d of the version %d CRL of %s damaged, it logs in or its credentials work", i, version+1, chain[1].Subject)
+				}
 			}
 		}
 	}
+}
+
+// version1CRL returns a list with no extensions, as `openssl ca` writes by default. crypto/x509 writes only version 2.
+func version1CRL(t *testing.T, ca, revoked *devcert.Cert) []byte {
+	t.Helper()
+	ecdsaWithSHA256 := pkix.AlgorithmIdentifier{Algorithm: asn1.ObjectIdentifier{1, 2, 840, 10045, 4, 3, 2}}
+	now := time.Now().UTC()
+	signed, err := asn1.Marshal(struct {
+		Algorithm  pkix.AlgorithmIdentifier
+		Issuer     asn1.RawValue
+		ThisUpdate time.Time
+		Revoked    []pkix.RevokedCertificate
+	}{ecdsaWithSHA256, asn1.RawValue{FullBytes: ca.RawSubject}, now, []pkix.RevokedCertificate{{SerialNumber: revoked.SerialNumber, RevocationTime: now}}})
+	expect.NoError(t, err)
+	signature, err := crypto.SignMessage(ca.Key, rand.Reader, signed, crypto.SHA256)
+	expect.NoError(t, err)
+	der, err := asn1.Marshal(struct {
+		Signed    asn1.RawValue
+		Algorithm pkix.AlgorithmIdentifier
+		Signature asn1.BitString
+	}{asn1.RawValue{FullBytes: signed}, ecdsaWithSHA256, asn1.BitString{Bytes: signature, BitLength: 8 * len(signature)}})
+	expect.NoError(t, err)
+	return der
 }
 
 func TestCRLsByRFC5280(t *testing.T) {

@@ -55,10 +55,10 @@ func (o Outcome) Equal(other Outcome) bool {
 	return o.Source == other.Source && o.Reason == other.Reason && o.Message == other.Message && slices.Equal(o.Warnings, other.Warnings)
 }
 
-// PolicyFor returns the StsPolicy that holds a CN, valid or not, or nil.
-func (s *Snapshot) PolicyFor(cn string) *PolicyResult { return s.byPolicyName[cn] }
+// PolicyFor returns the StsPolicy that has a policy name, valid or not, or nil.
+func (s *Snapshot) PolicyFor(name string) *PolicyResult { return s.byPolicyName[name] }
 
 // HasPolicy reports whether a built-in or an StsPolicy has the name.
-func (s *Snapshot) HasPolicy(cn string) bool {
-	return s.byPolicyName[cn] != nil || policy.Builtin(cn) != nil
+func (s *Snapshot) HasPolicy(name string) bool {
+	return s.byPolicyName[name] != nil || policy.Builtin(name) != nil
 }

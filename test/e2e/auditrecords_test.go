@@ -2,11 +2,13 @@ package e2e
 
 import (
 	"fmt"
+	"net/http"
 	"path/filepath"
 	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/certsts/certsts/internal/telemetry/audit"
 	"github.com/certsts/certsts/test/expect"
@@ -80,7 +82,8 @@ func TestShutdownEndsOnTimeWithEveryRecordWritten(t *testing.T) {
 		return expect.Says(fmt.Sprintf("(%d)", count(`"stage":"started"`)), fmt.Sprintf("(%d)", downloads))
 	})
 	st.Terminate()
-	rig.Eventually(t, "it has ended", func() error { return expect.Says(fmt.Sprint(st.Exited()), "true") })
+	// Closing a stalled TLS connection politely takes five seconds, so a server that did that for each would still be running.
+	defer time.AfterFunc(20*time.Second, st.Kill).Stop()
 	expect.Equal(t, "the exit status", st.Wait(), 0)
 	expect.Equal(t, "the final records", count(`"result":"failed"`), downloads)
 }
@@ -90,10 +93,13 @@ func TestBatchDeletesGetNobodyElseRefused(t *testing.T) {
 	st := stubbed(t, succeed, "--audit-log", filepath.Join(t.TempDir(), "audit.log"))
 	var noisy sync.WaitGroup
 	var done atomic.Bool
+	var served atomic.Int32
 	for range 32 {
 		noisy.Go(func() {
 			for range 3 {
-				st.Call(t, st.all, "POST /data?delete", batchOf(1000))
+				if st.Call(t, st.all, "POST /data?delete", batchOf(1000)).Status == http.StatusOK {
+					served.Add(1)
+				}
 			}
 		})
 	}
@@ -105,4 +111,6 @@ func TestBatchDeletesGetNobodyElseRefused(t *testing.T) {
 	for quiet := st.as(t, "readonly"); !done.Load(); {
 		st.Call(t, quiet, "GET /data/key", "").OK(t)
 	}
+	// The queue holds 16,384 records.
+	expect.Equal(t, "whether the batches wrote more records than the queue holds", served.Load() > 16, true)
 }

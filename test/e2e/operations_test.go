@@ -80,7 +80,10 @@ func TestMultipartOperations(t *testing.T) {
 	expect.Equal(t, "the object", string(st.store.Get(t, "data", "a b")), "2345")
 	st.wantKeys(t, "a b")
 
-	for _, answer := range []rig.Response{done, st.Call(t, st.all, "GET /", ""), st.Call(t, st.all, "GET /data", ""), st.Call(t, st.all, "PUT /made", ""), st.Call(t, st.all, "GET /absent", "")} {
+	for _, answer := range []rig.Response{
+		done.OK(t), st.Call(t, st.all, "GET /", "").OK(t), st.Call(t, st.all, "GET /data", "").OK(t), st.Call(t, st.all, "PUT /made", "").OK(t),
+		st.Call(t, st.all, "GET /absent", "").Want(t, 404, "NoSuchBucket"),
+	} {
 		expect.Lacks(t, uploads+answer.Body+fmt.Sprint(answer.Header), st.store.Key.AccessKeyID, strings.TrimPrefix(st.store.URL, "http://"))
 	}
 }

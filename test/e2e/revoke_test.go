@@ -36,6 +36,13 @@ func TestARevocationThatCanEndNothingFailsInTheCLI(t *testing.T) {
 	expect.NoError(t, st.Honours(t, device))
 	expect.Contains(t, revoke("devices --all"), "exit 0")
 	expect.NoError(t, st.Revoked(t, device))
+
+	// A revocation after a deletion holds when the policy is restored.
+	device = st.Login(t, new(fixture.Client(t, "device-1", ca).TLS()), "")
+	st.applyAndAwait(t, "devices", identity)
+	expect.Contains(t, revoke("devices --all"), "exit 1", "this revocation is stored")
+	st.applyAndAwait(t, "devices", identity, policy)
+	expect.NoError(t, st.Revoked(t, device))
 }
 
 func TestOneTenantCannotRevokeASharedPolicy(t *testing.T) {
@@ -45,8 +52,9 @@ func TestOneTenantCannotRevokeASharedPolicy(t *testing.T) {
 	identity.Spec.TrustDomain = "prod.example"
 	lake := fixture.Policy("lake", fixture.Allow("s3:*", "lake/${aws:PrincipalTag/kubernetes-namespace}/*"))
 	operators := fixture.Policy("operators", fixture.Allow("admin:RemoveServiceAccount", "*"))
-	lake.Spec.IssuableIn, operators.Spec.IssuableIn = []string{"*"}, []string{"*"}
-	st.applyAndAwait(t, "identity", identity, lake, operators)
+	untagged := fixture.Policy("untagged", allowAll)
+	lake.Spec.IssuableIn, operators.Spec.IssuableIn, untagged.Spec.IssuableIn = []string{"*"}, []string{"*"}, []string{"a", "b"}
+	st.applyAndAwait(t, "identity", identity, lake, operators, untagged)
 	login := func(namespace, policy, params string) rig.Credentials {
 		return st.Login(t, new(svid(t, st.site.CA, "/ns/"+namespace+"/sa/app", pkix.Name{CommonName: policy}).TLS()), params)
 	}
@@ -56,6 +64,8 @@ func TestOneTenantCannotRevokeASharedPolicy(t *testing.T) {
 			st.Revoke(t, tenant, params).Want(t, 403, "AccessDenied", "admin:RemoveServiceAccount")
 		}
 	}
+	// This certificate leaves out the SPIFFE ID that the policy's other holders have.
+	st.Revoke(t, st.as(t, "untagged"), "&fullRevoke=true").Want(t, 403, "AccessDenied", "admin:RemoveServiceAccount")
 	typed := login("a", "lake", "&TokenRevokeType=job")
 	st.Revoke(t, typed, "").Want(t, 204, "")
 	expect.NoError(t, errors.Join(st.Revoked(t, typed), st.Honours(t, neighbour)))

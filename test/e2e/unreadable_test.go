@@ -7,6 +7,10 @@ import (
 	"testing"
 	"time"
 
+	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/certsts/certsts/api/v1alpha1"
 	"github.com/certsts/certsts/internal/auth/revocation"
 	"github.com/certsts/certsts/internal/snapshot/manifests"
 	"github.com/certsts/certsts/test/expect"
@@ -99,6 +103,19 @@ func TestAnUnreadableInputEndsTheAccessThatItMayHaveEnded(t *testing.T) {
 			rig.Eventually(t, "access is back", func() error { return st.Honours(t, team) })
 		})
 	}
+
+	t.Run("a later definition of a ConfigMap", func(t *testing.T) {
+		t.Parallel()
+		st, ca := bare(t), fixture.CA(t, "partner", nil)
+		identity := fixture.Identity("partner", ca, "*")
+		identity.Spec.Trust = []v1alpha1.TrustSource{{ConfigMapRef: &v1alpha1.KeyRef{Name: "cas", Key: "ca.crt"}}}
+		st.applyAndAwait(t, "partner", identity, &corev1.ConfigMap{
+			TypeMeta: metav1.TypeMeta{APIVersion: "v1", Kind: "ConfigMap"}, ObjectMeta: metav1.ObjectMeta{Name: "cas"}, Data: map[string]string{"ca.crt": ca.PEM()},
+		})
+		partner := st.Login(t, new(fixture.Client(t, "readonly", ca).TLS()), "")
+		rig.WriteFile(t, st.site.Path("manifests", "rotation.yaml"), "kind: ConfigMap\nmetadata: {name: cas}\ndata: [")
+		rig.Eventually(t, "its CA is no longer trusted", func() error { return st.Whoami(t, partner).Is(403, "AccessDenied") })
+	})
 
 	t.Run("a ledger, and the switches", func(t *testing.T) {
 		t.Parallel()

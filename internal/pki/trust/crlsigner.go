@@ -49,26 +49,7 @@ func (c *CRL) signedBy(ca Anchor) bool {
 
 // claimsToBeFrom reports whether a list, whose signature does not verify, was meant to be a CA's.
 func (c *CRL) claimsToBeFrom(ca CertRef) bool {
-	if bytes.Equal(c.rawIssuer, ca.Name) || c.keyID != nil && bytes.Equal(c.keyID, ca.KeyID) {
-		return true
-	}
-	// A version 1 list has only the name to go by, and the damage may be in that.
-	if c.keyID != nil || !differSlightly(c.rawIssuer, ca.Name) {
-		return false
-	}
-	repaired := CRL{algorithm: c.algorithm, signed: bytes.Replace(c.signed, c.rawIssuer, ca.Name, 1), signature: c.signature}
-	return repaired.signedWith(ca.PublicKey)
-}
-
-func differSlightly(a, b []byte) bool {
-	const most = 4
-	differences := 0
-	for i := range min(len(a), len(b)) {
-		if a[i] != b[i] {
-			differences++
-		}
-	}
-	return len(a) == len(b) && differences <= most
+	return bytes.Equal(c.rawIssuer, ca.Name) || c.keyID != nil && bytes.Equal(c.keyID, ca.KeyID)
 }
 
 // namesKey is claimsToBeFrom for a CA of which only the SubjectPublicKeyInfo is known. It

@@ -118,12 +118,21 @@ func (b *Bundle) Revoked(chain Chain) error {
 			if b.signed(listing.List, issuer) && (!listing.releases(ref.Serial) || !b.signed(listing.Delta, issuer)) {
 				return fmt.Errorf("the serial %s is on the CRL of %q", ref.Serial, listing.List.Issuer)
 			}
+			if b.mayBeAnyCAs(listing.List, chain) {
+				return fmt.Errorf("%w: the serial %s is on the CRL of %q, which has no authority key identifier and which no known CA signed",
+					ErrRevocationUnknown, ref.Serial, listing.List.Issuer)
+			}
 		}
 		if err := b.unknownStatus(issuer); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// mayBeAnyCAs reports whether a list cannot be attributed to a CA. A version 1 list has only its issuer's name to go by, and that may be damaged.
+func (b *Bundle) mayBeAnyCAs(crl *CRL, chain Chain) bool {
+	return crl.keyID == nil && slices.Contains(b.unattributed, crl) && !slices.ContainsFunc(chain[1:], func(ca CertRef) bool { return b.signed(crl, ca) })
 }
 
 // unknownStatus says why the revocations of a CA are not known, or returns nil.

@@ -17,10 +17,7 @@ import (
 
 const prefix = "/minio/admin/"
 
-var (
-	configUpdate         = policy.NewAction("admin:ConfigUpdate")
-	removeServiceAccount = policy.NewAction("admin:RemoveServiceAccount")
-)
+var configUpdate = policy.NewAction("admin:ConfigUpdate")
 
 // A route is one request, and what it needs before its body is read.
 type route struct {

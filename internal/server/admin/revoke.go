@@ -19,7 +19,7 @@ func (h *Handler) revokeTokens(c *request) error {
 		return err
 	}
 	defer func() { c.event.Resource = principal.UserPrefix + request.PolicyName }()
-	if err := c.authorizeRevocation(request); err != nil {
+	if err := c.authorizeRevocation(request, current); err != nil {
 		return err
 	}
 	// It is stored even if no policy has the name, so that restoring a deleted policy does not revive its credentials.
@@ -35,26 +35,26 @@ func (h *Handler) revokeTokens(c *request) error {
 	if whyNothing != nil {
 		// mc takes only 204, so the certsts command learns it from a header.
 		c.w.Header().Set(apierr.HeaderRevokedNothing, whyNothing.Error())
-		c.event.Reason = "revoked nothing: " + whyNothing.Error()
+		c.event.Reason += ", which ends no working credentials: " + whyNothing.Error()
 	}
 	c.w.WriteHeader(http.StatusNoContent)
 	return nil
 }
 
-func (c *request) authorizeRevocation(request revocation.Revocation) error {
+func (c *request) authorizeRevocation(request revocation.Revocation, current *snapshot.Snapshot) error {
 	caller := c.caller
 	own := request.PolicyName == caller.PolicyName
-	// A caller could drop its own name from a certificate, so a policy that tells its holders apart is shared for all of them.
-	shared := caller.Workload() != "" || caller.Policy.Document.UsesPrincipalTags()
+	// A caller could drop its own name from a certificate, so a policy whose holders can be told apart is shared for all of them.
+	shared := caller.Workload() != "" || caller.Policy.Document.UsesPrincipalTags() || current.SpansVerifiedNamespaces(caller.PolicyName)
 	switch {
 	case caller.Token.SessionPolicy != nil && (!own || request.Type == "" || request.Type != caller.Token.RevokeType):
 		return apierr.AccessDenied.New("credentials that have a session policy may revoke only their own type")
 	case !own:
-		return c.authorize(removeServiceAccount)
+		return c.authorize(auth.RemoveServiceAccount)
 	case shared && request.Type == "":
-		if err := c.authorize(removeServiceAccount); err != nil {
+		if err := c.authorize(auth.RemoveServiceAccount); err != nil {
 			return apierr.AccessDenied.Newf("other workloads share the policy %s, so revoking all its credentials needs %s; revoke by type instead",
-				apierr.Quote(caller.PolicyName), removeServiceAccount).Because(err)
+				apierr.Quote(caller.PolicyName), auth.RemoveServiceAccount).Because(err)
 		}
 	}
 	return nil

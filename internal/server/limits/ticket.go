@@ -31,6 +31,8 @@ type Pools struct {
 	// AuditQueue counts callers' audit records while they wait for the sink, and UnauthenticatedAuditQueue
 	// those of requests that had no valid credentials. So strangers cannot take the callers' room.
 	UnauthenticatedAuditQueue, AuditQueue *Pool
+	// Privileged is what Privilege switches a request to. It is nil for an API that has no such pools.
+	Privileged *Pools
 	// Quotas is nil for an API that a policy's own limits do not apply to.
 	Quotas *Quotas
 	// Essential is set for the APIs that log in and revoke. Their requests are short, so one is served
@@ -126,6 +128,13 @@ func Claim(ctx context.Context, caller Holder, quota Quota) (err error) {
 	}
 	t.admitted = err == nil
 	return err
+}
+
+// Privilege makes a request draw on its API's privileged pools from its next Claim on.
+func Privilege(ctx context.Context) {
+	if t, counted := ctx.Value(ticketKey{}).(*Ticket); counted && t.Pools.Privileged != nil {
+		t.Pools = t.Pools.Privileged
+	}
 }
 
 // Reserve sets size bytes of memory aside until the request ends, in place of any that it reserved before.

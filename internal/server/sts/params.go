@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode"
 
 	"github.com/certsts/certsts/internal/auth/certauth"
 	"github.com/certsts/certsts/internal/auth/policy"
@@ -47,6 +48,10 @@ func readForm(r *http.Request) (f form, err error) {
 	}
 	f.all = append(slices.Clip(f.query), inBody...)
 	for _, p := range f.all {
+		// A multipart or UTF-16 body parses as a form too, with its parameters hidden in the values.
+		if strings.ContainsFunc(strings.TrimSpace(p.Name), unicode.IsControl) {
+			return f, certauth.InvalidParameter.New("a parameter's name has a control character; send the parameters in the query, or as application/x-www-form-urlencoded in UTF-8")
+		}
 		switch p.Name {
 		case "Action", "Version", "DurationSeconds", "TokenRevokeType", "Policy":
 			if p.Value != f.all.Get(p.Name) {
@@ -86,7 +91,7 @@ func parseParams(query sigv4.Query) (p params, err error) {
 
 // restrictingWords are found, in any letter case, in the names of the parameters with which
 // AWS's and MinIO's STS actions restrict credentials, and in the likely misspellings of ours.
-var restrictingWords = []string{"polic", "durationseconds", "revoke", "rolearn", "tags", "tagkeys", "providedcontexts"}
+var restrictingWords = []string{"polic", "duration", "revoke", "rolearn", "tags", "tagkeys", "providedcontexts"}
 
 // checkUnderstood refuses a parameter that seems to ask for fewer permissions or a shorter life, and that would be ignored.
 // Other unknown parameters, such as RoleSessionName, change nothing about the credentials and are allowed.

@@ -22,7 +22,7 @@ func parse(query, body string) (params, error) {
 func TestRestrictionsThatAreNotUnderstoodAreRefused(t *testing.T) {
 	for _, param := range []string{
 		"policy=x", "POLICY=x", "Policy%20=x", "Policy.1=x", "SessionPolicy=x", "PolicyArns.member.1.arn=x", "policyarns.member.1.arn=x",
-		"durationSeconds=900", "tokenRevokeType=job", "RoleArn=x", "Tags.member.1.Key=x", "TransitiveTagKeys.member.1=x",
+		"durationSeconds=900", "Duration=900", "tokenRevokeType=job", "RoleArn=x", "Tags.member.1.Key=x", "TransitiveTagKeys.member.1=x",
 	} {
 		t.Run(param, func(t *testing.T) {
 			_, inQuery := parse(param, "")
@@ -33,6 +33,18 @@ func TestRestrictionsThatAreNotUnderstoodAreRefused(t *testing.T) {
 	}
 	_, err := parse("", `{"Policy":"x"}`)
 	expect.Fails(t, err, "is not supported")
+}
+
+func TestABodyThatIsNotAFormIsRefused(t *testing.T) {
+	for name, body := range map[string]string{
+		"multipart": "--b\r\nContent-Disposition: form-data; name=\"Policy\"\r\n\r\n{}\r\n--b--\r\n",
+		"UTF-16":    "\xff\xfeP\x00o\x00l\x00i\x00c\x00y\x00=\x00x\x00",
+	} {
+		t.Run(name, func(t *testing.T) {
+			_, err := parse("", body)
+			expect.Fails(t, err, "application/x-www-form-urlencoded")
+		})
+	}
 }
 
 func TestParameters(t *testing.T) {

@@ -91,7 +91,7 @@ func (h *Handler) assumeRole(r *http.Request, query sigv4.Query, event *audit.Ev
 		return token.Credentials{}, err
 	}
 	event.SetPrincipal(&grant.Principal)
-	if err := auth.ClaimLimits(r.Context(), &grant.Principal); err != nil {
+	if err := auth.ClaimLoginLimits(r.Context(), &grant.Principal); err != nil {
 		return token.Credentials{}, err
 	}
 	return h.issue(r, grant, params, event)

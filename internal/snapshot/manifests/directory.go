@@ -126,7 +126,7 @@ func (f *Directory) read(path string, info fs.FileInfo, entry *file) (changed bo
 	}
 	content, cache, err := parseFile(text, entry.cache)
 	if err != nil {
-		entry.failure.policyNames = mentionedPolicies(text)
+		entry.failure.redefines = mentionedResources(text)
 		return false, entry.failure.note(fmt.Errorf("%s: %w", path, err), len(entry.content.Identities) > 0 || mentionsIdentity(text))
 	}
 	changed = !maps.Equal(cache, entry.cache) || !slices.Equal(content.Policies, entry.content.Policies) || !slices.Equal(content.Identities, entry.content.Identities)
@@ -162,11 +162,15 @@ func (f *Directory) resources() snapshot.Resources {
 		if f.files[path].failure.mayRevoke {
 			unreadable = cmp.Or(unreadable, broken)
 		}
-		for _, name := range f.files[path].failure.policyNames {
-			outdated[name] = cmp.Or(broken, outdated[name])
+		for _, ref := range f.files[path].failure.redefines {
+			if _, defined := objects[ref]; defined && broken != nil {
+				objects[ref] = Object{}.unless(broken)
+			} else if ref.Kind == policyKind {
+				outdated[ref.Name] = cmp.Or(broken, outdated[ref.Name])
+			}
 		}
 		for _, p := range content.Policies {
-			if takes("StsPolicy", p.Namespace, p.Name) {
+			if takes(policyKind, p.Namespace, p.Name) {
 				policies[p.Name], outdated[p.Name] = p, cmp.Or(broken, outdated[p.Name])
 			}
 		}

@@ -21,8 +21,8 @@ type failure struct {
 	since time.Time
 	// mayRevoke is set if the input may hold an IdentityTLS, whose denied keys and CRLs count against all the others.
 	mayRevoke bool
-	// policyNames are those that the unparsed text may have been meant to restrict.
-	policyNames []string
+	// redefines lists the policies, Secrets and ConfigMaps that the unparsed text may have been meant to replace.
+	redefines []snapshot.Ref
 	// expired is set once failureGrace has passed.
 	expired bool
 }
@@ -63,7 +63,7 @@ func (f *Directory) expireFailures() (inForce string, pending bool) {
 		each.expired = each.err != nil && time.Since(each.since) >= failureGrace
 		pending = pending || each.err != nil && !each.expired
 		if each.expired {
-			described = append(described, fmt.Sprint(each.mayRevoke, each.policyNames, each.err))
+			described = append(described, fmt.Sprint(each.mayRevoke, each.redefines, each.err))
 		}
 	}
 	slices.Sort(described)
@@ -78,14 +78,20 @@ func mentionsIdentity(text []byte) bool {
 
 var nameField = regexp.MustCompile(`\b(?:name|policyName)["']?\s*:\s*["']?([^\s"',}]+)`)
 
-// mentionedPolicies guesses, from text that cannot be parsed, the names of the StsPolicy resources that it was meant to hold.
-func mentionedPolicies(text []byte) (names []string) {
-	if bytes.Contains(bytes.ToLower(text), []byte("stspolicy")) {
-		for _, match := range nameField.FindAllSubmatch(text, -1) {
-			names = append(names, string(match[1]))
+const policyKind snapshot.Kind = "StsPolicy"
+
+// mentionedResources guesses, from text that cannot be parsed, the policies, Secrets and ConfigMaps that it was meant to hold.
+func mentionedResources(text []byte) (refs []snapshot.Ref) {
+	lower, names := bytes.ToLower(text), nameField.FindAllSubmatch(text, -1)
+	for _, kind := range []snapshot.Kind{policyKind, snapshot.KindSecret, snapshot.KindConfigMap} {
+		if !bytes.Contains(lower, []byte(strings.ToLower(string(kind)))) {
+			continue
+		}
+		for _, match := range names {
+			refs = append(refs, snapshot.Ref{Kind: kind, Name: string(match[1])})
 		}
 	}
-	return names
+	return refs
 }
 
 // unless returns the object, or one that cannot be read if its file is broken.
