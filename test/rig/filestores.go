@@ -11,7 +11,7 @@ import (
 	"github.com/certsts/certsts/test/expect"
 )
 
-func (s *Store) folder(t T, name string) string {
+func (s *Store) directory(t T, name string) string {
 	t.Helper()
 	path := filepath.Join(s.dir, name)
 	expect.NoError(t, os.MkdirAll(path, 0o700))
@@ -24,11 +24,11 @@ func (s *Store) startVersitygw(t T) {
 	if s.certFile != "" {
 		args = []string{"--cert", s.certFile, "--key", s.keyFile}
 	}
-	args = append(args, "--port", s.address, "--keep-alive", "--quiet", "posix", "--versioning-dir", s.folder(t, "versions"))
+	args = append(args, "--port", s.address, "--keep-alive", "--quiet", "posix", "--versioning-dir", s.directory(t, "versions"))
 	if unix.Setxattr(s.dir, "user.probe", []byte("1"), 0) != nil {
-		args = append(args, "--sidecar", s.folder(t, "metadata"))
+		args = append(args, "--sidecar", s.directory(t, "metadata"))
 	}
-	s.Process = Start(t, With(Command(Tool(t, "versitygw"), append(args, s.folder(t, "buckets"))...),
+	s.Process = Start(t, With(Command(Tool(t, "versitygw"), append(args, s.directory(t, "buckets"))...),
 		"ROOT_ACCESS_KEY="+s.Key.AccessKeyID, "ROOT_SECRET_KEY="+s.Key.SecretAccessKey))
 	s.AwaitPort(t, s.address)
 }
@@ -41,7 +41,7 @@ func MinIOCommand(binary, address, certs, data string, key Credentials) *exec.Cm
 
 func (s *Store) startMinIO(t T) {
 	t.Helper()
-	binary, certs := os.Getenv("PEER_MINIO"), s.folder(t, "certs")
+	binary, certs := os.Getenv("PEER_MINIO"), s.directory(t, "certs")
 	if binary == "" {
 		t.Fatalf("PEER_MINIO does not name a MinIO server")
 	}
@@ -49,6 +49,6 @@ func (s *Store) startMinIO(t T) {
 		WriteFile(t, filepath.Join(certs, "public.crt"), ReadFile(t, s.certFile))
 		WriteFile(t, filepath.Join(certs, "private.key"), ReadFile(t, s.keyFile))
 	}
-	s.Process = Start(t, MinIOCommand(binary, s.address, certs, s.folder(t, "buckets"), s.Key))
+	s.Process = Start(t, MinIOCommand(binary, s.address, certs, s.directory(t, "buckets"), s.Key))
 	s.Await(t, "it was ready", func() error { return Get(t, s.HTTP, s.URL+"/minio/health/cluster").Is(http.StatusOK, "") })
 }

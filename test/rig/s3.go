@@ -75,9 +75,14 @@ func Hash(body string) string {
 // Sign signs a request, whose x-amz-content-sha256 is set, in its header.
 func Sign(t T, request *http.Request, c Credentials, at time.Time) *http.Request {
 	t.Helper()
+	return signFor(t, request, c, Region, at)
+}
+
+func signFor(t T, request *http.Request, c Credentials, region string, at time.Time) *http.Request {
+	t.Helper()
 	// The signer also rewrites the query, which must go out as the test spelt it.
 	defer func(query string) { request.URL.RawQuery = query }(request.URL.RawQuery)
-	expect.NoError(t, Signer().SignHTTP(t.Context(), AWSKey(c), request, request.Header.Get("X-Amz-Content-Sha256"), "s3", Region, at))
+	expect.NoError(t, Signer().SignHTTP(t.Context(), AWSKey(c), request, request.Header.Get("X-Amz-Content-Sha256"), "s3", region, at))
 	return request
 }
 

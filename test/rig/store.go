@@ -3,11 +3,11 @@ package rig
 import (
 	"bytes"
 	"cmp"
-	"crypto/rand"
 	"crypto/tls"
 	"io"
 	"net/http"
 	"os"
+	"slices"
 	"strings"
 	"time"
 
@@ -43,7 +43,15 @@ const (
 	Versitygw StoreKind = "versitygw"
 	Ceph      StoreKind = "ceph"
 	MinIO     StoreKind = "minio"
+	Garage    StoreKind = "garage"
+	SeaweedFS StoreKind = "seaweedfs"
 )
+
+// StoreKinds lists them in the order of the docs' tables.
+var StoreKinds = []StoreKind{Versitygw, Ceph, MinIO, Garage, SeaweedFS}
+
+// StoreIs reports whether the chosen store is one of some kinds.
+func StoreIs(kinds ...StoreKind) bool { return slices.Contains(kinds, ChosenStore) }
 
 // ChosenStore is the store that CERTSTS_TEST_STORE names, and by default the one that needs only Go.
 var ChosenStore = cmp.Or(StoreKind(os.Getenv("CERTSTS_TEST_STORE")), Versitygw)
@@ -57,11 +65,15 @@ type Store struct {
 	HTTP   *http.Client
 
 	address, dir, certFile, keyFile string
+	// region is the one that the store wants in signatures.
+	region string
+	// args keeps a store's ports the same across a restart.
+	args []string
 }
 
-// NewUpstreamKey returns a key that a search of the logs cannot find by chance.
+// NewUpstreamKey returns a key that a search of the logs cannot find by chance. It has the form that Garage demands.
 func NewUpstreamKey() Credentials {
-	key := Credentials{AccessKeyID: "STORE" + rand.Text()[:15], SecretAccessKey: rand.Text()}
+	key := Credentials{AccessKeyID: "GK" + randomHex(24), SecretAccessKey: randomHex(64)}
 	noteSecret(key.SecretAccessKey)
 	return key
 }
@@ -92,7 +104,10 @@ func (s *Site) StartTLSStore(t T, buckets ...string) *Store {
 
 func startStore(t T, address string, site *Site, buckets []string) *Store {
 	t.Helper()
-	s := &Store{address: address, dir: t.TempDir()}
+	s := &Store{address: address, dir: t.TempDir(), region: Region}
+	if StoreIs(Garage) {
+		s.region = garageRegion
+	}
 	s.Upstream = Upstream{URL: "http://" + s.address, Key: NewUpstreamKey()}
 	transport := &http.Transport{DisableCompression: true, DisableKeepAlives: true}
 	if site != nil {
@@ -103,7 +118,7 @@ func startStore(t T, address string, site *Site, buckets []string) *Store {
 	s.HTTP = &http.Client{Transport: transport}
 	// Not every store takes the checksums that the SDK sends by default.
 	s.Direct = s3.New(S3Client(s.URL, s.HTTP, s.Key).Options(), func(o *s3.Options) {
-		o.RequestChecksumCalculation = aws.RequestChecksumCalculationWhenRequired
+		o.RequestChecksumCalculation, o.Region = aws.RequestChecksumCalculationWhenRequired, s.region
 	})
 	s.Start(t)
 	for _, bucket := range buckets {
@@ -123,15 +138,19 @@ func (s *Store) Start(t T) {
 		s.startCeph(t)
 	case MinIO:
 		s.startMinIO(t)
+	case Garage:
+		s.startGarage(t)
+	case SeaweedFS:
+		s.startSeaweedFS(t)
 	default:
-		t.Fatalf("CERTSTS_TEST_STORE must be %s, %s or %s", Versitygw, Ceph, MinIO)
+		t.Fatalf("CERTSTS_TEST_STORE must be one of %s", StoreKinds)
 	}
 }
 
 // Call signs a request with the store's own key, and sends it around the gateway. It is like Server.Call.
 func (s *Store) Call(t T, route, body string, headers ...string) Response {
 	t.Helper()
-	return Send(t, s.HTTP, Sign(t, NewRequest(t, s.URL, route, body, headers...), s.Key, time.Now()))
+	return Send(t, s.HTTP, signFor(t, NewRequest(t, s.URL, route, body, headers...), s.Key, s.region, time.Now()))
 }
 
 // Put stores an object.

@@ -45,7 +45,12 @@ func StartStub(t T, handler http.Handler) *Stub {
 // Proxy hands every request on to the store, unchanged.
 func (s *Store) Proxy(t T) http.Handler {
 	t.Helper()
-	address, err := url.Parse(s.URL)
+	return proxyTo(t, s.URL)
+}
+
+func proxyTo(t T, endpoint string) http.Handler {
+	t.Helper()
+	address, err := url.Parse(endpoint)
 	expect.NoError(t, err)
 	proxy := httputil.NewSingleHostReverseProxy(address)
 	// Go's own transport can lose the response of a store that refuses a body and closes.
