@@ -5,6 +5,7 @@ ARCH ?= $(shell go env GOARCH)
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/arm64
 PUSH_ARCHS ?= amd64 arm64
 FUZZTIME ?= 1m
+STORES ?= ceph garage seaweedfs $(if $(PEER_MINIO),minio)
 
 # The race detector needs a C compiler; without one the tests run all the same.
 RACE := $(if $(filter 1,$(shell go env CGO_ENABLED)),-race)
@@ -42,10 +43,11 @@ test-cluster: ## Test on a real etcd, kube-apiserver, cert-manager and Helm
 
 test-clients: ## Test with the AWS CLI, boto3, rclone, s3cmd, Chromium and promtool, and with mc if MC_BIN names it
 	@hack/tool versitygw >/dev/null
+	go test -count=1 -tags clients -run NewestModel ./internal/s3/gateway
 	go test -count=1 -timeout 20m -v -tags clients ./test/clients
 
-test-stores: ## Test the gateway and the clients against Ceph, and against MinIO if PEER_MINIO names it
-	for store in ceph $(if $(PEER_MINIO),minio); do \
+test-stores: ## Test the gateway and the clients against Ceph, Garage and SeaweedFS, and against MinIO if PEER_MINIO names it
+	for store in $(STORES); do \
 		CERTSTS_TEST_STORE=$$store go test -p 1 -count=1 -timeout 20m -tags clients ./test/e2e ./test/clients || exit; done
 
 test-node: ## Test with real pods, on a one-node cluster in namespaces of its own

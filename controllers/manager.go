@@ -31,7 +31,7 @@ import (
 // +kubebuilder:rbac:namespace=certsts,groups="",resources=secrets,verbs=get;list;watch;create
 // +kubebuilder:rbac:namespace=certsts,groups="",resources=configmaps,verbs=get;list;watch;create;update
 // +kubebuilder:rbac:namespace=certsts,groups=events.k8s.io,resources=events,verbs=create;patch
-// +kubebuilder:rbac:namespace=certsts,groups=coordination.k8s.io,resources=leases,verbs=get;create;update
+// +kubebuilder:rbac:namespace=certsts,groups=coordination.k8s.io,resources=leases,verbs=get;list;create;update;delete
 // +kubebuilder:rbac:namespace=certsts,groups=cert-manager.io,resources=issuers,verbs=list;watch
 // +kubebuilder:rbac:groups=cert-manager.io,resources=clusterissuers,verbs=list;watch
 

@@ -47,6 +47,7 @@ podCertificates:
 # The S3 store.
 upstream:
   endpoint: ""
+  # With this default, the gateway finds out the region of a Garage store by itself.
   region: us-east-1
   # A Secret with AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY. Without one, the key comes
   # from the AWS default chain: see serviceAccount.annotations.
@@ -55,13 +56,15 @@ upstream:
   caConfigMap: ""
   # Use forward to pass x-amz-checksum headers to the store, strip for a store that predates them, or auto to probe the store.
   checksums: auto
-  # `certsts store check` prints what the next three should be. Run it: the defaults assume that the store
-  # acts on every encryption and storage-class header, and docs/compatibility.md lists the stores that have been tried.
+  # The gateway recognizes its store. State garage, minio, seaweedfs, versitygw or other where a proxy hides it.
+  kind: ""
+  # `certsts store check` prints what the next three can be. docs/compatibility.md lists the stores that have been tried.
   # Use path if the store turns object keys into file paths. Use opaque if it does not, and so can hold keys with \ and //.
   keys: path
-  # The operations whose preconditions the store itself honours: put, complete, copy, copy-source, delete.
+  # The operations whose preconditions the store itself enforces: put, complete, copy, copy-source, delete.
   conditions: []
-  # The settings that the store accepts and ignores: encryption, kms, customer-keys, copy-encryption, storage-class, redirect.
+  # The settings that the store accepts and ignores: encryption, kms, customer-keys, copy-encryption, storage-class, redirect,
+  # tags, object-lock. The gateway probes the store for the others, unless the list has none.
   ignores: []
 
 # The issuer of the workloads' certificates, and of the serving certificate.

@@ -5,13 +5,17 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"time"
+
+	"k8s.io/apimachinery/pkg/util/wait"
 
 	"github.com/certsts/certsts/controllers"
 	"github.com/certsts/certsts/internal/auth/revocation"
 	"github.com/certsts/certsts/internal/auth/token"
 	"github.com/certsts/certsts/internal/kube"
 	"github.com/certsts/certsts/internal/lib/apierr"
+	"github.com/certsts/certsts/internal/lib/sharedlock"
 	"github.com/certsts/certsts/internal/snapshot"
 	"github.com/certsts/certsts/internal/snapshot/manifests"
 	"github.com/certsts/certsts/internal/snapshot/switches"
@@ -21,20 +25,21 @@ import (
 // startSource returns once the state is loaded and there is a snapshot.
 func (o *operator) startSource(ctx context.Context) error {
 	if o.manifests != "" {
-		return o.startFolder(ctx)
+		return o.startStandalone(ctx)
 	}
 	return o.startCluster(ctx)
 }
 
-func (o *operator) startFolder(ctx context.Context) error {
+func (o *operator) startStandalone(ctx context.Context) error {
 	if err := os.MkdirAll(o.stateDir, 0o700); err != nil {
 		return fmt.Errorf("--state-dir: %w", err)
 	}
 	if err := o.openState(ctx, state.Dir{Path: o.stateDir, Log: o.log}); err != nil {
 		return err
 	}
-	folder := &manifests.Directory{Dir: o.manifests, Namespace: o.namespace, Skip: o.stateDir, Log: o.log}
-	if err := folder.Follow(ctx, o.auth.Snapshots.SetResources); err != nil {
+	o.shareLocks(ctx, sharedlock.Files{Dir: filepath.Join(o.stateDir, "locks")})
+	directory := &manifests.Directory{Dir: o.manifests, Namespace: o.namespace, Skip: o.stateDir, Log: o.log}
+	if err := directory.Follow(ctx, o.auth.Snapshots.SetResources); err != nil {
 		return fmt.Errorf("--manifests: %w", err)
 	}
 	return nil
@@ -55,6 +60,7 @@ func (o *operator) startCluster(ctx context.Context) error {
 	if err := o.openState(ctx, kube.Store{Cluster: cluster}); err != nil {
 		return err
 	}
+	o.shareLocks(ctx, kube.NewLeases(cluster))
 	all := &controllers.Controllers{
 		Cluster: cluster, ClusterResourceNamespace: o.clusterResourceNamespace, LeaderElect: o.leaderElect,
 		Snapshots: o.auth.Snapshots, Ledgers: o.auth.Ledgers, Audit: o.audit, Log: o.log, APIServerLost: &o.apiServerLost, PodSigner: o.podSigner,
@@ -81,6 +87,24 @@ func (o *operator) openState(ctx context.Context, store state.Store) (err error)
 		return fmt.Errorf("loading the stored switches: %w", err)
 	}
 	return nil
+}
+
+// sweepInterval is how often the locks that dead replicas have left are looked for.
+const sweepInterval = time.Hour
+
+type lockArbiter interface {
+	sharedlock.Arbiter
+	Sweep(context.Context) error
+}
+
+// shareLocks sets the arbiter of conditional writes.
+func (o *operator) shareLocks(ctx context.Context, arbiter lockArbiter) {
+	o.upstream.Locks = arbiter
+	go wait.UntilWithContext(ctx, func(ctx context.Context) {
+		if err := arbiter.Sweep(ctx); err != nil && ctx.Err() == nil {
+			o.log.Warn("cannot remove the expired locks of conditional writes", "error", err)
+		}
+	}, sweepInterval)
 }
 
 // guardedRefs returns the guarded issuers that an IdentityTLS can refer to.

@@ -24,14 +24,16 @@ type storeFlags struct {
 
 func (c *storeFlags) addStoreFlags(f *pflag.FlagSet) {
 	f.StringVar(&c.upstream.Endpoint, "upstream-endpoint", "", "the S3 store's `URL`; its key comes from the AWS default chain")
-	f.StringVar(&c.upstream.Region, "upstream-region", "us-east-1", "the store's `region`")
+	f.StringVar(&c.upstream.Region, "upstream-region", backend.DefaultRegion, "the store's `region`; Garage's is found out unless this is another than the default")
+	f.StringVar((*string)(&c.upstream.Profile.Kind), "upstream-kind", string(backend.KindAuto),
+		"the store's `software`, for where a proxy hides it: "+backend.Join(backend.Kinds, ", "))
 	f.StringVar(&c.upstreamCAFile, "upstream-ca-file", "", "a `file` of the CAs to verify the store by; by default the system's")
 	f.StringVar((*string)(&c.upstream.Checksums), "upstream-checksums", string(backend.ChecksumsAuto),
 		"`mode`: forward, strip for a store that predates x-amz-checksum headers, or auto to find out")
 	f.StringVar(&c.upstreamKeys, "upstream-keys", "path", "`kind`: path, or opaque for a store that keeps no key in a path and so can hold \\ and //")
-	f.Func("upstream-conditions", "the `operations` whose preconditions the store itself honours: "+backend.Join(backend.ConditionalOperations, ", "),
+	f.Func("upstream-conditions", "the `operations` whose preconditions the store itself enforces: "+backend.Join(backend.ConditionalOperations, ", "),
 		each(&c.upstream.Profile.Conditions, oneOf(backend.ConditionalOperations)))
-	f.Func("upstream-ignores", "the `settings` that the store takes and ignores, which then satisfy no policy: "+backend.Join(backend.Settings, ", "),
+	f.Func("upstream-ignores", "the `settings` that the store takes and ignores, which then satisfy no policy; none turns off the probes for others: "+backend.Join(backend.Settings, ", "),
 		each(&c.upstream.Profile.Ignored, oneOf(backend.Settings)))
 	f.DurationVar(&c.upstream.Timeout, "upstream-timeout", 2*time.Minute, "how long the store may make no progress; docs/limits.md says how slow it may be")
 }
@@ -41,6 +43,8 @@ func (c *storeFlags) checkStoreFlags() error {
 	switch {
 	case !slices.Contains(backend.ChecksumModes, c.upstream.Checksums):
 		return fmt.Errorf("--upstream-checksums must be auto, forward or strip, not %q", c.upstream.Checksums)
+	case !slices.Contains(backend.Kinds, c.upstream.Profile.Kind):
+		return fmt.Errorf("--upstream-kind must be one of %s, not %q", backend.Join(backend.Kinds, ", "), c.upstream.Profile.Kind)
 	case c.upstreamKeys != "path" && c.upstreamKeys != "opaque":
 		return fmt.Errorf("--upstream-keys must be path or opaque, not %q", c.upstreamKeys)
 	case c.upstream.Timeout <= 0:

@@ -108,7 +108,7 @@ func TestAnUnreadableInputEndsTheAccessThatItMayHaveEnded(t *testing.T) {
 		t.Parallel()
 		st, ca := bare(t), fixture.CA(t, "partner", nil)
 		identity := fixture.Identity("partner", ca, "*")
-		identity.Spec.Trust = []v1alpha1.TrustSource{{ConfigMapRef: &v1alpha1.KeyRef{Name: "cas", Key: "ca.crt"}}}
+		identity.Spec.Trust = []v1alpha1.TrustSource{{Source: v1alpha1.Source{ConfigMapRef: &v1alpha1.KeyRef{Name: "cas", Key: "ca.crt"}}}}
 		st.applyAndAwait(t, "partner", identity, &corev1.ConfigMap{
 			TypeMeta: metav1.TypeMeta{APIVersion: "v1", Kind: "ConfigMap"}, ObjectMeta: metav1.ObjectMeta{Name: "cas"}, Data: map[string]string{"ca.crt": ca.PEM()},
 		})

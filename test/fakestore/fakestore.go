@@ -29,6 +29,8 @@ type Store struct {
 	// BucketExists and BucketTags are the state of the bucket.
 	BucketExists bool
 	BucketTags   sigv4.Query
+	// Lifecycle is the bucket's configuration, or nil.
+	Lifecycle *xmltree.Element
 	// Smuggled counts the bytes that were sent after a refusal, and that the store would take for requests.
 	Smuggled atomic.Int64
 
@@ -75,9 +77,17 @@ func (s *Store) ServeHTTP(w http.ResponseWriter, raw *http.Request) {
 	defer s.mu.Unlock()
 	r := request{Request: raw, w: w, query: raw.URL.Query()}
 	_, r.key, _ = strings.Cut(raw.URL.Path[1:], "/")
+	if s.has("trims-leading-slash") {
+		r.key = strings.TrimLeft(r.key, "/")
+	}
+	s.BucketExists = s.BucketExists || r.key != "" && r.Method == http.MethodPut && s.has("creates-buckets")
 	switch {
 	case r.key == "":
 		s.serveBucket(r)
+	case !s.BucketExists:
+		r.fail(http.StatusNotFound, "NoSuchBucket", "there is no such bucket")
+	case r.query.Has("tagging") && s.has("ignores-tags"):
+		r.fail(http.StatusNotImplemented, "NotImplemented", "there are no tags")
 	case r.key == ForbiddenKey:
 		s.refuse(r)
 	case r.query.Has("uploads") || r.query.Has("uploadId"):
@@ -92,6 +102,12 @@ func (s *Store) serveBucket(r request) {
 	switch {
 	case isSetting && !s.has("ignores-unknown-bucket-setting"):
 		r.send(xmltree.Branch("ServerSideEncryptionConfiguration"))
+	case r.query.Has("object-lock") && s.has("ignores-object-lock"):
+		r.fail(http.StatusNotImplemented, "NotImplemented", "there is no object lock")
+	case r.query.Has("versioning"):
+		r.send(xmltree.Branch("VersioningConfiguration"))
+	case r.query.Has("lifecycle"):
+		s.serveLifecycle(r)
 	case r.query.Has("delete"):
 		s.deleteObjects(r)
 	case r.Method == http.MethodPut && r.query.Has("tagging"):
@@ -103,21 +119,43 @@ func (s *Store) serveBucket(r request) {
 		}
 	case !s.BucketExists:
 		r.fail(http.StatusNotFound, "NoSuchBucket", "there is no such bucket")
+	case r.Method == http.MethodDelete && len(s.Objects) > 0 && !s.has("deletes-full-bucket"):
+		r.fail(http.StatusConflict, "BucketNotEmpty", "the bucket has objects")
 	case r.Method == http.MethodDelete:
 		s.BucketExists = false
 	default:
-		r.send(xmltree.Branch("ListBucketResult"))
+		s.list(r)
+	}
+}
+
+func (s *Store) serveLifecycle(r request) {
+	switch {
+	case r.Method == http.MethodPut:
+		s.Lifecycle = r.document()
+		if s.has("drops-lifecycle-tags") {
+			s.Lifecycle.Child("Rule").Remove(func(e *xmltree.Element) bool { return e.Child("Tag") != nil })
+		}
+	case s.Lifecycle != nil:
+		r.send(s.Lifecycle)
+	case s.has("omits-lifecycle-error"):
+		r.w.WriteHeader(http.StatusNotFound)
+	default:
+		r.fail(http.StatusNotFound, "NoSuchLifecycleConfiguration", "there are no rules")
 	}
 }
 
 func (s *Store) deleteObjects(r request) {
+	result := xmltree.Branch("DeleteResult")
 	for entry := range r.document().All("Object") {
 		key, etag := entry.Get("Key"), entry.Get("ETag")
+		if s.Objects[key] == nil && s.has("fails-missing-batch-key") {
+			result.Children = append(result.Children, xmltree.Branch("Error", xmltree.Leaf("Key", key), xmltree.Leaf("Code", "NoSuchKey")))
+		}
 		if etag == "" || s.has("ignores-batch-precondition") || s.Objects[key].ETag() == backend.Unquote(etag) {
 			delete(s.Objects, key)
 		}
 	}
-	r.send(xmltree.Branch("DeleteResult"))
+	r.send(result)
 }
 
 // refuse responds with 403 before it has asked for the body.

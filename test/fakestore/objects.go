@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"net/http/httputil"
 	"net/url"
+	"path"
 	"strconv"
 	"strings"
 	"time"
@@ -20,10 +21,13 @@ import (
 type Object struct {
 	Content string
 	// Tags is URL-encoded.
-	Tags        string
-	LegalHold   bool
-	RetainUntil time.Time
-	Encrypted   bool
+	Tags                   string
+	LegalHold              bool
+	RetainUntil            time.Time
+	Encrypted              bool
+	StorageClass, Redirect string
+	// Composite is the checksum of a multipart object's two parts, or empty.
+	Composite string
 	// Deleted is set for a version behind a delete marker.
 	Deleted bool
 }
@@ -41,7 +45,15 @@ func (s *Store) serveObject(r request) {
 	if object == nil && len(r.query) > 0 && s.has("resolves-dir-markers") {
 		object = s.Objects[r.key+"/"]
 	}
-	switch {
+	if key, isVersion := strings.CutSuffix(r.key, ".versions/v_1"); isVersion && s.has("serves-internal-paths") {
+		object = s.Objects[key]
+	}
+	if r.Method == http.MethodDelete && s.has("merges-key-and-directory") {
+		r.key = strings.TrimSuffix(r.key, "/")
+	}
+	switch version := r.query.Get("versionId"); {
+	case version != "" && version != "null" && !s.has("ignores-version-id"):
+		r.fail(http.StatusNotFound, "NoSuchVersion", "there is no such version")
 	case r.Method == http.MethodPut && len(r.query) == 0:
 		s.put(r)
 	case r.Method == http.MethodDelete:
@@ -71,11 +83,28 @@ func (s *Store) get(r request, object *Object) {
 	case r.Header.Get("Range") == "" || object.Content != "":
 		r.w.Header().Set("Etag", strconv.Quote(object.ETag()))
 		r.w.Header().Set("Content-Length", strconv.Itoa(len(object.Content)))
+		s.describe(r.w.Header(), object)
 		_, _ = io.WriteString(r.w, object.Content)
 	case s.has("omits-size-in-416"):
 		r.fail(http.StatusRequestedRangeNotSatisfiable, "InvalidRange", "the object is empty")
 	default:
 		r.fail(http.StatusRequestedRangeNotSatisfiable, "InvalidRange", "the object is empty", xmltree.Leaf("ActualObjectSize", "0"))
+	}
+}
+
+func (s *Store) describe(header http.Header, object *Object) {
+	if object.LegalHold {
+		header.Set("X-Amz-Object-Lock-Legal-Hold", "ON")
+	}
+	if name, value, tagged := strings.Cut(object.Tags, "="); tagged && s.has("sends-tags-as-headers") {
+		header.Set("X-Amz-Tagging-"+name, value)
+	}
+	if object.Composite != "" {
+		header.Set("Etag", `"0-2"`)
+		header.Set("X-Amz-Checksum-Sha256", object.Composite+"-2")
+		if s.has("omits-checksum-suffix") {
+			header.Set("X-Amz-Checksum-Sha256", object.Composite)
+		}
 	}
 }
 
@@ -102,11 +131,20 @@ func (s *Store) preconditionHolds(r request, ignoredWith string) bool {
 
 // newObject returns an object with the settings that a request's headers ask for.
 func (s *Store) newObject(header http.Header) *Object {
+	for quirk, name := range map[string]string{
+		"ignores-tags": "X-Amz-Tagging", "ignores-object-lock": "X-Amz-Object-Lock-Legal-Hold", "ignores-encryption": "X-Amz-Server-Side-Encryption",
+		"ignores-storage-class": "X-Amz-Storage-Class", "ignores-redirect": "X-Amz-Website-Redirect-Location",
+	} {
+		if s.has(quirk) {
+			header.Del(name)
+		}
+	}
 	customerKey := header.Get("X-Amz-Server-Side-Encryption-Customer-Algorithm") != "" && !s.has("ignores-customer-keys")
 	return &Object{
 		Tags: header.Get("X-Amz-Tagging"), LegalHold: header.Get("X-Amz-Object-Lock-Legal-Hold") == "ON",
-		RetainUntil: s.date(header.Get("X-Amz-Object-Lock-Retain-Until-Date")),
-		Encrypted:   customerKey || header.Get("X-Amz-Server-Side-Encryption") != "",
+		RetainUntil:  s.date(header.Get("X-Amz-Object-Lock-Retain-Until-Date")),
+		Encrypted:    customerKey || header.Get("X-Amz-Server-Side-Encryption") != "",
+		StorageClass: header.Get("X-Amz-Storage-Class"), Redirect: header.Get("X-Amz-Website-Redirect-Location"),
 	}
 }
 
@@ -126,6 +164,18 @@ func (s *Store) put(r request) {
 	if !s.preconditionHolds(r, ignoredWith) {
 		return
 	}
+	if source := s.Objects[strings.TrimPrefix(r.Header.Get("X-Amz-Copy-Source"), Bucket+"/")]; source != nil && s.has("copies-lock") {
+		object.LegalHold = source.LegalHold
+	}
+	if s.has("turns-object-into-directory") {
+		delete(s.Objects, path.Dir(r.key))
+	}
+	if strings.HasSuffix(r.key, "/") && len(object.Content) > 1024 && s.has("misplaces-marker-content") {
+		r.key += path.Base(r.key)
+	}
+	if s.has("invents-version-ids") {
+		r.w.Header().Set("X-Amz-Version-Id", "1")
+	}
 	s.Objects[r.key] = object
 	r.w.Header().Set("Etag", strconv.Quote(object.ETag()))
 	if copies {
@@ -139,6 +189,9 @@ func (s *Store) content(r request) (content string, ok bool) {
 	switch {
 	case r.Header.Get("X-Amz-Copy-Source") != "":
 		return s.source(r)
+	case r.Header.Get("X-Amz-Server-Side-Encryption-Customer-Algorithm") == "none" && !s.has("ignores-customer-keys"):
+		r.fail(http.StatusBadRequest, "InvalidArgument", "the algorithm is unknown")
+		return "", false
 	case hasTrailer && s.has("rejects-checksum-trailers"):
 		_, _ = io.Copy(io.Discard, r.Body)
 		r.fail(http.StatusBadRequest, "XAmzContentSHA256Mismatch", "the hash does not match")

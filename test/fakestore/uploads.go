@@ -46,11 +46,17 @@ func (s *Store) createUpload(r request) {
 	if s.has("drops-upload-locks") {
 		r.Header.Del("X-Amz-Object-Lock-Legal-Hold")
 	}
+	object := s.newObject(r.Header)
+	if object.StorageClass == "NO_SUCH_CLASS" {
+		r.fail(http.StatusBadRequest, "InvalidStorageClass", "the storage class is unknown")
+		return
+	}
 	if hold := r.Header.Get("X-Amz-Object-Lock-Legal-Hold"); hold != "" && hold != "ON" || len(r.Header.Get("X-Amz-Tagging")) > longestTags {
 		r.fail(http.StatusBadRequest, "InvalidArgument", "a tag or the legal hold is invalid")
 		return
 	}
 	id := rand.Text()
-	s.uploads[id] = &upload{s.newObject(r.Header)}
+	s.uploads[id] = &upload{object}
+	r.w.Header()["X-Amz-Server-Side-Encryption"] = r.Header["X-Amz-Server-Side-Encryption"]
 	r.send(xmltree.Branch("InitiateMultipartUploadResult", xmltree.Leaf("UploadId", id)))
 }

@@ -8,10 +8,12 @@ import (
 	"net/http/httptest"
 	"net/http/httputil"
 	"net/url"
+	"strings"
 	"sync"
 	"time"
 
 	"github.com/certsts/certsts/internal/lib/wire"
+	"github.com/certsts/certsts/internal/s3/backend"
 	"github.com/certsts/certsts/test/expect"
 )
 
@@ -26,8 +28,19 @@ type Stub struct {
 
 // StartStub returns a stub that responds with a handler.
 func StartStub(t T, handler http.Handler) *Stub {
+	return startStub(t, handler, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		http.Error(w, "<Error><Code>NoSuchKey</Code></Error>", http.StatusNotFound)
+	}))
+}
+
+// startStub gives the request by which a gateway identifies its store to a handler of its own, and does not keep it.
+func startStub(t T, handler, identify http.Handler) *Stub {
 	s := &Stub{handler: handler}
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.Method == http.MethodGet && r.URL.RawQuery == "" && strings.Contains(r.URL.Path, "/"+backend.ProbePrefix) {
+			identify.ServeHTTP(w, r)
+			return
+		}
 		s.mu.Lock()
 		s.seen = append(s.seen, r.Clone(t.Context()))
 		handler := s.handler
@@ -71,7 +84,8 @@ func (o oneUse) RoundTrip(r *http.Request) (*http.Response, error) {
 // Spy returns a stub that is the store's Proxy.
 func (s *Store) Spy(t T) *Stub {
 	t.Helper()
-	spy := StartStub(t, s.Proxy(t))
+	proxy := s.Proxy(t)
+	spy := startStub(t, proxy, proxy)
 	spy.Key = s.Key
 	return spy
 }

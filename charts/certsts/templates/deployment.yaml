@@ -97,7 +97,7 @@ spec:
         - --signer-key-file=/etc/certsts/signer/tls.key
         {{- end }}
         {{- with .Values.upstream }}
-        {{- range $flag, $value := pick . "endpoint" "region" "checksums" "keys" "conditions" "ignores" }}
+        {{- range $flag, $value := pick . "endpoint" "kind" "region" "checksums" "keys" "conditions" "ignores" }}
         {{- if $value }}
         - {{ printf "--upstream-%s=%s" $flag (join "," $value) | quote }}
         {{- end }}

@@ -69,7 +69,7 @@ func (p *parser) conditions(s *statement, block node) (blind bool, err error) {
 				p.warnUnsupplied(s, n, key.key)
 			}
 			p.checkHeaderKey(n, c.key)
-			p.noteKey(c.key, false)
+			p.noteKey(tagUse{key: c.key})
 			if c.matchers, err = values.all(key, op); err != nil {
 				return false, err
 			}

@@ -16,7 +16,7 @@ var headerKeys = strings.Fields(`
 	copy-source-server-side-encryption-customer-algorithm copy-source-server-side-encryption-customer-key
 	copy-source-server-side-encryption-customer-key-md5
 	expected-bucket-owner if-match-initiated-time if-match-last-modified-time if-match-size max-parts metadata-directive mfa mp-object-size
-	object-attributes object-lock-legal-hold object-lock-mode object-lock-retain-until-date object-ownership optional-object-attributes
+	object-annotation-directive object-attributes object-lock-legal-hold object-lock-mode object-lock-retain-until-date object-ownership optional-object-attributes
 	part-number-marker request-payer sdk-checksum-algorithm
 	server-side-encryption server-side-encryption-aws-kms-key-id server-side-encryption-bucket-key-enabled server-side-encryption-context
 	server-side-encryption-customer-algorithm server-side-encryption-customer-key server-side-encryption-customer-key-md5

@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"regexp"
 	"slices"
 	"strings"
 
@@ -67,6 +68,8 @@ func nearestTo[T knownAction | string](mistyped string, candidates []T, spelling
 	})
 }
 
+var variablePattern = regexp.MustCompile(`\$\{[^}]*\}`)
+
 // checkPairing warns of a bucket action that is given only objects, and the reverse.
 // Both elements are known to be valid.
 func (p *parser) checkPairing(s *statement, action, resource node) {
@@ -78,10 +81,15 @@ func (p *parser) checkPairing(s *statement, action, resource node) {
 	resources, _ := resource.items()
 	for _, item := range resources {
 		if fields, _ := splitARN(item.text); fields.inS3() {
-			var hasKey bool
-			bucket, _, hasKey = strings.Cut(fields[arnResource], "/")
+			// A variable's key can have a slash, and ${*} is no wildcard.
+			shape := fields[arnResource]
+			if p.variables {
+				shape = variablePattern.ReplaceAllStringFunc(shape, func(variable string) string { return strings.Repeat("x", len(variable)) })
+			}
+			bucketShape, _, hasKey := strings.Cut(shape, "/")
+			bucket = fields[arnResource][:len(bucketShape)]
 			buckets = buckets || !hasKey
-			objects = objects || hasKey || strings.ContainsAny(bucket, "*?")
+			objects = objects || hasKey || strings.ContainsAny(bucketShape, "*?")
 		}
 	}
 	actions, _ := action.items()

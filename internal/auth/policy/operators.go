@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/certsts/certsts/internal/lib/glob"
+	"github.com/certsts/certsts/internal/lib/isotime"
 )
 
 type operator struct {
@@ -138,9 +139,12 @@ func parseNumber(text string) (float64, bool) {
 	return number, err == nil && !math.IsNaN(number) && !math.IsInf(number, 0)
 }
 
-// parseDate reads the W3C forms of ISO 8601, and seconds since 1970.
+// parseDate reads the forms of ISO 8601 that people write, and seconds since 1970.
 func parseDate(text string) (time.Time, bool) {
-	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04Z07:00", "2006-01-02T15:04:05", time.DateOnly, "2006-01", "2006"} {
+	if date, err := isotime.Parse(text); err == nil {
+		return date, true
+	}
+	for _, layout := range []string{time.RFC3339, "2006-01", "2006"} {
 		if date, err := time.Parse(layout, text); err == nil {
 			return date, true
 		}

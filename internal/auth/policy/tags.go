@@ -11,10 +11,15 @@ type tagUse struct {
 	key Key
 	// variable is set where the value goes into a pattern. One with a slash would reach into another tenant's key prefix there.
 	variable bool
+	// hasDefault is set for a variable whose default stands in for a tag that the caller lacks.
+	hasDefault bool
 }
 
 func (u tagUse) missing(context Context) bool {
 	values := context.Values(u.key)
+	if len(values) == 0 && u.hasDefault {
+		return false
+	}
 	return len(values) != 1 || u.variable && u.key != keySPIFFEID && strings.Contains(values[0], "/")
 }
 
@@ -22,9 +27,9 @@ func anyMissing(uses []tagUse, context Context) bool {
 	return slices.ContainsFunc(uses, func(u tagUse) bool { return u.missing(context) })
 }
 
-func (p *parser) noteKey(key Key, variable bool) {
-	if _, isTag := key.PrincipalTag(); isTag {
-		p.tagsUsed = append(p.tagsUsed, tagUse{key: key, variable: variable})
+func (p *parser) noteKey(use tagUse) {
+	if _, isTag := use.key.PrincipalTag(); isTag {
+		p.tagsUsed = append(p.tagsUsed, use)
 	}
 }
 

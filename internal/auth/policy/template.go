@@ -79,7 +79,7 @@ func (p *parser) template(s *statement, n node, text string, compile func(string
 			blind = true
 		}
 		p.checkHeaderKey(n, variable.key)
-		p.noteKey(variable.key, true)
+		p.noteKey(tagUse{key: variable.key, variable: true, hasDefault: variable.hasDefault})
 		t = append(t, piece{text: glob.Pattern(fixed.String())}, variable)
 		fixed.Reset()
 	}

@@ -31,10 +31,10 @@ type Keyring struct {
 
 // A ring is one version of the keys. What it has opened ends with it.
 type ring struct {
-	version     string
-	signing     *signer
-	byHeader    map[string]*signer
-	short, long *memo.Table[[sha256.Size]byte, *Token]
+	version        string
+	signing        *signer
+	byHeader, byID map[string]*signer
+	short, long    *memo.Table[[sha256.Size]byte, *Token]
 }
 
 // OpenKeyring loads the keys, creating the first if there are none, and follows
@@ -65,12 +65,12 @@ func (k *Keyring) load(ctx context.Context, record state.Record) (err error) {
 		return err
 	}
 	r := &ring{
-		version: record.Version, byHeader: map[string]*signer{},
+		version: record.Version, byHeader: map[string]*signer{}, byID: map[string]*signer{},
 		short: memo.New[[sha256.Size]byte, *Token](rememberedShort), long: memo.New[[sha256.Size]byte, *Token](rememberedLong),
 	}
 	for _, key := range keys {
 		r.signing = newSigner(key) // the last one stays
-		r.byHeader[string(r.signing.header)] = r.signing
+		r.byHeader[string(r.signing.header)], r.byID[key.ID] = r.signing, r.signing
 	}
 	k.current.Store(r)
 	k.log.Info("token keys loaded", "keys", len(keys), "signing", r.signing.ID)

@@ -52,13 +52,17 @@ func (a Anchor) Signed(cert *x509.Certificate) bool {
 	return bytes.Equal(cert.RawIssuer, a.RawSubject) && a.CheckSignature(cert.SignatureAlgorithm, cert.RawTBSCertificate, cert.Signature) == nil
 }
 
-// ParseAnchors reads a bundle in any form that Decode takes, and says what in it was left out.
+// ParseAnchors reads a bundle in any form that Decode takes, or a SPIFFE bundle, and says what in it was left out.
 // A bundle with nothing usable is an error.
 func ParseAnchors(data []byte) (anchors []Anchor, skipped []error, err error) {
 	if err := certfile.CheckSize(data); err != nil {
 		return nil, nil, err
 	}
-	for _, block := range certfile.Decode(data) {
+	blocks, err := decodeBundle(data)
+	if err != nil {
+		return nil, nil, err
+	}
+	for _, block := range blocks {
 		anchor, err := parseAnchor(block)
 		if err != nil {
 			skipped = append(skipped, err)

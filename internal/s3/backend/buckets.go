@@ -24,8 +24,10 @@ const (
 )
 
 var (
-	noSuchBucket = apierr.Kind{Status: http.StatusNotFound, Code: "NoSuchBucket"}
-	bucketExists = apierr.Kind{Status: http.StatusConflict, Code: "BucketAlreadyOwnedByYou"}
+	noSuchBucket   = apierr.Kind{Status: http.StatusNotFound, Code: "NoSuchBucket"}
+	noLifecycle    = apierr.Kind{Status: http.StatusNotFound, Code: "NoSuchLifecycleConfiguration"}
+	bucketNotEmpty = apierr.Kind{Status: http.StatusConflict, Code: "BucketNotEmpty"}
+	bucketExists   = apierr.Kind{Status: http.StatusConflict, Code: "BucketAlreadyOwnedByYou"}
 )
 
 func (s *Store) requireBucket(ctx context.Context, bucket string, header http.Header) error {
@@ -74,6 +76,36 @@ func (s *Store) createThenTag(ctx context.Context, create Request, tags sigv4.Qu
 		_, _ = s.Headers(ctx, bucket.request(http.MethodDelete, "", nil))
 	}
 	return err
+}
+
+// DeleteBucket sends a client's DeleteBucket, if the bucket is empty.
+func (s *Store) DeleteBucket(ctx context.Context, r Request) (*http.Response, error) {
+	// A full page is asked for, since empty directories count against SeaweedFS's limit.
+	for _, subresource := range []string{"", "versions"} {
+		if !s.has(DeletesFullBucket) {
+			break
+		}
+		listing, _, err := s.Fetch(ctx, r.object().request(http.MethodGet, subresource, pick(r.Header)))
+		switch status := StatusOf(err); {
+		case listing.Child("Contents") != nil || listing.Child("Version") != nil || listing.Child("DeleteMarker") != nil:
+			return nil, Reject(bucketNotEmpty.New("the bucket is not empty; delete its objects and their versions first"))
+		case status == http.StatusNotImplemented, status == http.StatusForbidden && s.Kind() != KindSeaweedFS:
+			// The store has no versions, or it keeps the gateway's key from listing and is trusted to check.
+		case err != nil:
+			return nil, err
+		}
+	}
+	return s.Do(ctx, r)
+}
+
+// PutLifecycle sends a client's PutBucketLifecycleConfiguration.
+func (s *Store) PutLifecycle(ctx context.Context, r Request, configuration *xmltree.Element) (*http.Response, error) {
+	for rule := range configuration.All("Rule") {
+		if filter := rule.Child("Filter"); s.has(DropsLifecycleTags) && (filter.Child("Tag") != nil || filter.Child("And").Child("Tag") != nil) {
+			return nil, Reject(apierr.NotImplemented.New("the store behind the gateway ignores the tags in a lifecycle filter, and would apply the rule to untagged objects too"))
+		}
+	}
+	return s.WriteBucketSetting(ctx, r.WithDocument(configuration), "lifecycle")
 }
 
 // ErrUnknownSubresource means that the store took a request on a subresource for one on the bucket or the object itself.

@@ -6,7 +6,10 @@ import (
 	"maps"
 	"net/http"
 	"slices"
+	"strconv"
 	"strings"
+
+	"github.com/certsts/certsts/internal/s3/checksum"
 )
 
 // A ChecksumMode says whether x-amz-checksum headers and trailers are forwarded to the store.
@@ -116,4 +119,23 @@ func (s *Store) detectChecksums(ctx context.Context, bucket string) {
 
 func (s *Store) logStripping() {
 	s.log.Info("the store takes no checksum trailers, so the gateway verifies checksums and removes them, as with --upstream-checksums=strip")
+}
+
+// markCompositeChecksums keeps a client from verifying a multipart object's content against the checksum of its parts' checksums.
+// S3 marks that with the number of parts, as it does the ETag. A CRC32 or CRC32C without the mark or a type could be either kind, and is dropped.
+func markCompositeChecksums(header http.Header) {
+	_, parts, isMultipart := strings.Cut(Unquote(header.Get("Etag")), "-")
+	if _, err := strconv.Atoi(parts); !isMultipart || err != nil {
+		return
+	}
+	kind := header.Get("X-Amz-Checksum-Type")
+	for _, algorithm := range checksum.Algorithms {
+		switch value, name := header.Get(algorithm.Header), algorithm.Name(); {
+		case value == "" || strings.Contains(value, "-") || kind == "FULL_OBJECT" || name == "CRC64NVME":
+		case kind == "" && strings.HasPrefix(name, "CRC"):
+			header.Del(algorithm.Header)
+		default:
+			header.Set(algorithm.Header, value+"-"+parts)
+		}
+	}
 }

@@ -3,13 +3,10 @@ package backend
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"net/http"
 	"slices"
-	"strings"
 	"sync"
-	"time"
 
 	"github.com/certsts/certsts/internal/lib/reqinfo"
 	"github.com/certsts/certsts/internal/s3/xmltree"
@@ -21,10 +18,14 @@ type writeGuard struct {
 	store *Store
 	// client ends when the client disconnects. Only waiting for a lock and the check depend on it.
 	client context.Context
+	// localOnly is set if the store decides between writers on different replicas.
+	localOnly bool
 
 	// mu guards the fields below, since an upload is checked in a goroutine of net/http.
 	mu   sync.Mutex
-	held []Object
+	held []heldKey
+	// failed is why a lock could not be had. The other keys of a batch then do not wait for theirs.
+	failed error
 	// passed is set once a check has succeeded, so that a write may be on its way.
 	passed, released bool
 }
@@ -37,10 +38,18 @@ func (g *writeGuard) check(r Request, p Precondition) error {
 	if err := g.store.CheckPrecondition(g.client, r, p); err != nil {
 		return err
 	}
+	return g.confirm()
+}
+
+// confirm is the last step before a write is sent. It fails if another replica could have one of the locks before the write is done.
+func (g *writeGuard) confirm() error {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if g.released {
+	switch {
+	case g.released:
 		return io.ErrClosedPipe
+	case slices.ContainsFunc(g.held, func(key heldKey) bool { return key.shared != nil && !key.shared.IsFresh() }):
+		return errNoArbiter.Because(errors.New("the lock could not be renewed"))
 	}
 	g.passed = true
 	return nil
@@ -48,38 +57,35 @@ func (g *writeGuard) check(r Request, p Precondition) error {
 
 func (g *writeGuard) lock(key Object) error {
 	g.mu.Lock()
-	held := slices.Contains(g.held, key)
+	held, failed := slices.ContainsFunc(g.held, func(h heldKey) bool { return h.Object == key }), g.failed
 	g.mu.Unlock()
-	if held {
-		return nil
+	if held || failed != nil {
+		return failed
 	}
-	if err := g.store.locks.acquire(g.client, key); err != nil {
-		return err
-	}
+	locked, err := g.store.lockKey(g.client, key, g.localOnly)
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if g.released {
-		g.store.locks.release(key, 0)
+	switch {
+	case err != nil:
+		g.failed = err
+		return err
+	case g.released:
+		g.store.unlockKey(locked, false)
 		return io.ErrClosedPipe
 	}
-	g.held = append(g.held, key)
+	g.held = append(g.held, locked)
 	return nil
 }
 
-// release ends the guard, given the result of the write. If the store never said what became of
-// it, the keys stay locked for as long again as the gateway waits for a store.
+// release ends the guard, given the result of the write.
 func (g *writeGuard) release(result error) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	var delay time.Duration
 	_, unknown := errors.AsType[unknownOutcome](result)
 	// A proxy in front of the store sends these two while the store may still be at work.
 	unknown = unknown || StatusOf(result) == http.StatusBadGateway || StatusOf(result) == http.StatusGatewayTimeout
-	if unknown && g.passed {
-		delay = g.store.timeout
-	}
 	for _, key := range g.held {
-		g.store.locks.release(key, delay)
+		g.store.unlockKey(key, unknown && g.passed)
 	}
 	g.held, g.released = nil, true
 }
@@ -90,6 +96,10 @@ func (s *Store) doConditional(ctx context.Context, r Request, p Precondition, ig
 		return s.Do(ctx, r)
 	}
 	guard := &writeGuard{store: s, client: ctx}
+	// A probe shows only that the store tests the ETag.
+	if p.Size == "" && p.Modified.IsZero() {
+		guard.localOnly = s.sharedLocks != nil && s.Enforces(ctx, ignores, r.Bucket)
+	}
 	checked := r.object().request(r.Method, "", pick(r.Header, customerKeyHeaders...))
 	if r.Content != nil {
 		r.Content = &checkedAtEnd{content: r.Content, check: func() error { return guard.check(checked, p) }}
@@ -137,48 +147,3 @@ func (b *guardedBody) Close() error {
 	b.guard.release(err)
 	return b.ReadCloser.Close()
 }
-
-// A BatchDelete is one DeleteObjects request. The caller must call Close.
-type BatchDelete struct {
-	request Request
-	guard   writeGuard
-}
-
-// NewBatchDelete starts a batch, with a request that has no content yet.
-func (s *Store) NewBatchDelete(ctx context.Context, r Request) *BatchDelete {
-	return &BatchDelete{request: r, guard: writeGuard{store: s, client: ctx}}
-}
-
-// Check tests the precondition of one object, and locks its key until Close.
-// The caller passes the keys in sorted order, so that two batches never wait for each other.
-func (b *BatchDelete) Check(o Object, p Precondition) error {
-	if !p.IsSet() || !b.guard.store.has(IgnoresBatchPrecondition) {
-		return nil
-	}
-	return b.guard.check(o.request(http.MethodDelete, "", b.request.Header), p)
-}
-
-// Send sends a <Delete> document, and returns the store's result.
-func (b *BatchDelete) Send(root *xmltree.Element) (*xmltree.Element, error) {
-	s, ctx := b.guard.store, b.guard.client
-	if b.guard.passed {
-		ctx = reqinfo.Detach(ctx)
-	}
-	result, _, err := s.Fetch(ctx, b.request.WithDocument(root))
-	b.guard.release(err)
-	if err != nil {
-		return nil, err
-	}
-	if !strings.HasPrefix(strings.ToLower(result.Name), "delete") {
-		return nil, s.BadResponse(fmt.Errorf("it responded to a batch delete with <%s>", result.Name))
-	}
-	for failure := range result.All("Error") {
-		for message := range failure.All("Message") {
-			message.Text = s.Scrub(message.Text)
-		}
-	}
-	return result, nil
-}
-
-// Close releases any locks.
-func (b *BatchDelete) Close() { b.guard.release(nil) }

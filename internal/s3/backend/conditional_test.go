@@ -5,10 +5,14 @@ import (
 	"context"
 	"io"
 	"net/http"
+	"os"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
 
+	"github.com/certsts/certsts/internal/lib/apierr"
+	"github.com/certsts/certsts/internal/lib/sharedlock"
 	"github.com/certsts/certsts/internal/s3/backend"
 	"github.com/certsts/certsts/internal/s3/xmltree"
 	"github.com/certsts/certsts/test/expect"
@@ -30,7 +34,7 @@ func newSlowStore() *slowStore {
 }
 
 func (s *slowStore) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	if r.Method != http.MethodHead && !r.URL.Query().Has("uploads") && !s.first.Swap(true) {
+	if r.Method != http.MethodHead && !r.URL.Query().Has("uploads") && !strings.Contains(r.URL.Path, backend.ProbePrefix) && !s.first.Swap(true) {
 		body, _ := io.ReadAll(r.Body)
 		r.Body = io.NopCloser(bytes.NewReader(body))
 		if r.URL.Query().Has("uploadId") {
@@ -97,4 +101,35 @@ func TestConditionalWriteWithAnUnknownOutcomeBlocksOnlyItsKey(t *testing.T) {
 	expect.Fails(t, create("key"), "broke off")
 	expect.Fails(t, create("key"), "an earlier conditional write")
 	expect.NoError(t, create("other"))
+}
+
+func TestReplicasShareTheLockOfAConditionalWrite(t *testing.T) {
+	slow, locks := newSlowStore(), sharedlock.Files{Dir: t.TempDir()}
+	create := func(ctx context.Context, content string) error {
+		replica := connect(t, slow, backend.Config{Locks: locks})
+		return finish(replica.PutObject(ctx, withContent(request("PUT key"), content), absent))
+	}
+	first := make(chan error, 1)
+	go func() { first <- create(t.Context(), "A") }()
+	<-slow.received
+	impatient, cancel := context.WithTimeout(t.Context(), 200*time.Millisecond)
+	defer cancel()
+	err := create(impatient, "B")
+	close(slow.proceed)
+	expect.Fails(t, err, "went away")
+	expect.NoError(t, <-first)
+	expect.Equal(t, "the second writer's status", backend.StatusOf(create(t.Context(), "B")), http.StatusPreconditionFailed)
+}
+
+func TestOnlyAStoreThatIgnoresPreconditionsNeedsTheArbiter(t *testing.T) {
+	broken := backend.Config{Locks: sharedlock.Files{Dir: os.DevNull}}
+	create := func(fake *fakestore.Store) error {
+		return finish(connect(t, fake, broken).PutObject(t.Context(), withContent(request("PUT key"), "x"), absent))
+	}
+	expect.NoError(t, create(fakestore.New()))
+	ignoring := fakestore.New("ignores-put-precondition")
+	err := create(ignoring)
+	expect.Fails(t, err, "cannot lock the key")
+	expect.Equal(t, "the status", apierr.From(err).Status, http.StatusServiceUnavailable)
+	expect.Equal(t, "the objects", len(ignoring.Objects), 0)
 }

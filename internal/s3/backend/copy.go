@@ -19,17 +19,20 @@ type copyRequest struct {
 // CopyObject sends a client's CopyObject.
 func (s *Store) CopyObject(ctx context.Context, r Request, source Object, p Precondition) (*http.Response, error) {
 	if p.IsSet() && s.has(IgnoresCopyPrecondition) {
-		return nil, Reject(errUnhonoured("If-Match and If-None-Match", ConditionalCopy))
+		return nil, Reject(errUnenforced("If-Match and If-None-Match", ConditionalCopy))
 	}
 	c, want := copyRequest{r, source}, settingsOf(r.Header)
-	sourceHeader, err := s.checkSource(ctx, c)
+	sourceHeader, err := s.checkSource(ctx, &c)
 	if err != nil {
 		return nil, err
 	}
 	if err := s.checkSettings(ctx, r, want); err != nil {
 		return nil, err
 	}
-	switch viaGetPut, err := s.needsGetPut(ctx, r, sourceHeader); {
+	if err := s.checkDestination(ctx, r); err != nil {
+		return nil, err
+	}
+	switch viaGetPut, err := s.needsGetPut(ctx, c, sourceHeader); {
 	case err != nil:
 		return nil, err
 	case viaGetPut:
@@ -41,15 +44,17 @@ func (s *Store) CopyObject(ctx context.Context, r Request, source Object, p Prec
 }
 
 // needsGetPut finds the copies whose result would not be what the policy saw.
-func (s *Store) needsGetPut(ctx context.Context, r Request, source http.Header) (bool, error) {
+func (s *Store) needsGetPut(ctx context.Context, c copyRequest, source http.Header) (bool, error) {
+	r := c.Request
 	encrypts := r.Header[headerCustomerAlgorithm] != nil || IsKMS(r.Header.Get(headerEncryption))
 	locked := source[headerLockMode] != nil || source.Get(headerLegalHold) == "ON"
 	switch {
-	case encrypts && s.has(IgnoresCopyEncryption):
+	case (encrypts || r.Header[headerEncryption] != nil) && s.has(IgnoresCopyEncryption), locked && s.has(CopiesLock),
+		(isMarker(r.Key) || isMarker(c.source.Key)) && s.has(MisplacesMarkerContent):
 		return true, nil
 	case encrypts, locked && r.Header.Get(headerMetadataDirective) != "REPLACE":
 		// A GET and a PUT are right on every store, so they also serve where the store forbids the probe.
-		dropped, err := s.drops(ctx, DropsUploadLocks, r)
+		dropped, err := s.detect(ctx, DropsUploadLocks, r)
 		if StatusOf(err) == http.StatusForbidden || errors.Is(err, errNoUploadID) {
 			return true, nil
 		}
@@ -61,7 +66,7 @@ func (s *Store) needsGetPut(ctx context.Context, r Request, source http.Header) 
 // CopyPart sends a client's UploadPartCopy.
 func (s *Store) CopyPart(ctx context.Context, r Request, source Object) (*http.Response, error) {
 	c := copyRequest{r, source}
-	if _, err := s.checkSource(ctx, c); err != nil {
+	if _, err := s.checkSource(ctx, &c); err != nil {
 		return nil, err
 	}
 	if s.has(DecodesPartSourceTwice) && changesIfDecodedAgain(source.Key) {
@@ -94,8 +99,11 @@ func (c copyRequest) sourceHeaders() (header http.Header, conditional bool) {
 	return header, conditional
 }
 
-// checkSource reads the source's headers with a HEAD, on which every store honours preconditions and delete markers.
-func (s *Store) checkSource(ctx context.Context, c copyRequest) (http.Header, error) {
+// checkSource reads the source's headers with a HEAD, on which every store respects preconditions and delete markers.
+func (s *Store) checkSource(ctx context.Context, c *copyRequest) (http.Header, error) {
+	if err := s.resolveSourceVersion(ctx, c); err != nil {
+		return nil, err
+	}
 	header, conditional := c.sourceHeaders()
 	if !s.has(IgnoresSourcePrecondition) {
 		maps.DeleteFunc(header, func(name string, _ []string) bool { return strings.HasPrefix(name, "If-") })
@@ -112,6 +120,21 @@ func (s *Store) checkSource(ctx context.Context, c copyRequest) (http.Header, er
 		return nil, nil
 	}
 	return nil, err
+}
+
+// resolveSourceVersion is for a bucket without versions, whose store would ignore the source's version id or take it for part of the key.
+func (s *Store) resolveSourceVersion(ctx context.Context, c *copyRequest) error {
+	versioning := bucketVersioning{store: s}
+	if ignored, err := versioning.ignoresID(ctx, c.source); !ignored {
+		return err
+	}
+	if c.source.VersionID != nullVersion {
+		return Reject(errNoVersions)
+	}
+	path, _, _ := strings.Cut(c.Header.Get(headerCopySource), "?")
+	c.Header.Set(headerCopySource, path)
+	c.source.VersionID = ""
+	return nil
 }
 
 func (s *Store) readSource(ctx context.Context, r Request) (*http.Response, error) {

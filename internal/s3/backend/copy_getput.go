@@ -25,6 +25,9 @@ func (s *Store) copyViaGetPut(ctx context.Context, c copyRequest, want objectSet
 		return nil, err
 	}
 	defer source.Body.Close()
+	if err := s.checkMarkerWrite(c.Key, source.ContentLength); err != nil {
+		return nil, err
+	}
 	put := c.Request
 	put.Header = c.Header.Clone()
 	maps.DeleteFunc(put.Header, func(name string, _ []string) bool { return isOnlyForCopies(name) || isMetadata(name) })
@@ -37,7 +40,7 @@ func (s *Store) copyViaGetPut(ctx context.Context, c copyRequest, want objectSet
 			put.Header[name] = values
 		}
 	}
-	if want.tags == nil && source.Header["X-Amz-Tagging-Count"] != nil {
+	if want.tags == nil && source.Header[headerTagCount] != nil {
 		tags, _, err := s.Fetch(ctx, c.source.request(http.MethodGet, "tagging", nil))
 		if err != nil {
 			return nil, err

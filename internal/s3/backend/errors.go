@@ -101,6 +101,12 @@ func (s *Store) checkResponse(call *timedRequest, r Request, response *http.Resp
 		return nil
 	}
 	root, unreadable := readDocument(response)
+	return s.explainFailure(call, r, response, root, unreadable)
+}
+
+// explainFailure takes a response that is no success, and its body or why that is unreadable.
+func (s *Store) explainFailure(call *timedRequest, r Request, response *http.Response, root *xmltree.Element, unreadable error) error {
+	status := response.StatusCode
 	if err := s.otherRegion(response, root); err != nil {
 		return err
 	}
@@ -109,6 +115,8 @@ func (s *Store) checkResponse(call *timedRequest, r Request, response *http.Resp
 		return s.BadResponse(fmt.Errorf("it responded with %d; for a redirect, check --upstream-endpoint and --upstream-region", status))
 	case r.Method == http.MethodHead && status == http.StatusForbidden:
 		return s.refusal(r, response, s.causeOfForbiddenHead(call, r))
+	case status == http.StatusNotFound && root == nil && r.Method == http.MethodGet && r.Query.Has("lifecycle") && s.has(OmitsLifecycleError):
+		return Reject(noLifecycle.New("the bucket has no lifecycle configuration"))
 	case r.Method == http.MethodHead, !isError(root) && slices.Contains(bareStatuses, status):
 		return s.refusal(r, response, bareError(status))
 	case unreadable != nil:
@@ -145,13 +153,13 @@ func (s *Store) causeOfForbiddenHead(head *timedRequest, r Request) *xmltree.Ele
 	return bareError(http.StatusForbidden)
 }
 
-// otherRegion explains the responds with which AWS points to a bucket's own region.
+// otherRegion explains the responses with which AWS points to a bucket's own region.
 func (s *Store) otherRegion(response *http.Response, root *xmltree.Element) error {
 	code, region := root.Get("Code"), response.Header.Get("X-Amz-Bucket-Region")
 	if region == "" {
 		region = root.Get("Region")
 	}
-	elsewhere := regionName.MatchString(region) && region != s.region
+	elsewhere := regionName.MatchString(region) && region != s.Region()
 	redirected := response.StatusCode/100 == 3 || code == "AuthorizationHeaderMalformed" || code == "IllegalLocationConstraintException" ||
 		response.StatusCode == http.StatusBadRequest && response.Request.Method == http.MethodHead
 	where := "another region"
@@ -161,7 +169,11 @@ func (s *Store) otherRegion(response *http.Response, root *xmltree.Element) erro
 	if code != "PermanentRedirect" && (!elsewhere || !redirected) {
 		return nil
 	}
-	return badGateway.Newf("the store has this bucket in %s, and the gateway reaches only %s, its --upstream-region", where, s.region)
+	advice := ""
+	if elsewhere {
+		advice = "; to reach it, start the server with --upstream-region=" + region + " (the chart's upstream.region)"
+	}
+	return badGateway.Newf("the store has this bucket in %s, and the gateway reaches only %s, its --upstream-region%s", where, s.Region(), advice)
 }
 
 func readDocument(response *http.Response) (*xmltree.Element, error) {

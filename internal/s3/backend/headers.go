@@ -2,6 +2,7 @@ package backend
 
 import (
 	"net/http"
+	"slices"
 	"strings"
 )
 
@@ -15,19 +16,23 @@ const (
 	headerExpectedOwner     = "X-Amz-Expected-Bucket-Owner"
 	headerIfInitiated       = "X-Amz-If-Match-Initiated-Time"
 	headerLegalHold         = "X-Amz-Object-Lock-Legal-Hold"
+	headerLockEnabled       = "X-Amz-Bucket-Object-Lock-Enabled"
 	headerLockMode          = "X-Amz-Object-Lock-Mode"
 	headerMetadataDirective = "X-Amz-Metadata-Directive"
 	headerRequestPayer      = "X-Amz-Request-Payer"
 	headerRetainUntil       = "X-Amz-Object-Lock-Retain-Until-Date"
 	headerSourceOwner       = "X-Amz-Source-Expected-Bucket-Owner"
+	headerStorageClass      = "X-Amz-Storage-Class"
+	headerTagCount          = "X-Amz-Tagging-Count"
 	headerTagging           = "X-Amz-Tagging"
 	headerTaggingDirective  = "X-Amz-Tagging-Directive"
 	headerVersionID         = "X-Amz-Version-Id"
 )
 
 var (
-	customerKeyHeaders = []string{headerCustomerAlgorithm, headerEncryption + "-Customer-Key", headerEncryption + "-Customer-Key-Md5"}
-	encryptionHeaders  = append([]string{headerEncryption, headerEncryption + "-Aws-Kms-Key-Id"}, customerKeyHeaders...)
+	customerKeyHeaders      = []string{headerCustomerAlgorithm, headerEncryption + "-Customer-Key", headerEncryption + "-Customer-Key-Md5"}
+	serverEncryptionHeaders = []string{headerEncryption, headerEncryption + "-Aws-Kms-Key-Id"}
+	encryptionHeaders       = slices.Concat(serverEncryptionHeaders, customerKeyHeaders)
 )
 
 // pick returns the named headers of a client's request, and those that every request on its behalf needs.

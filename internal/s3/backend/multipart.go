@@ -25,6 +25,9 @@ type Upload struct {
 
 	store           *Store
 	bucket, key, id string
+	// created holds the headers of the response to its creation.
+	created http.Header
+	caller  Caller
 }
 
 // BeginUpload creates a multipart upload with a request's bucket, key and headers.
@@ -42,7 +45,7 @@ func (s *Store) BeginUpload(ctx context.Context, r Request) (*Upload, error) {
 	if err != nil || created.Get("UploadId") == "" {
 		return nil, errNoUploadID
 	}
-	return &Upload{store: s, bucket: r.Bucket, key: r.Key, id: created.Get("UploadId")}, nil
+	return &Upload{store: s, bucket: r.Bucket, key: r.Key, id: created.Get("UploadId"), created: response.Header, caller: r.Caller}, nil
 }
 
 var errNoUploadID = errUnusable.Because(errors.New("it began a multipart upload without an id"))
@@ -51,7 +54,7 @@ var errNoUploadID = errUnusable.Because(errors.New("it began a multipart upload 
 func (u *Upload) Request(method string) Request {
 	header := http.Header{}
 	maps.Copy(header, u.Shared)
-	return Request{Method: method, Bucket: u.bucket, Key: u.key, Query: sigv4.Query{{Name: "uploadId", Value: u.id}}, Header: header}
+	return Request{Method: method, Bucket: u.bucket, Key: u.key, Query: sigv4.Query{{Name: "uploadId", Value: u.id}}, Header: header, Caller: u.caller}
 }
 
 // Part returns the request for a part, without its content.
@@ -63,6 +66,9 @@ func (u *Upload) Part(number int) Request {
 
 // Complete sends the request that completes the upload, and returns the reply's headers with the object's ETag among them.
 func (u *Upload) Complete(ctx context.Context, r Request) (http.Header, error) {
+	if err := u.store.checkUploadDestination(ctx, r); err != nil {
+		return nil, err
+	}
 	completed, header, err := u.store.Fetch(ctx, r)
 	if err != nil {
 		return nil, err
@@ -96,8 +102,11 @@ func (u *Upload) Abort(ctx context.Context) {
 // CheckUploadSettings refuses a CreateMultipartUpload whose tags or lock the store would drop, since a policy
 // may have demanded them. The gateway cannot set them at the completion, which another replica may serve.
 func (s *Store) CheckUploadSettings(ctx context.Context, create Request) error {
+	if err := s.checkUploadDestination(ctx, create); err != nil {
+		return err
+	}
 	refuseIfDropped := func(q Quirk, what string) error {
-		dropped, err := s.drops(ctx, q, create)
+		dropped, err := s.detect(ctx, q, create)
 		if dropped {
 			return Reject(apierr.NotImplemented.Newf("this store drops the %s of a multipart upload; upload in one piece, or set them afterwards", what))
 		}
@@ -114,8 +123,19 @@ func (s *Store) CheckUploadSettings(ctx context.Context, create Request) error {
 	return nil
 }
 
+// checkUploadDestination is for both the creation and the completion of a multipart upload.
+func (s *Store) checkUploadDestination(ctx context.Context, r Request) error {
+	if err := s.checkMarkerWrite(r.Key, -1); err != nil {
+		return err
+	}
+	return s.checkDestination(ctx, r)
+}
+
 // CompleteUpload sends a client's CompleteMultipartUpload.
 func (s *Store) CompleteUpload(ctx context.Context, r Request, parts *xmltree.Element, p Precondition) (*http.Response, error) {
+	if err := s.checkUploadDestination(ctx, r); err != nil {
+		return nil, err
+	}
 	if s.StripsChecksums() {
 		for part := range parts.All("Part") {
 			part.Remove(func(e *xmltree.Element) bool { return strings.HasPrefix(e.Name, "Checksum") })
@@ -127,7 +147,7 @@ func (s *Store) CompleteUpload(ctx context.Context, r Request, parts *xmltree.El
 // AbortUpload sends a client's AbortMultipartUpload.
 func (s *Store) AbortUpload(ctx context.Context, r Request) (*http.Response, error) {
 	if r.Header[headerIfInitiated] != nil && s.has(IgnoresDeletePrecondition) {
-		return nil, errUnhonoured(headerIfInitiated, ConditionalDelete)
+		return nil, errUnenforced(headerIfInitiated, ConditionalDelete)
 	}
 	return s.Do(ctx, r)
 }

@@ -119,3 +119,36 @@ func CheckID(name, id string) error {
 	}
 	return CheckPathText("the "+name, id)
 }
+
+// isInternalSegment finds the directories in which SeaweedFS keeps the parts of uploads, and the versions of the key before the suffix.
+func isInternalSegment(segment string) bool {
+	return segment == ".uploads" || strings.HasSuffix(segment, ".versions")
+}
+
+// These paths lead to SeaweedFS's health checks and to its S3 Tables API, in place of a bucket.
+var (
+	internalBuckets = []string{"status", "healthz", "buckets", "get-table"}
+	tableBuckets    = []string{"namespaces", "tables", "tag"}
+)
+
+// CheckName refuses the name of a bucket or an object that this store, unlike others, would take for something else.
+func (s *Store) CheckName(o Object) error {
+	if s.has(TrimsLeadingSlash) && strings.HasPrefix(o.Key, "/") {
+		return Reject(apierr.InvalidArgument.Newf("the key %s starts with /, which this store would drop", apierr.Quote(o.Key)))
+	}
+	if s.has(MergesKeyAndDirectory) && (strings.Contains(o.Key, "//") || strings.Contains(o.Key, `\`)) {
+		return Reject(apierr.InvalidArgument.Newf("the key %s has an empty segment or a backslash, so this store would take it for another", apierr.Quote(o.Key)))
+	}
+	if !s.has(ServesInternalPaths) {
+		return nil
+	}
+	if slices.Contains(internalBuckets, o.Bucket) || slices.Contains(tableBuckets, o.Bucket) && strings.HasPrefix(o.Key, "arn:") {
+		return Reject(invalidBucket.Newf("on this store, the path %s is reserved", apierr.Quote("/"+o.Bucket)))
+	}
+	for segment := range strings.SplitSeq(o.Key, "/") {
+		if isInternalSegment(segment) {
+			return Reject(apierr.InvalidArgument.Newf("on this store, the segment %s is reserved, as are .uploads and all that end in .versions", apierr.Quote(segment)))
+		}
+	}
+	return nil
+}

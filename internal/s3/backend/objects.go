@@ -5,8 +5,10 @@ import (
 	"context"
 	"errors"
 	"io"
+	"maps"
 	"net/http"
 	"slices"
+	"strings"
 
 	"github.com/certsts/certsts/internal/lib/apierr"
 	"github.com/certsts/certsts/internal/s3/sigv4"
@@ -32,6 +34,9 @@ func (o Object) request(method, subresource string, header http.Header) Request 
 	}
 	return r
 }
+
+// Head returns the request for the object's headers.
+func (o Object) Head() Request { return o.request(http.MethodHead, "", nil) }
 
 // stat returns an object's headers, or nil if there is none.
 func (s *Store) stat(ctx context.Context, o Object, header http.Header) (http.Header, error) {
@@ -74,29 +79,24 @@ func (s *Store) errMissing(ctx context.Context, o Object, header http.Header) er
 	return Reject(noSuchKey.New("the key does not exist"))
 }
 
-// GuardDirMarkerAlias is for a request on a subresource of the key "a" by a caller that may not access "a/".
-// File-system stores resolve "a" to the directory marker "a/" when "a" is missing, so it checks that "a" exists.
-func (s *Store) GuardDirMarkerAlias(ctx context.Context, r Request) error {
-	if !s.has(ResolvesDirMarkers) {
-		return nil
-	}
-	_, err := s.Headers(ctx, r.object().request(http.MethodHead, "", pick(r.Header)))
-	switch StatusOf(err) {
-	case 0:
-		return err
-	case http.StatusNotFound:
-		return s.errMissing(ctx, r.object(), r.Header)
-	}
-	return nil // the object may need an SSE-C key, and the request's own response will say so
-}
-
-// GetObject sends a client's GetObject.
+// GetObject sends a client's GetObject or HeadObject.
 func (s *Store) GetObject(ctx context.Context, r Request) (*http.Response, error) {
 	response, err := s.Do(ctx, r)
-	if refusal, ok := errors.AsType[*Refusal](err); ok && refusal.Err.Status == http.StatusRequestedRangeNotSatisfiable && s.has(OmitsSizeIn416) {
+	if refusal, ok := errors.AsType[*Refusal](err); ok && refusal.Err.Status == http.StatusRequestedRangeNotSatisfiable && s.has(OmitsSizeIn416) && r.Method == http.MethodGet {
 		s.addObjectSize(ctx, r, refusal)
 	}
-	return response, err
+	if err != nil {
+		return nil, err
+	}
+	if s.has(SendsTagsAsHeaders) {
+		maps.DeleteFunc(response.Header, func(name string, _ []string) bool {
+			return strings.HasPrefix(name, headerTagging+"-") && name != headerTagCount
+		})
+	}
+	if s.has(OmitsChecksumSuffix) {
+		markCompositeChecksums(response.Header)
+	}
+	return response, nil
 }
 
 func (s *Store) addObjectSize(ctx context.Context, r Request, refusal *Refusal) {
@@ -111,6 +111,9 @@ func (s *Store) addObjectSize(ctx context.Context, r Request, refusal *Refusal) 
 
 // PutObject sends a client's PutObject.
 func (s *Store) PutObject(ctx context.Context, r Request, p Precondition) (*http.Response, error) {
+	if err := s.guardPut(ctx, &r); err != nil {
+		return nil, err
+	}
 	if p.ETag != "" && s.has(NeedsUnquotedIfMatch) {
 		r.Header.Set("If-Match", p.ETag)
 	}
@@ -124,9 +127,20 @@ func (s *Store) PutObject(ctx context.Context, r Request, p Precondition) (*http
 	return s.doConditional(ctx, r, p, IgnoresPutPrecondition)
 }
 
-// DeleteObject sends a client's DeleteObject.
-func (s *Store) DeleteObject(ctx context.Context, r Request, p Precondition) (*http.Response, error) {
-	return s.doConditional(ctx, r, p, IgnoresDeletePrecondition)
+// guardPut checks a PUT's destination once its content is in, since the client chooses how long that takes.
+// Content that is streamed to the store is also checked before, since the store acts on the request's start.
+func (s *Store) guardPut(ctx context.Context, r *Request) error {
+	if err := s.checkMarkerWrite(r.Key, r.Length); err != nil || !s.checksDestination() {
+		return err
+	}
+	destination := Request{Bucket: r.Bucket, Key: r.Key, Header: pick(r.Header), Caller: r.Caller}
+	if r.Content != nil {
+		r.Content = &checkedAtEnd{content: r.Content, check: func() error { return s.checkDestination(ctx, destination) }}
+	}
+	if r.Content == nil || r.Length > bufferedSize {
+		return s.checkDestination(ctx, destination)
+	}
+	return nil
 }
 
 // PutRetention sends a client's PutObjectRetention.
@@ -136,15 +150,6 @@ func (s *Store) PutRetention(ctx context.Context, r Request, retention *xmltree.
 		return s.Do(ctx, r)
 	}
 	return s.writeAndEnsure(ctx, r, objectSettings{retention: retention}, func(ctx context.Context) (*http.Response, error) { return s.Do(ctx, r) })
-}
-
-// CheckIgnoredSettings refuses a write that asked for settings which the store would ignore, if that would change who can read the
-// object. Only SSE-C does: a store decrypts other objects for whoever the gateway lets read them.
-func (s *Store) CheckIgnoredSettings(asked []Setting) error {
-	if s.has(IgnoresCustomerKeys) && slices.Contains(asked, CustomerKeys) {
-		return Reject(apierr.NotImplemented.New("the store behind the gateway ignores SSE-C, and would keep the object in plain text; encrypt it in the client"))
-	}
-	return nil
 }
 
 // documentResponse makes a response out of a document that the gateway has read or written.

@@ -49,7 +49,9 @@ func (s *Store) CheckPrecondition(ctx context.Context, r Request, p Precondition
 		return err
 	case found == nil && r.Method != http.MethodDelete:
 		return Reject(noSuchKey.New("there is no object for If-Match to match"))
-	case found == nil, p.ETag != "" && p.ETag != AnyETag && p.ETag != Unquote(found.Get("Etag")):
+	case found == nil:
+		return p.forMissingObject()
+	case p.ETag != "" && p.ETag != AnyETag && p.ETag != Unquote(found.Get("Etag")):
 		return failedPrecondition("if-match")
 	case p.Size != "" && p.Size != found.Get("Content-Length"):
 		return failedPrecondition("x-amz-if-match-size")
@@ -60,11 +62,19 @@ func (s *Store) CheckPrecondition(ctx context.Context, r Request, p Precondition
 	return nil
 }
 
+// forMissingObject returns the outcome of a delete whose object does not exist. As in S3, only an ETag then fails to match.
+func (p Precondition) forMissingObject() error {
+	if p.ETag != "" {
+		return failedPrecondition("if-match")
+	}
+	return ErrNothingToDelete
+}
+
 func failedPrecondition(header string) error {
 	return Reject(preconditionFailed.New("the precondition " + strconv.Quote(header) + " does not hold"))
 }
 
-func errUnhonoured(what string, kind ConditionalOperation) *apierr.Error {
+func errUnenforced(what string, kind ConditionalOperation) *apierr.Error {
 	return apierr.NotImplemented.Newf("most stores ignore %s on this request, and the gateway cannot check it for them; "+
-		"for one that honours it, start the server with --upstream-conditions=%s", strings.ToLower(what), kind)
+		"for one that enforces it, start the server with --upstream-conditions=%s", strings.ToLower(what), kind)
 }

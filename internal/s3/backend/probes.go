@@ -2,6 +2,7 @@ package backend
 
 import (
 	"context"
+	"crypto/md5"
 	"crypto/rand"
 	"errors"
 	"fmt"
@@ -10,17 +11,23 @@ import (
 	"strings"
 
 	"github.com/certsts/certsts/internal/s3/checksum"
+	"github.com/certsts/certsts/internal/s3/xmltree"
 )
 
-// A probe begins a multipart upload that is never completed, and so never becomes an object.
+// No probe creates an object. One that writes uses a multipart upload that it aborts, or content that the store must reject.
+
+// ProbePrefix starts the keys of all probes.
+const ProbePrefix = ".certsts-trial-"
 
 // probeKey returns a key that no client chose.
-func probeKey() string { return ".certsts-trial-" + rand.Text() }
+func probeKey() string { return ProbePrefix + rand.Text() }
 
-// Probe tests the store for RejectsChecksumTrailers, DropsUploadTags or DropsUploadLocks, with uploads to an
-// object's key. It changes no verdict. `certsts store check` runs the gateway's own probes through it.
-func (s *Store) Probe(ctx context.Context, q Quirk, at Object) (present bool, err error) {
-	return s.probe(ctx, q, Request{Bucket: at.Bucket, Key: at.Key})
+const probeContent = "certsts"
+
+// Probe tests the store for a quirk that the table says is probed, with requests on an object's key. For IgnoresEncryption,
+// header says which. It changes no verdict. `certsts store check` runs the gateway's own probes through it.
+func (s *Store) Probe(ctx context.Context, q Quirk, at Object, header http.Header) (present bool, err error) {
+	return s.probe(ctx, q, Request{Bucket: at.Bucket, Key: at.Key, Header: header.Clone()})
 }
 
 // probe takes the bucket, the key and any headers of its uploads from base.
@@ -29,25 +36,52 @@ func (s *Store) probe(ctx context.Context, q Quirk, base Request) (present bool,
 	case RejectsChecksumTrailers:
 		return s.probeTrailer(ctx, base)
 	case DropsUploadTags:
-		return s.acceptsInvalid(ctx, base, headerTagging, strings.Repeat("k", 200)+"=v")
+		// SeaweedFS takes a tag of any length, and some stores take a repeated one.
+		return s.acceptsInvalid(ctx, base, headerTagging, strings.Repeat("k", 200)+"=v&a=1&a=2")
 	case DropsUploadLocks:
 		return s.acceptsInvalid(ctx, base, headerLegalHold, "MAYBE")
+	case IgnoresStorageClass:
+		return s.acceptsInvalid(ctx, base, headerStorageClass, "NO_SUCH_CLASS")
+	case IgnoresCustomerKeys:
+		return s.probeCustomerKey(ctx, base)
+	case IgnoresEncryption:
+		return s.probeEncryption(ctx, base)
+	case IgnoresTags:
+		return s.lacksOperation(ctx, base.object().request(http.MethodGet, "tagging", nil))
+	case IgnoresObjectLock:
+		return s.lacksOperation(ctx, Object{Bucket: base.Bucket}.request(http.MethodGet, "object-lock", nil))
+	case IgnoresPutPrecondition, IgnoresCompletePrecondition, IgnoresDeletePrecondition:
+		return s.probePrecondition(ctx, q, base)
 	}
 	return false, fmt.Errorf("there is no probe for %s", Quirks[q].Name)
 }
 
-// drops reports whether the store has DropsUploadTags or DropsUploadLocks, and probes it if that is still open.
+// detect reports whether the store has a quirk, and probes it for a client's write if that is still open.
 // It fails if the probe does, since the caller must not assume that the store keeps what a policy demands.
-func (s *Store) drops(ctx context.Context, q Quirk, r Request) (bool, error) {
-	_, err := s.quirks[q].decide(ctx, func(ctx context.Context) (bool, error) {
-		present, err := s.probe(ctx, q, Request{Bucket: r.Bucket, Key: probeKey()})
+func (s *Store) detect(ctx context.Context, q Quirk, r Request) (bool, error) {
+	if s.has(q) {
+		return true, nil
+	}
+	return s.probeOnce(ctx, &s.quirks[q], q, r)
+}
+
+func (s *Store) probeOnce(ctx context.Context, v *verdict, q Quirk, r Request) (bool, error) {
+	decidedNow, err := v.decide(ctx, func(ctx context.Context) (bool, error) {
+		base := Request{Bucket: r.Bucket, Key: probeKey()}
+		if q == IgnoresEncryption {
+			base.Header = pick(r.Header, serverEncryptionHeaders...)
+		}
+		present, err := s.probe(ctx, q, base)
 		if StatusOf(err) == http.StatusForbidden {
 			// The store may limit the gateway's key to some prefixes, or demand encryption. The caller may write to this key.
 			present, err = s.probe(ctx, q, Request{Bucket: r.Bucket, Key: r.Key, Header: pick(r.Header, encryptionHeaders...)})
 		}
 		return present, err
 	})
-	return s.has(q), err
+	if decidedNow && v.is(true) {
+		s.log.Info("a probe found a quirk of the store; docs/stores.md says what the gateway does about it", "quirk", Quirks[q].Name)
+	}
+	return v.is(true), err
 }
 
 // acceptsInvalid tries a header value that no store can take. A store that takes it has not read it.
@@ -65,6 +99,79 @@ func (s *Store) acceptsInvalid(ctx context.Context, base Request, name, value st
 	return !rejected, err
 }
 
+// lacksOperation reports whether the store does not implement the read of a setting, and so cannot have kept the setting.
+func (s *Store) lacksOperation(ctx context.Context, read Request) (bool, error) {
+	_, err := s.Headers(ctx, read)
+	refusal, refused := errors.AsType[*Refusal](err)
+	switch {
+	case !refused:
+		return false, err
+	case refusal.Err.Status == http.StatusNotImplemented:
+		return true, nil
+	case refusal.Err.Status >= http.StatusInternalServerError || refusal.Err.Code == noSuchBucket.Code:
+		return false, err
+	}
+	// There is no such setting yet, or the store has a permission for it that the gateway's key lacks.
+	return false, nil
+}
+
+// probeCustomerKey sends a part with an algorithm that does not exist. Not every store checks that when an upload is created.
+func (s *Store) probeCustomerKey(ctx context.Context, base Request) (ignored bool, err error) {
+	_, err = s.sendProbePart(ctx, base, func(part *Request) {
+		part.SetData([]byte(probeContent))
+		for _, name := range customerKeyHeaders {
+			part.Header.Set(name, "none")
+		}
+	})
+	if _, isPart := errors.AsType[partFailure](err); isPart && (isRejection(err) || StatusOf(err) == http.StatusInternalServerError) {
+		return false, nil
+	}
+	return err == nil, err
+}
+
+// probeEncryption looks for the confirmation that S3 gives in its responses to the creation and to each part.
+func (s *Store) probeEncryption(ctx context.Context, base Request) (unconfirmed bool, err error) {
+	asked := base.Header.Get(headerEncryption)
+	responses, err := s.sendProbePart(ctx, base, setProbeContent)
+	return !slices.ContainsFunc(responses, func(h http.Header) bool { return h.Get(headerEncryption) == asked }), err
+}
+
+// probePrecondition sends a write with an If-Match that cannot hold, and with a second fault. Only a store that tests
+// preconditions reports the first. One that tests them late looks like one that ignores them, which is the safe mistake.
+func (s *Store) probePrecondition(ctx context.Context, q Quirk, base Request) (ignored bool, err error) {
+	r := base.object().request(http.MethodDelete, "", http.Header{})
+	switch q {
+	case IgnoresPutPrecondition:
+		r.Method = http.MethodPut
+		r.SetData([]byte(probeContent))
+		r.Header.Set("Content-Md5", checksum.Encode(make([]byte, md5.Size)))
+	case IgnoresCompletePrecondition:
+		upload, err := s.BeginUpload(ctx, base)
+		if err != nil {
+			return false, err
+		}
+		defer upload.Abort(ctx)
+		missingPart := xmltree.Branch("Part", xmltree.Leaf("PartNumber", "1"), xmltree.Leaf("ETag", impossibleETag))
+		r = upload.Request(http.MethodPost).WithDocument(xmltree.Branch("CompleteMultipartUpload", missingPart))
+	}
+	written, err := headersOf(s.DoAsIs(ctx, r.withHeader("If-Match", impossibleETag)))
+	refusal, refused := errors.AsType[*Refusal](err)
+	switch {
+	case err == nil:
+		// The store has made a delete marker, or checks no Content-MD5.
+		if o := (Object{base.Bucket, base.Key, written.Get(headerVersionID)}); o.VersionID != "" || q == IgnoresPutPrecondition {
+			_, _ = s.Headers(ctx, o.request(http.MethodDelete, "", nil)) // what stays has a name that says whose it is
+		}
+		return true, nil
+	case !refused || refusal.Err.Status >= http.StatusInternalServerError && !isRejection(err) || refusal.Err.Code == noSuchBucket.Code:
+		return false, err
+	}
+	// S3 says NoSuchKey to an If-Match on a PUT, but a store may say that to any delete of a missing key.
+	return refusal.Err.Status != http.StatusPreconditionFailed && (refusal.Err.Code != noSuchKey.Code || q == IgnoresDeletePrecondition), nil
+}
+
+const impossibleETag = `"00000000000000000000000000000000"`
+
 // unknownModeCodes are the errors with which stores reject a payload mode or a checksum that
 // they do not know. A full bucket or a lost upload, which a client can cause, has another.
 var unknownModeCodes = []string{
@@ -73,26 +180,35 @@ var unknownModeCodes = []string{
 
 // probeTrailer sends one fixed part with a trailer, and if that is rejected, the same part without.
 func (s *Store) probeTrailer(ctx context.Context, base Request) (rejected bool, err error) {
-	err = s.sendProbePart(ctx, base.withHeader(headerAlgorithm, checksum.CRC32.Name()), true)
+	_, err = s.sendProbePart(ctx, base.withHeader(headerAlgorithm, checksum.CRC32.Name()), func(part *Request) {
+		part.SetStream(strings.NewReader(probeContent), int64(len(probeContent)), checksum.CRC32)
+	})
 	if refusal, ok := errors.AsType[*Refusal](err); !ok || !slices.Contains(unknownModeCodes, refusal.Err.Code) {
 		return false, err
 	}
-	return true, s.sendProbePart(ctx, base, false)
+	_, err = s.sendProbePart(ctx, base, setProbeContent)
+	return true, err
 }
 
-func (s *Store) sendProbePart(ctx context.Context, create Request, withTrailer bool) error {
+func setProbeContent(part *Request) { part.SetData([]byte(probeContent)) }
+
+// A partFailure is an error for the part of a probe's upload, not for its creation.
+type partFailure struct{ error }
+
+func (p partFailure) Unwrap() error { return p.error }
+
+// sendProbePart returns the headers of the responses to the creation and to the part.
+func (s *Store) sendProbePart(ctx context.Context, create Request, fill func(part *Request)) ([]http.Header, error) {
 	upload, err := s.BeginUpload(ctx, create)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	defer upload.Abort(ctx)
-	const content = "certsts"
 	part := upload.Part(1)
-	if withTrailer {
-		part.SetStream(strings.NewReader(content), int64(len(content)), checksum.CRC32)
-	} else {
-		part.SetData([]byte(content))
+	fill(&part)
+	stored, err := headersOf(s.DoAsIs(ctx, part))
+	if err != nil {
+		return nil, partFailure{err}
 	}
-	_, err = headersOf(s.DoAsIs(ctx, part))
-	return err
+	return []http.Header{upload.created, stored}, nil
 }

@@ -5,20 +5,22 @@ import (
 	"strings"
 )
 
-// A Profile is what the operator says of the store: the things that the gateway cannot find
-// out without changing objects. `certsts store check` prints it.
-// The zero value is the safe one, but for Ignored: it takes the store to act on every setting that it accepts.
+// A Profile is what the administrator states about the store. `certsts store check` prints it.
+// The zero value is safe: the gateway then finds out what it can, and assumes the worst of the rest.
 type Profile struct {
+	// Kind is empty or KindAuto unless it is stated.
+	Kind Kind
 	// OpaqueKeys is for a store that keeps no key in a path.
 	OpaqueKeys bool
-	// Conditions are the operations whose preconditions the store itself honours.
+	// Conditions are the operations whose preconditions the store itself enforces.
 	Conditions []ConditionalOperation
 	// Ignored are the settings of an object that the store takes without acting on them.
+	// The store is probed for others, unless NoSetting is among them.
 	Ignored []Setting
 }
 
-// Honours reports whether a request's preconditions may be left to the store.
-func (p Profile) Honours(call ConditionalOperation) bool { return slices.Contains(p.Conditions, call) }
+// Enforces reports whether a request's preconditions may be left to the store.
+func (p Profile) Enforces(op ConditionalOperation) bool { return slices.Contains(p.Conditions, op) }
 
 // Ignores reports whether the store is known to ignore a setting.
 func (p Profile) Ignores(setting Setting) bool { return slices.Contains(p.Ignored, setting) }
@@ -51,13 +53,17 @@ const (
 	CustomerKeys   Setting = "customer-keys"
 	StorageClass   Setting = "storage-class"
 	Redirect       Setting = "redirect"
+	Tags           Setting = "tags"
+	ObjectLock     Setting = "object-lock"
+	// NoSetting states that the store ignores no others.
+	NoSetting Setting = "none"
 )
 
 // Settings lists them all.
-var Settings = []Setting{Encryption, KMS, CustomerKeys, CopyEncryption, StorageClass, Redirect}
+var Settings = []Setting{Encryption, KMS, CustomerKeys, CopyEncryption, StorageClass, Redirect, Tags, ObjectLock, NoSetting}
 
-// Join writes operations or settings as a list.
-func Join[T ConditionalOperation | Setting](words []T, separator string) string {
+// Join writes operations, settings or kinds as a list.
+func Join[T ConditionalOperation | Setting | Kind](words []T, separator string) string {
 	texts := make([]string, len(words))
 	for i, word := range words {
 		texts[i] = string(word)

@@ -133,11 +133,7 @@ var scenarios = map[backend.Quirk]func(w world) bool{
 		return w.copy("old", "new", backend.Precondition{}, "X-Amz-Server-Side-Encryption: aws:kms") == nil && w.fake.Objects["new"].Encrypted
 	},
 	backend.IgnoresCustomerKeys: func(w world) bool {
-		if err := w.CheckIgnoredSettings([]backend.Setting{backend.CustomerKeys}); err != nil {
-			return backend.StatusOf(err) == http.StatusNotImplemented
-		}
-		r := withContent(request("PUT new", "X-Amz-Server-Side-Encryption-Customer-Algorithm: AES256"), "x")
-		return finish(w.Do(w.ctx, r)) == nil && w.fake.Objects["new"].Encrypted
+		return w.refusesOrProtects("X-Amz-Server-Side-Encryption-Customer-Algorithm: AES256", func(o *fakestore.Object) bool { return o.Encrypted })
 	},
 	backend.IgnoresUnknownBucketSetting: func(w world) bool {
 		err := finish(w.WriteBucketSetting(w.ctx, request("DELETE ?encryption"), "encryption"))
@@ -173,10 +169,18 @@ var scenarios = map[backend.Quirk]func(w world) bool{
 }
 
 func TestWorkarounds(t *testing.T) {
-	// These two are declared by the operator. The rest are assumed or probed.
-	config := backend.Config{Profile: backend.Profile{Ignored: []backend.Setting{backend.CopyEncryption, backend.CustomerKeys}}}
 	for i, info := range backend.Quirks {
-		quirk := backend.Quirk(i)
+		quirk, config := backend.Quirk(i), backend.Config{}
+		if kinds := info.Detection.Kinds; kinds != nil {
+			config.Profile.Kind = kinds[0]
+		}
+		scenario := scenarios[quirk]
+		if scenario == nil {
+			scenario = otherKeyScenarios[quirk]
+		}
+		if scenario == nil {
+			scenario = settingScenarios[quirk]
+		}
 		for _, c := range []struct {
 			name                    string
 			quirky, disabled, right bool
@@ -197,7 +201,7 @@ func TestWorkarounds(t *testing.T) {
 				if c.disabled {
 					w.DisableWorkaround(quirk)
 				}
-				expect.Equal(t, "whether the client gets S3's result", scenarios[quirk](w), c.right)
+				expect.Equal(t, "whether the client gets S3's result", scenario(w), c.right)
 			})
 		}
 	}

@@ -41,6 +41,9 @@ type Request struct {
 	// Trailer is sent after the content, by when its value is known.
 	Trailer *checksum.Check
 
+	// Caller is nil for a request of the gateway's own.
+	Caller Caller
+
 	// data stands in for Content that is in memory, and so can be sent again.
 	data []byte
 }
@@ -184,6 +187,10 @@ func (s *Store) send(call *timedRequest, r Request) (*http.Response, error) {
 		_ = response.Body.Close()
 		return nil, err
 	}
+	if s.has(InventsVersionIDs) {
+		delete(response.Header, headerVersionID)
+		delete(response.Header, sourcePrefix+"Version-Id")
+	}
 	return response, nil
 }
 
@@ -197,7 +204,9 @@ func (s *Store) roundTrip(call *timedRequest, r Request) (*http.Response, error)
 	}
 	out := wire.NewRequest(call.ctx, r.Method, s.endpoint, r.path(), r.Query, r.header())
 	out.Header["User-Agent"] = userAgent
-	signer.Sign(out, r.Query, attach(out, r, call), time.Now())
+	regional := *signer
+	regional.Region = s.Region()
+	regional.Sign(out, r.Query, attach(out, r, call), time.Now())
 
 	call.arm()
 	response, err := s.transmit(out)

@@ -71,6 +71,13 @@ func (s *Store) checkSettings(ctx context.Context, r Request, want objectSetting
 	if want.retention != nil && (want.retention.Get("Mode") == "" || !retainUntil(want.retention).After(reqinfo.From(ctx).Time)) {
 		return apierr.InvalidArgument.New("retention needs both x-amz-object-lock-mode and a retain-until date in the future")
 	}
+	if len(TagsOf(want.tags.Child("TagSet"))) > 0 {
+		if ignored, err := s.Ignores(ctx, r, Tags); ignored {
+			return Reject(errNoTags)
+		} else if err != nil {
+			return err
+		}
+	}
 	if want.retention == nil && want.legalHold == nil {
 		return nil
 	}
@@ -86,6 +93,9 @@ func (s *Store) checkSettings(ctx context.Context, r Request, want objectSetting
 func (s *Store) UploadInParts(ctx context.Context, put Request, upload func(ctx context.Context, shared http.Header) (http.Header, error)) (http.Header, error) {
 	want := settingsOf(put.Header)
 	if err := s.checkSettings(ctx, put, want); err != nil {
+		return nil, err
+	}
+	if err := s.checkUploadDestination(ctx, put); err != nil {
 		return nil, err
 	}
 	ctx = reqinfo.Detach(ctx)

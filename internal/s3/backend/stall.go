@@ -13,7 +13,10 @@ import (
 	"github.com/certsts/certsts/internal/lib/wire"
 )
 
-var errStalled = errors.New("the store stalled")
+var (
+	errStalled    = errors.New("the store stalled")
+	errClientLeft = apierr.IncompleteBody.New("the client went away")
+)
 
 // A timedRequest is one request to the store, which it ends if the store stalls.
 // Its clock runs only while the request waits for the store, never while it waits for the client.
@@ -71,7 +74,7 @@ func (c *timedRequest) explain(err error) error {
 		return contentError(contentErr)
 	}
 	if c.client.Err() != nil {
-		return apierr.IncompleteBody.New("the client went away")
+		return errClientLeft
 	}
 	if errors.Is(context.Cause(c.ctx), errStalled) {
 		err = fmt.Errorf("%w for %s", errStalled, c.store.timeout)

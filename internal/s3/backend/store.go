@@ -4,6 +4,7 @@
 package backend
 
 import (
+	"cmp"
 	"context"
 	"crypto/x509"
 	"errors"
@@ -16,6 +17,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/certsts/certsts/internal/lib/sharedlock"
 	"github.com/certsts/certsts/internal/lib/wire"
 )
 
@@ -28,26 +30,37 @@ type Config struct {
 	Timeout   time.Duration
 	Checksums ChecksumMode
 	Profile   Profile
+	// Locks arbitrates conditional writes among the replicas. It is nil for a client that makes none.
+	Locks sharedlock.Arbiter
 }
 
 // A Store is an S3 store, addressed path-style. It is safe for concurrent use.
 type Store struct {
-	endpoint  *url.URL
+	endpoint *url.URL
+	// region is the configured one.
 	region    string
 	timeout   time.Duration
 	transport *wire.Transport
 	key       *keySource
 	log       *slog.Logger
 
+	identifier identifier
 	// What has been learnt of the store holds until the process ends.
 	quirks [quirkCount]verdict
 	// knownSettings has a key for each bucket setting that the store has shown that it knows.
-	knownSettings   sync.Map
+	knownSettings sync.Map
+	// ignoredEncryptions has a *verdict for each value of x-amz-server-side-encryption that has been probed.
+	ignoredEncryptions sync.Map
+	// needsSharedLock says, for the quirks of preconditions, whether a probe has failed to show that the store enforces them.
+	needsSharedLock [quirkCount]verdict
 	warnOfPlainKeys sync.Once
 	// locks holds the keys that have a conditional write in flight.
-	locks keyLocks
+	locks       keyLocks
+	sharedLocks sharedlock.Arbiter
+	// ignoredAreStated is set if the configuration lists all the settings that the store ignores, so that none is probed.
+	ignoredAreStated bool
 
-	unreachable, keyRefused, badResponses, serverErrors prometheus.Counter
+	unreachable, keyRefused, badResponses, serverErrors, lockFailures prometheus.Counter
 }
 
 // New returns a store whose key comes from the AWS default chain. It counts its failures in the counters that errorCounter returns.
@@ -67,14 +80,14 @@ func New(ctx context.Context, config Config, errorCounter func(cause string) pro
 	s := &Store{
 		endpoint: endpoint, region: config.Region, timeout: config.Timeout, transport: wire.NewTransport(roots, time.Second), key: key, log: log,
 		unreachable: errorCounter("unreachable"), keyRefused: errorCounter("key"),
-		badResponses: errorCounter("bad_answer"), serverErrors: errorCounter("server_error"),
+		badResponses: errorCounter("bad_answer"), serverErrors: errorCounter("server_error"), lockFailures: errorCounter("lock"),
 	}
+	s.sharedLocks, s.identifier.stated = config.Locks, cmp.Or(config.Profile.Kind, KindAuto)
+	s.identifier.current.Store(&identity{kind: s.identifier.stated, region: config.Region})
+	s.ignoredAreStated = config.Profile.Ignores(NoSetting)
 	s.initQuirks(config)
 	return s, nil
 }
-
-// Region returns the one region in which the gateway can reach buckets.
-func (s *Store) Region() string { return s.region }
 
 // IsOwnKey reports whether text is the gateway's access key, which some stores show as an owner's id.
 func (s *Store) IsOwnKey(text string) bool {

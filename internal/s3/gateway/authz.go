@@ -2,7 +2,6 @@ package gateway
 
 import (
 	"slices"
-	"strings"
 
 	"github.com/certsts/certsts/internal/auth"
 	"github.com/certsts/certsts/internal/auth/policy"
@@ -37,6 +36,8 @@ type authorizer struct {
 	onlyVisibleBuckets bool
 	// deletions are the objects of a DeleteObjects, each with its decision.
 	deletions []deletion
+	// testedSettings are the settings of a write whose values a policy has tested. ineffective holds those that the store would ignore.
+	testedSettings, ineffective []backend.Setting
 }
 
 // authorize checks every permission that the request needs. It reads an XML body, since conditions can depend on that.
@@ -79,9 +80,6 @@ func (z *authorizer) required(t target, p backend.Precondition) (all []policy.Re
 	need := func(t target, actions []policy.Action) {
 		for _, action := range actions {
 			all = append(all, z.policyRequest(action, t, p))
-			if alias, ok := z.withoutTrailingSlash(t); ok {
-				all = append(all, z.policyRequest(action, alias, p))
-			}
 		}
 	}
 	need(t, z.op.on(t))
@@ -102,28 +100,6 @@ func (z *authorizer) required(t target, p backend.Precondition) (all []policy.Re
 	return all
 }
 
-// withoutTrailingSlash returns "a" for "a/" in a request on a subresource, where a file-system store may take the one for the other.
-func (z *authorizer) withoutTrailingSlash(t target) (alias target, ok bool) {
-	t.key, ok = strings.CutSuffix(t.key, "/")
-	return t, ok && z.mayResolveDirMarker()
-}
-
-func (z *authorizer) mayResolveDirMarker() bool {
-	return z.op.Scope == OnObject && len(z.op.Selectors) > 0 && !z.profile.OpaqueKeys
-}
-
-// mayReachForbiddenDirMarker reports whether a store may resolve the request's key "a" to the directory marker "a/",
-// which the caller may not access. Many policies name only "a", so such a request is not refused outright.
-func (z *authorizer) mayReachForbiddenDirMarker() bool {
-	// An upload's object need not exist, and a request on an ACL checks its existence anyway.
-	if !z.mayResolveDirMarker() || slices.Contains([]string{"uploads", "uploadId", "acl"}, z.op.Selectors[0]) || strings.HasSuffix(z.key, "/") {
-		return false
-	}
-	marker := z.target
-	marker.key += "/"
-	return slices.ContainsFunc(z.required(marker, z.precondition), func(r policy.Request) bool { return z.caller.Decide(r).Effect != policy.Allow })
-}
-
 func (z *authorizer) policyRequest(action policy.Action, t target, p backend.Precondition) policy.Request {
 	return policy.Request{Action: action, Resource: t.resource(), Context: conditionKeys{z, t.versionID, p}}
 }
@@ -131,4 +107,9 @@ func (z *authorizer) policyRequest(action policy.Action, t target, p backend.Pre
 // allows decides on an action that the request does not depend on, and leaves no record.
 func (z *authorizer) allows(action policy.Action, t target) bool {
 	return z.caller.Decide(z.policyRequest(action, t, backend.Precondition{})).Effect == policy.Allow
+}
+
+// allowsAll is allows for a list of permissions.
+func (z *authorizer) allowsAll(required []policy.Request) bool {
+	return !slices.ContainsFunc(required, func(r policy.Request) bool { return z.caller.Decide(r).Effect != policy.Allow })
 }

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/certsts/certsts/internal/auth/policy"
+	"github.com/certsts/certsts/internal/lib/apierr"
 	"github.com/certsts/certsts/internal/s3/backend"
 	"github.com/certsts/certsts/internal/s3/xmltree"
 	"github.com/certsts/certsts/internal/telemetry/audit"
@@ -58,7 +59,7 @@ func (z *authorizer) authorizeDeletion(d *deletion) (err error) {
 		}
 	}
 	if d.precondition, err = newPrecondition(d.element.Get("ETag"), d.element.Get("Size"), d.element.Get("LastModifiedTime")); err != nil {
-		return err
+		return malformedXML.New(apierr.From(err).Message)
 	}
 	return z.caller.AuthorizeItem(d.event, z.required(d.target, d.precondition)...)
 }

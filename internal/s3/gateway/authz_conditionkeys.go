@@ -3,6 +3,7 @@ package gateway
 import (
 	"math"
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -26,6 +27,24 @@ type conditionKeys struct {
 
 // Values implements policy.Context.
 func (c conditionKeys) Values(key policy.Key) []string {
+	values := c.ownValues(key)
+	if values == nil && (c.op.Method == http.MethodPut || key != policy.KeyIfMatch && key != policy.KeyIfNoneMatch) {
+		// A completion has the precondition that will be enforced, and inherits none.
+		return c.creationKeys[key]
+	}
+	if c.op.headers&objectHeaders == 0 || values == nil {
+		return values
+	}
+	switch setting := c.settingOf(key); {
+	case slices.Contains(c.ineffective, setting):
+		return nil
+	case setting != "" && !slices.Contains(c.testedSettings, setting):
+		c.testedSettings = append(c.testedSettings, setting)
+	}
+	return values
+}
+
+func (c conditionKeys) ownValues(key policy.Key) []string {
 	if stated, ok := c.stated[key]; ok {
 		return stated
 	}

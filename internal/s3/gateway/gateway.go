@@ -42,6 +42,11 @@ type authorized struct {
 	audit    *audit.Log
 }
 
+// upstream starts the request for the store.
+func (a *authorized) upstream() backend.Request {
+	return backend.Request{Method: a.op.Method, Bucket: a.bucket, Key: a.key, Query: a.query, Header: a.header, Caller: a.authz}
+}
+
 // Serve handles a request, or returns why it is refused.
 func (h *Handler) Serve(w http.ResponseWriter, r *http.Request, event *audit.Event) error {
 	if r.Method == http.MethodOptions {
@@ -64,10 +69,7 @@ func (h *Handler) Serve(w http.ResponseWriter, r *http.Request, event *audit.Eve
 
 func (h *Handler) serve(w http.ResponseWriter, r *http.Request, event *audit.Event) error {
 	req := h.newRequest(r)
-	if r.Method == http.MethodHead && req.scope == OnBucket && h.Store != nil {
-		// Clients discover the region from any response. It is the same for every name, and so gives none away.
-		w.Header().Set(headerRegion, h.Store.Region())
-	}
+	h.nameRegion(w, req)
 	caller, err := h.authenticateAndParse(req, event)
 	req.describe(event)
 	if err != nil {
@@ -84,7 +86,15 @@ func (h *Handler) serve(w http.ResponseWriter, r *http.Request, event *audit.Eve
 	if err := a.guardAgainstStore(); err != nil {
 		return err
 	}
+	h.nameRegion(w, req)
 	return req.op.serve(a)
+}
+
+// nameRegion lets clients discover the region from any response to HeadBucket. It is the same for every name, and so gives none away.
+func (h *Handler) nameRegion(w http.ResponseWriter, r *request) {
+	if r.http.Method == http.MethodHead && r.scope == OnBucket && h.Store != nil {
+		w.Header().Set(headerRegion, h.Store.Region())
+	}
 }
 
 // authenticateAndParse checks the signature before it says anything about the rest of the request.
@@ -104,19 +114,6 @@ func (h *Handler) authenticateAndParse(r *request, event *audit.Event) (*auth.Ca
 		return nil, err
 	}
 	return caller, parse()
-}
-
-// guardAgainstStore stops an authorized request that this store would turn into something else.
-func (a *authorized) guardAgainstStore() error {
-	if len(a.ignored) > 0 && !a.op.reads() {
-		if err := a.store.CheckIgnoredSettings(a.ignored); err != nil {
-			return err
-		}
-	}
-	if a.authz.mayReachForbiddenDirMarker() {
-		return a.store.GuardDirMarkerAlias(a.ctx, a.upstream())
-	}
-	return nil
 }
 
 // WriteError responds with S3's form of an error.

@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -22,56 +23,72 @@ func deleteObjects(a *authorized) error {
 		return err
 	}
 	a.authz.removeFailedDeletions()
-	var failures []*xmltree.Element
-	event := a.authz.event
+	var outcomes []*xmltree.Element
+	event, allowed, toSend, quiet := a.authz.event, 0, 0, isQuiet(a.document)
 	event.Resource, event.Result = policy.ARNPrefix+a.bucket, audit.Denied
 	for _, d := range deletions {
-		if d.err != nil {
-			failures = append(failures, d.failure())
+		switch {
+		case d.err == nil:
+			allowed, toSend = allowed+1, toSend+1
+		case !d.isAlreadyGone():
+			outcomes = append(outcomes, d.failure())
+		case quiet:
+			allowed++
+		default:
+			allowed, outcomes = allowed+1, append(outcomes, d.outcome("Deleted"))
 		}
 		if d.event.Result != audit.Denied {
 			event.Result = audit.Allowed
 		}
 	}
-	event.Reason = fmt.Sprintf("%d of %d keys allowed, each on a line of its own", len(deletions)-len(failures), len(deletions))
+	event.Reason = fmt.Sprintf("%d of %d keys allowed, each on a line of its own", allowed, len(deletions))
 
 	result := xmltree.Branch("DeleteResult")
-	if len(failures) < len(deletions) {
+	if toSend > 0 {
 		event.Authorized()
-		if quiet := a.document.Child("Quiet"); quiet != nil {
-			text := strings.TrimSpace(quiet.Text)
-			quiet.Text = strconv.FormatBool(strings.EqualFold(text, "true") || text == "1")
-		}
 		var err error
 		if result, err = batch.Send(a.document); err != nil {
 			return err
 		}
 	}
-	result.Children = append(result.Children, failures...)
+	result.Children = append(result.Children, outcomes...)
 	return a.response.send(result)
 }
 
-// checkAndRecord tests the preconditions, and writes an audit record for each object before anything is deleted.
+// isQuiet reads <Quiet>, and leaves it in the one spelling that every store takes.
+func isQuiet(document *xmltree.Element) bool {
+	text := strings.TrimSpace(document.Get("Quiet"))
+	quiet := strings.EqualFold(text, "true") || text == "1"
+	for element := range document.All("Quiet") {
+		element.Text = strconv.FormatBool(quiet)
+	}
+	return quiet
+}
+
+// checkAndRecord has the backend check each object and its precondition, and writes an audit record for each object before anything is deleted.
 func (a *authorized) checkAndRecord(batch *backend.BatchDelete, deletions []deletion) error {
 	release, err := limits.ReserveAuditRecords(a.ctx, len(deletions))
 	if err != nil {
 		return err
 	}
 	defer release()
-	var conditional []*deletion
+	var allowed []*deletion
 	for i := range deletions {
-		if d := &deletions[i]; d.err == nil && d.precondition.IsSet() {
-			conditional = append(conditional, d)
+		if d := &deletions[i]; d.err == nil {
+			allowed = append(allowed, d)
 		}
 	}
-	slices.SortStableFunc(conditional, func(a, b *deletion) int { return strings.Compare(a.key, b.key) })
-	for _, d := range conditional {
+	slices.SortStableFunc(allowed, func(a, b *deletion) int { return strings.Compare(a.key, b.key) })
+	for _, d := range allowed {
 		d.err = batch.Check(d.object(), d.precondition)
 	}
 	for _, d := range deletions {
-		if backend.StatusOf(d.err) == 0 {
+		switch {
+		case d.isAlreadyGone():
+			d.event.Conclude(nil)
+		case backend.StatusOf(d.err) == 0:
 			d.event.Conclude(d.err)
-		} else {
+		default:
 			d.event.Code = apierr.From(d.err).Code
 		}
 		a.audit.Record(d.event)
@@ -79,12 +96,18 @@ func (a *authorized) checkAndRecord(batch *backend.BatchDelete, deletions []dele
 	return nil
 }
 
+func (d deletion) isAlreadyGone() bool { return errors.Is(d.err, backend.ErrNothingToDelete) }
+
 // failure returns the object's <Error>.
 func (d deletion) failure() *xmltree.Element {
 	refusal := apierr.From(d.err)
-	failure := xmltree.Branch("Error", xmltree.Leaf("Key", d.key), xmltree.Leaf("Code", refusal.Code), xmltree.Leaf("Message", refusal.Message))
+	return d.outcome("Error", xmltree.Leaf("Code", refusal.Code), xmltree.Leaf("Message", refusal.Message))
+}
+
+func (d deletion) outcome(name string, fields ...*xmltree.Element) *xmltree.Element {
+	outcome := xmltree.Branch(name, append([]*xmltree.Element{xmltree.Leaf("Key", d.key)}, fields...)...)
 	if d.versionID != "" {
-		failure.Children = append(failure.Children, xmltree.Leaf("VersionId", d.versionID))
+		outcome.Children = append(outcome.Children, xmltree.Leaf("VersionId", d.versionID))
 	}
-	return failure
+	return outcome
 }

@@ -41,11 +41,11 @@ func listBuckets(a *authorized) error {
 		return name <= after || !strings.HasPrefix(name, prefix) || !a.authz.maySee(name)
 	})
 	slices.SortFunc(buckets, func(a, b *xmltree.Element) int { return strings.Compare(a.Get("Name"), b.Get("Name")) })
-	list := xmltree.Branch("Buckets", buckets...)
+	page := xmltree.Branch("Buckets", buckets...)
 	result := xmltree.Branch("ListAllMyBucketsResult",
-		xmltree.Branch("Owner", xmltree.Leaf("ID", ownerName), xmltree.Leaf("DisplayName", ownerName)), list)
+		xmltree.Branch("Owner", xmltree.Leaf("ID", ownerName), xmltree.Leaf("DisplayName", ownerName)), page)
 	if limit, _ := strconv.Atoi(a.query.Get("max-buckets")); limit > 0 && limit < len(buckets) {
-		list.Children = buckets[:limit]
+		page.Children = buckets[:limit]
 		result.Children = append(result.Children, xmltree.Leaf("ContinuationToken", buckets[limit-1].Get("Name")))
 	}
 	if prefix != "" {

@@ -5,21 +5,33 @@ func createUpload(a *authorized) error {
 	if err := a.store.CheckUploadSettings(a.ctx, r); err != nil {
 		return err
 	}
-	if !a.precondition.IsSet() {
+	inherited := a.authz.keysForLaterRequests()
+	if inherited == nil && !a.precondition.IsSet() {
 		return forward(a)
 	}
-	// This only spares the client an upload in vain. The precondition counts at the completion.
-	if err := a.store.CheckPrecondition(a.ctx, r, a.precondition); err != nil {
+	encodedKeys, err := encodeCreationKeys(inherited)
+	if err != nil {
 		return err
 	}
-	delete(r.Header, headerIfMatch)
-	delete(r.Header, headerIfNoneMatch)
+	if a.precondition.IsSet() {
+		// This only spares the client an upload in vain. The precondition counts at the completion.
+		if err := a.store.CheckPrecondition(a.ctx, r, a.precondition); err != nil {
+			return err
+		}
+		delete(r.Header, headerIfMatch)
+		delete(r.Header, headerIfNoneMatch)
+	}
 	created, header, err := a.store.Fetch(a.ctx, r)
 	if err != nil {
 		return err
 	}
 	for id := range created.All("UploadId") {
-		id.Text = conditionalUploadID(a.precondition, id.Text)
+		if a.precondition.IsSet() {
+			id.Text = conditionalUploadID(a.precondition, id.Text)
+		}
+		if inherited != nil {
+			id.Text = a.signedUploadID(encodedKeys, id.Text)
+		}
 	}
 	a.response.copyHeaders(header)
 	return a.response.send(created)

@@ -12,6 +12,8 @@ func forward(a *authorized) error {
 
 func getObject(a *authorized) error { return a.response.relay(a.store.GetObject(a.ctx, a.upstream())) }
 
+func getTags(a *authorized) error { return a.response.relay(a.store.GetTags(a.ctx, a.upstream())) }
+
 func putObject(a *authorized) error {
 	r, err := a.upload()
 	if err != nil {

@@ -88,9 +88,9 @@ func stubConfigOperations() (rows []*Operation) {
 			continue
 		}
 		row.Route = get(OnBucket, s.selector, "id")
-		list := stubBucketConfig{empty: xmltree.Branch(s.listRoot, xmltree.Leaf("IsTruncated", "false"))}
+		empty := stubBucketConfig{empty: xmltree.Branch(s.listRoot, xmltree.Leaf("IsTruncated", "false"))}
 		rows = append(rows, &Operation{
-			Name: s.list, Route: get(OnBucket, s.selector), Permissions: row.Permissions, Params: []string{"continuation-token"}, serve: list.serve,
+			Name: s.list, Route: get(OnBucket, s.selector), Permissions: row.Permissions, Params: []string{"continuation-token"}, serve: empty.serve,
 		})
 	}
 	return rows

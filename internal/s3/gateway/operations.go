@@ -90,7 +90,7 @@ func (op *Operation) reads() bool { return op.Method == http.MethodGet || op.Met
 
 func (op *Operation) lists() bool { return slices.Contains(op.Params, "prefix") }
 
-// Match returns the one operation that has all of a request's parameters, or nil.
+// Match returns the one operation that has all of a request's parameters but those that it may ignore, or nil.
 func Match(method string, scope Scope, query sigv4.Query, header http.Header) *Operation {
 	_, copies := header[headerCopySource]
 	for _, op := range Operations {
@@ -107,7 +107,9 @@ func (op *Operation) takes(query sigv4.Query) bool {
 			return false
 		}
 	}
-	return !slices.ContainsFunc(query, func(p sigv4.Param) bool {
-		return !slices.Contains(op.Selectors, p.Name) && !slices.Contains(op.Params, p.Name)
-	})
+	return !slices.ContainsFunc(query, func(p sigv4.Param) bool { return !op.has(p.Name) && !slices.Contains(modifierParams, p.Name) })
+}
+
+func (op *Operation) has(param string) bool {
+	return slices.Contains(op.Selectors, param) || slices.Contains(op.Params, param)
 }

@@ -30,24 +30,24 @@ var bucketOperations = []*Operation{
 		headers: aclHeaders | newBucketHeaders, document: &bucketConfiguration, serve: createBucket,
 	},
 	{Name: "HeadBucket", Route: head(OnBucket), Permissions: needs("ListBucket"), serve: forward},
-	{Name: "DeleteBucket", Route: del(OnBucket), Permissions: needs("DeleteBucket"), serve: forward},
+	{Name: "DeleteBucket", Route: del(OnBucket), Permissions: needs("DeleteBucket"), serve: deleteBucket},
 	{Name: "GetBucketLocation", Route: get(OnBucket, "location"), Permissions: needs("GetBucketLocation"), serve: forward},
 	{
 		Name: "ListObjects", Route: get(OnBucket), Permissions: needs("ListBucket"), Params: listParams("max-keys", "marker"),
-		headers: listHeaders, serve: forward,
+		headers: listHeaders, serve: list,
 	},
 	{
 		Name: "ListObjectsV2", Route: get(OnBucket, "list-type"), Permissions: needs("ListBucket"),
 		Params: listParams("max-keys", "continuation-token", "start-after", "fetch-owner"), headers: listHeaders,
-		serve: forward,
+		serve: list,
 	},
 	{
 		Name: "ListObjectVersions", Route: get(OnBucket, "versions"), Permissions: needs("ListBucketVersions"),
-		Params: listParams("max-keys", "key-marker", "version-id-marker"), headers: listHeaders, serve: forward,
+		Params: listParams("max-keys", "key-marker", "version-id-marker"), headers: listHeaders, serve: list,
 	},
 	{
 		Name: "ListMultipartUploads", Route: get(OnBucket, "uploads"), Permissions: needs("ListBucketMultipartUploads"),
-		Params: listParams("max-uploads", "key-marker", "upload-id-marker"), serve: forward,
+		Params: listParams("max-uploads", "key-marker", "upload-id-marker"), serve: list,
 	},
 	{Name: "GetBucketVersioning", Route: get(OnBucket, "versioning"), Permissions: needs("GetBucketVersioning"), serve: forward},
 	{
@@ -63,7 +63,7 @@ var bucketOperations = []*Operation{
 	},
 	{
 		Name: "PutBucketLifecycleConfiguration", Route: put(OnBucket, "lifecycle"),
-		Permissions: needs("PutLifecycleConfiguration"), headers: settingHeaders, document: &lifecycle, serve: writeSetting,
+		Permissions: needs("PutLifecycleConfiguration"), headers: settingHeaders, document: &lifecycle, serve: putLifecycle,
 	},
 	{
 		Name: "DeleteBucketLifecycle", Route: del(OnBucket, "lifecycle"), Permissions: needs("PutLifecycleConfiguration"),
@@ -99,7 +99,7 @@ var objectOperations = []*Operation{
 	},
 	{
 		Name: "HeadObject", Route: head(OnObject), Permissions: toRead, Params: readParams,
-		headers: readHeaders | etagHeaders | customerKeyHeaders, serve: forward,
+		headers: readHeaders | etagHeaders | customerKeyHeaders, serve: getObject,
 	},
 	{
 		Name: "PutObject", Route: put(OnObject), Permissions: toWrite,
@@ -118,7 +118,7 @@ var objectOperations = []*Operation{
 		Permissions: needs("GetObjectAttributes", "GetObject").orForAVersion("GetObjectVersionAttributes", "GetObjectVersion"),
 		Params:      versionParam, headers: attributeHeaders | customerKeyHeaders, serve: forward,
 	},
-	{Name: "GetObjectTagging", Route: get(OnObject, "tagging"), Permissions: toReadTags, Params: versionParam, serve: forward},
+	{Name: "GetObjectTagging", Route: get(OnObject, "tagging"), Permissions: toReadTags, Params: versionParam, serve: getTags},
 	{
 		Name: "PutObjectTagging", Route: put(OnObject, "tagging"),
 		Permissions: needs("PutObjectTagging").orForAVersion("PutObjectVersionTagging"), Params: versionParam,

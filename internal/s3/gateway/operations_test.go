@@ -35,8 +35,21 @@ var sameOnTheWire = map[string]string{
 	"ListDirectoryBuckets": "ListBuckets",
 }
 
-func TestEveryOperationOfS3IsItselfOrRefused(t *testing.T) {
-	m := fixture.JSON[model](t, fixture.Data(t, "s3-api-model/service-2.json.gz")[0])
+func storedModel(t *testing.T) model {
+	return fixture.JSON[model](t, fixture.Data(t, "s3-api-model/service-2.json.gz")[0])
+}
+
+func TestEveryOperationOfS3IsItselfOrRefused(t *testing.T) { checkOperations(t, storedModel(t)) }
+
+func TestNoHeaderOfAHandledOperationIsDroppedUnnoticed(t *testing.T) { checkHeaders(t, storedModel(t)) }
+
+func TestTheParametersOfS3AreAllKnown(t *testing.T) {
+	for _, name := range parametersOf(t, storedModel(t)) {
+		expect.Equal(t, "whether "+name+" is known", slices.Contains(s3Params, name), true)
+	}
+}
+
+func checkOperations(t *testing.T, m model) {
 	handled := map[string]bool{}
 	for name, operation := range m.Operations {
 		shape := m.Shapes[operation.Input.Shape]
@@ -71,12 +84,15 @@ func TestEveryOperationOfS3IsItselfOrRefused(t *testing.T) {
 	expect.Equal(t, "the rows that S3 has", len(handled), len(Operations))
 }
 
-func TestNoHeaderOfAHandledOperationIsDroppedUnnoticed(t *testing.T) {
-	m := fixture.JSON[model](t, fixture.Data(t, "s3-api-model/service-2.json.gz")[0])
+// checkHeaders fails for a header of a handled operation that the tables neither take nor refuse on purpose.
+func checkHeaders(t *testing.T, m model) {
 	for _, op := range Operations {
 		for _, place := range m.Shapes[m.Operations[op.Name].Input.Shape].Members {
 			name := http.CanonicalHeaderKey(place.LocationName)
 			rule, refused := ruleOf(name)
+			if place.Location == "header" && refused != nil && refusedHeaders[name] == "" {
+				t.Errorf("%s has the header %s, which is neither in headerRules nor in refusedHeaders", op.Name, name)
+			}
 			group := rule.group
 			// The gateway checks a document's checksum itself, and sends its own.
 			if place.Location == "header" && refused == nil && group&(op.headers|commonHeaders) == 0 && group != checksumHeaders && name != "Content-Length" {
@@ -104,8 +120,7 @@ func TestEveryActionOfTheTableExists(t *testing.T) {
 	}
 }
 
-func TestTheParametersOfS3AreAllKnown(t *testing.T) {
-	m := fixture.JSON[model](t, fixture.Data(t, "s3-api-model/service-2.json.gz")[0])
+func parametersOf(t *testing.T, m model) []string {
 	named := map[string]bool{}
 	for _, operation := range m.Operations {
 		_, raw, _ := strings.Cut(operation.HTTP.RequestURI, "?")
@@ -120,7 +135,7 @@ func TestTheParametersOfS3AreAllKnown(t *testing.T) {
 			}
 		}
 	}
-	expect.Equal(t, "the parameters", s3Params, slices.Sorted(maps.Keys(named)))
+	return slices.Sorted(maps.Keys(named))
 }
 
 // A policy's author is warned of an s3:x-amz- key that names no header, so the policy package must know every one that is forwarded.

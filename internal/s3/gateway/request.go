@@ -21,6 +21,7 @@ import (
 type request struct {
 	http    *http.Request
 	profile *backend.Profile
+	signer  signer
 	// hosted is set if the host names the bucket.
 	hosted    bool
 	signature *sigv4.Signature
@@ -42,6 +43,8 @@ type request struct {
 	// document is the XML body, and stated holds the condition keys that come from it.
 	document *xmltree.Element
 	stated   policy.Values
+	// creationKeys are the condition keys that a part or a completion inherits from the creation of its upload.
+	creationKeys policy.Values
 	// form and file are those of a browser's upload.
 	form *postform.Form
 	file *postform.File
@@ -49,16 +52,14 @@ type request struct {
 
 func (h *Handler) newRequest(r *http.Request) *request {
 	req := &request{http: r, profile: &h.Profile}
+	if h.Auth != nil {
+		req.signer = h.Auth.Keys
+	}
 	req.target, req.hosted = h.targetOf(r)
 	return req
 }
 
 func (r *request) names() backend.NameRules { return r.profile.NameRules() }
-
-// upstream starts the request for the store.
-func (r *request) upstream() backend.Request {
-	return backend.Request{Method: r.op.Method, Bucket: r.bucket, Key: r.key, Query: r.query, Header: r.header}
-}
 
 // describe puts what is known of the request into its audit event.
 func (r *request) describe(event *audit.Event) {
@@ -95,6 +96,7 @@ func (r *request) parse() (err error) {
 	if r.op == nil {
 		return r.unknownOperation()
 	}
+	r.query = slices.DeleteFunc(r.query, func(p sigv4.Param) bool { return !r.op.has(p.Name) })
 	for i, p := range r.query {
 		if r.query[i].Value, err = r.readParam(p); err != nil {
 			return err

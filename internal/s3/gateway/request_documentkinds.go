@@ -4,6 +4,7 @@ import (
 	"strings"
 
 	"github.com/certsts/certsts/internal/auth/policy"
+	"github.com/certsts/certsts/internal/lib/apierr"
 	"github.com/certsts/certsts/internal/s3/backend"
 	"github.com/certsts/certsts/internal/s3/xmltree"
 )
@@ -94,5 +95,8 @@ func respell(parent *xmltree.Element, name string, g grammar) (value string, err
 		return "", nil
 	}
 	child.Text, err = g.apply("<"+name+">", strings.TrimSpace(child.Text))
-	return child.Text, err
+	if err != nil {
+		return "", malformedXML.New(apierr.From(err).Message)
+	}
+	return child.Text, nil
 }

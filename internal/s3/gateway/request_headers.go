@@ -32,6 +32,8 @@ func ruleOf(name string) (headerRule, error) {
 		return headerRule{group: droppedHeaders}, nil
 	case strings.HasPrefix(name, metaPrefix):
 		return headerRule{group: objectHeaders}, nil
+	case refusedHeaders[name] != "":
+		return headerRule{}, apierr.NotImplemented.Newf("the gateway does not implement the header %s: %s", apierr.Quote(strings.ToLower(name)), refusedHeaders[name])
 	}
 	return headerRule{}, apierr.NotImplemented.Newf("the gateway does not implement the header %s", apierr.Quote(strings.ToLower(name)))
 }
@@ -82,17 +84,23 @@ func (r *request) filterHeader(name string, values []string) error {
 	if value, err = rule.grammar.apply(name, value); err != nil {
 		return err
 	}
-	if name == headerEncryption && backend.IsKMS(value) {
-		rule.setting = backend.KMS
-	}
-	switch {
+	switch setting := settingOfHeader(name, value); {
 	case value == "" && !strings.HasPrefix(name, metaPrefix):
-	case r.profile.Ignores(rule.setting):
-		r.ignored = append(r.ignored, rule.setting)
+	case r.profile.Ignores(setting):
+		if value != "OFF" { // no legal hold is what such a store gives
+			r.ignored = append(r.ignored, setting)
+		}
 	default:
 		r.header[name] = []string{value}
 	}
 	return nil
+}
+
+func settingOfHeader(name, value string) backend.Setting {
+	if name == headerEncryption && backend.IsKMS(value) {
+		return backend.KMS
+	}
+	return headerRules[name].setting
 }
 
 // readHeaders takes in the headers that bear on one another, or on authorization.

@@ -101,10 +101,10 @@ var headerRules = withChecksumRules(map[string]headerRule{
 	"Content-Language":    {group: objectHeaders},
 	"Content-Type":        {group: objectHeaders},
 	"Expires":             {group: objectHeaders},
-	headerTagging:         {group: objectHeaders},
-	headerLockMode:        {group: objectHeaders, grammar: lockMode},
-	headerRetainUntil:     {group: objectHeaders, grammar: timestamp},
-	headerLegalHold:       {group: objectHeaders, grammar: legalHoldStatus},
+	headerTagging:         {group: objectHeaders, setting: backend.Tags},
+	headerLockMode:        {group: objectHeaders, grammar: lockMode, setting: backend.ObjectLock},
+	headerRetainUntil:     {group: objectHeaders, grammar: timestamp, setting: backend.ObjectLock},
+	headerLegalHold:       {group: objectHeaders, grammar: legalHoldStatus, setting: backend.ObjectLock},
 	headerACL:             {group: aclHeaders, grammar: harmlessACL},
 
 	"X-Amz-Storage-Class":             {group: objectHeaders, grammar: storageClass, setting: backend.StorageClass},
@@ -129,6 +129,8 @@ var headerRules = withChecksumRules(map[string]headerRule{
 	headerCopyRange:         {group: copyRangeHeaders, grammar: byteRange, binding: true},
 	headerMetadataDirective: {group: directiveHeaders, grammar: directive},
 	headerTaggingDirective:  {group: directiveHeaders, grammar: directive},
+	// To copy annotations is the default. The AWS CLI sends EXCLUDE with every copy.
+	"X-Amz-Object-Annotation-Directive": {group: directiveHeaders, grammar: oneOf("COPY", "EXCLUDE")},
 
 	"X-Amz-Copy-Source-Server-Side-Encryption-Customer-Algorithm": {group: copyHeaders, grammar: cipher},
 	"X-Amz-Copy-Source-Server-Side-Encryption-Customer-Key":       {group: copyHeaders},
@@ -147,7 +149,7 @@ var headerRules = withChecksumRules(map[string]headerRule{
 	"X-Amz-Part-Number-Marker":         {group: attributeHeaders, grammar: count},
 	"X-Amz-Optional-Object-Attributes": {group: listHeaders},
 
-	headerLockEnabled: {group: newBucketHeaders, grammar: trueOrAbsent},
+	headerLockEnabled: {group: newBucketHeaders, grammar: trueOrAbsent, setting: backend.ObjectLock},
 	headerOwnership:   {group: newBucketHeaders, grammar: oneOf("BucketOwnerEnforced", "BucketOwnerPreferred", "ObjectWriter")},
 
 	"X-Amz-Bucket-Object-Lock-Token":               {group: settingHeaders},
@@ -162,6 +164,21 @@ var headerRules = withChecksumRules(map[string]headerRule{
 	"X-Amz-Trailer":                {group: droppedHeaders},
 	"X-Amz-User-Agent":             {group: droppedHeaders},
 })
+
+// refusedHeaders says why the gateway refuses the other headers that S3's model has for its operations. A test holds it against the model.
+var refusedHeaders = map[string]string{
+	"X-Amz-Grant-Full-Control": grantsAccess, "X-Amz-Grant-Read": grantsAccess, "X-Amz-Grant-Read-Acp": grantsAccess,
+	"X-Amz-Grant-Write": grantsAccess, "X-Amz-Grant-Write-Acp": grantsAccess,
+	"X-Amz-Object-Lock-Event-Hold": ignoredHold, "X-Amz-Object-Lock-Event-Hold-Duration-Days": ignoredHold,
+	"X-Amz-Object-Lock-Event-Hold-Duration-Years": ignoredHold,
+	"X-Amz-Write-Offset-Bytes":                    "a store that cannot append would replace the object",
+	"X-Amz-Bucket-Namespace":                      "other stores than AWS have one namespace of buckets",
+}
+
+const (
+	grantsAccess = "it would grant access around the policies"
+	ignoredHold  = "a store that has no event holds would leave the object unprotected"
+)
 
 func withChecksumRules(rules map[string]headerRule) map[string]headerRule {
 	for _, algorithm := range checksum.Algorithms {

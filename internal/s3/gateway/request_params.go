@@ -15,18 +15,26 @@ const (
 	maxParts       = 10000
 )
 
-// s3Params are all that S3's model names, for any operation. A test holds the list against the model.
-var s3Params = []string{
-	"abac", "accelerate", "acl", "analytics", "attributes", "bucket-region", "continuation-token", "cors", "delete", "delimiter",
-	"encoding-type", "encryption", "fetch-owner", "id", "intelligent-tiering", "inventory", "key-marker", "legal-hold", "lifecycle",
-	"list-type", "location", "logging", "marker", "max-buckets", "max-directory-buckets", "max-keys", "max-parts", "max-uploads",
-	"metadataConfiguration", "metadataInventoryTable", "metadataJournalTable", "metadataTable", "metrics", "notification",
-	"object-lock", "ownershipControls", "part-number-marker", "partNumber", "policy", "policyStatus", "prefix", "publicAccessBlock",
-	"renameObject", "replication", "requestPayment", "response-cache-control", "response-content-disposition",
-	"response-content-encoding", "response-content-language", "response-content-type", "response-expires", "restore", "retention",
-	"select", "select-type", "session", "start-after", "tagging", "torrent", "upload-id-marker", "uploadId", "uploads",
-	"version-id-marker", "versionId", "versioning", "versions", "website",
-}
+// Together, these two lists are all the parameters that S3's model names. A test holds them against the model.
+var (
+	// selectingParams choose the operation, or what it acts on. To drop one would make the request another.
+	selectingParams = []string{
+		"abac", "accelerate", "acl", "analytics", "annotation", "annotationName", "attributes", "cors", "delete", "encryption", "id",
+		"intelligent-tiering", "inventory", "legal-hold", "lifecycle", "list-type", "location", "logging", "max-directory-buckets",
+		"metadataAnnotationTable", "metadataConfiguration", "metadataInventoryTable", "metadataJournalTable", "metadataTable", "metrics",
+		"notification", "object-lock", "ownershipControls", "partNumber", "policy", "policyStatus", "publicAccessBlock", "renameObject",
+		"replication", "requestPayment", "restore", "retention", "select", "select-type", "session", "tagging", "torrent", "uploadId",
+		"uploads", "versionId", "versioning", "versions", "website",
+	}
+	// modifierParams only shape a response. As in S3, an operation ignores those that are not its own.
+	modifierParams = []string{
+		"annotation-prefix", "bucket-region", "continuation-token", "delimiter", "encoding-type", "fetch-owner", "key-marker", "marker",
+		"max-annotation-results", "max-buckets", "max-keys", "max-parts", "max-uploads", "part-number-marker", "prefix",
+		"response-cache-control", "response-content-disposition", "response-content-encoding", "response-content-language",
+		"response-content-type", "response-expires", "start-after", "upload-id-marker", "version-id-marker",
+	}
+	s3Params = slices.Concat(selectingParams, modifierParams)
+)
 
 // isHarmless reports whether a parameter can be dropped, as S3 drops it. One with no value
 // may be a sub-resource. One of S3's in another letter case was meant to change the request:

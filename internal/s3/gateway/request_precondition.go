@@ -1,9 +1,7 @@
 package gateway
 
 import (
-	"encoding/base64"
 	"net/http"
-	"strings"
 
 	"github.com/certsts/certsts/internal/lib/apierr"
 	"github.com/certsts/certsts/internal/lib/isotime"
@@ -56,34 +54,4 @@ func (r *request) readPrecondition() (err error) {
 		r.header.Set(headerIfMatch, `"`+p.ETag+`"`)
 	}
 	return nil
-}
-
-// conditionalID begins version 1 of the id of an upload that was created with a precondition:
-// "certsts1.ETAG.ID", where ETAG is in base64url and empty for If-None-Match, and ID is the store's.
-// minio-go states its precondition only at the creation, but it must hold at the completion.
-// A client that edits the id gains nothing, since the completion is authorized with what it then asks.
-const conditionalID = "certsts1."
-
-func conditionalUploadID(p backend.Precondition, storeID string) string {
-	return conditionalID + base64.RawURLEncoding.EncodeToString([]byte(p.ETag)) + "." + storeID
-}
-
-// readUploadID returns the store's id. For a completion it also sets the request's precondition.
-func (r *request) readUploadID(id string) (string, error) {
-	rest, conditional := strings.CutPrefix(id, conditionalID)
-	if !conditional {
-		return id, backend.CheckID("uploadId", id)
-	}
-	encoded, storeID, _ := strings.Cut(rest, ".")
-	etag, err := base64.RawURLEncoding.DecodeString(encoded)
-	if err != nil {
-		return "", apierr.InvalidArgument.Newf("the uploadId %s is damaged", apierr.Quote(id))
-	}
-	if r.op.Method == http.MethodPost {
-		if r.precondition, err = newPrecondition(string(etag), "", ""); err != nil {
-			return "", err
-		}
-		r.precondition.Absent = len(etag) == 0
-	}
-	return storeID, backend.CheckID("uploadId", storeID)
 }

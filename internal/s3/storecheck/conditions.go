@@ -2,6 +2,9 @@ package storecheck
 
 import (
 	"net/http"
+	"strconv"
+	"sync"
+	"sync/atomic"
 
 	"github.com/certsts/certsts/internal/s3/backend"
 )
@@ -33,8 +36,26 @@ func (w *workspace) guards(key string, conditions []http.Header, write func(http
 }
 
 func conditionalPut(w *workspace) (Outcome, error) {
-	return w.guards("put", falseConditions, func(h http.Header) error { return w.put("put", "new", h) })
+	outcome, err := w.guards("put", falseConditions, func(h http.Header) error { return w.put("put", "new", h) })
+	for round := 0; round < racingRounds && outcome == Honoured && err == nil; round++ {
+		// A store that tests the precondition and then writes, without a lock, lets two writers through.
+		var winners atomic.Int32
+		var writers sync.WaitGroup
+		for range racingWriters {
+			writers.Go(func() {
+				if w.put("race-"+strconv.Itoa(round), "x", falseConditions[0]) == nil {
+					winners.Add(1)
+				}
+			})
+		}
+		if writers.Wait(); winners.Load() > 1 {
+			outcome = Ignored
+		}
+	}
+	return outcome, err
 }
+
+const racingRounds, racingWriters = 10, 3
 
 func conditionalComplete(w *workspace) (Outcome, error) {
 	return w.guards("complete", falseConditions, func(h http.Header) error {
@@ -54,11 +75,23 @@ func conditionalSource(w *workspace) (Outcome, error) {
 	if outcome != Honoured {
 		return outcome, err
 	}
-	return w.guards("source", conditions, func(h http.Header) error { return w.upload(inParts{key: "source", part: w.from("first", h)}) })
+	if err := w.put("large", partSource("x"), nil); err != nil {
+		return Failed, err
+	}
+	return w.guards("source", conditions, func(h http.Header) error { return w.upload(inParts{key: "source", part: w.from("large", h)}) })
 }
 
 func conditionalDelete(w *workspace) (Outcome, error) {
-	return w.guards("delete", []http.Header{{"If-Match": {wrongETag}}, {"X-Amz-If-Match-Size": {"99"}}}, func(h http.Header) error {
+	return w.guardsDelete(http.Header{"If-Match": {wrongETag}}, http.Header{"X-Amz-If-Match-Size": {"99"}})
+}
+
+func (w *workspace) guardsDeleteByETag() bool {
+	outcome, _ := w.guardsDelete(http.Header{"If-Match": {wrongETag}}) // a failure is not Honoured
+	return outcome == Honoured
+}
+
+func (w *workspace) guardsDelete(conditions ...http.Header) (Outcome, error) {
+	return w.guards("delete", conditions, func(h http.Header) error {
 		_, err := w.send(w.request(http.MethodDelete, "delete", h))
 		return err
 	})

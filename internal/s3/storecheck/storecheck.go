@@ -37,22 +37,27 @@ type Finding struct {
 	Outcome Outcome `json:"outcome"`
 	// Means says what follows for policies and clients, where the store is not like S3.
 	Means string `json:"means,omitempty"`
-	// Unsafe is set where the gateway cannot make up for the store.
+	// Unsafe is set where a policy would not hold, or where that could not be found out.
 	Unsafe bool `json:"unsafe,omitempty"`
 }
 
-// A Report is what a store does, and how to run the gateway before it.
+// A Report is what a store does, and how to run the gateway in front of it.
 type Report struct {
-	Prefix    string    `json:"prefix"`
-	Versioned bool      `json:"versioned"`
-	Findings  []Finding `json:"findings"`
-	Flags     []string  `json:"flags"`
+	Kind      backend.Kind `json:"kind"`
+	Region    string       `json:"region"`
+	Prefix    string       `json:"prefix"`
+	Versioned bool         `json:"versioned"`
+	Findings  []Finding    `json:"findings"`
+	Flags     []string     `json:"flags"`
 }
 
-// Run makes every probe. It returns a report with an error too, if only the cleaning up failed.
-func Run(ctx context.Context, store *backend.Store, bucket string) (_ *Report, err error) {
-	w := &workspace{ctx: ctx, store: store, bucket: bucket, prefix: "certsts-check-" + strings.ToLower(rand.Text()[:12]) + "/"}
-	report := &Report{Prefix: w.prefix, Flags: []string{}}
+// Run makes every probe, on a store that was opened with config. It returns a report with an error too, if only the cleaning up failed.
+func Run(ctx context.Context, store *backend.Store, config backend.Config, bucket string) (_ *Report, err error) {
+	w := &workspace{ctx: ctx, store: store, stated: config.Profile, bucket: bucket, prefix: "certsts-check-" + strings.ToLower(rand.Text()[:12]) + "/"}
+	if err := store.Identify(ctx, bucket); err != nil {
+		return nil, fmt.Errorf("reaching the bucket %s: %w", bucket, err)
+	}
+	report := &Report{Kind: store.Kind(), Region: store.Region(), Prefix: w.prefix}
 	if report.Versioned, err = w.inspectBucket(); err != nil {
 		return nil, err
 	}
@@ -68,11 +73,11 @@ func Run(ctx context.Context, store *backend.Store, bucket string) (_ *Report, e
 		if ctx.Err() != nil {
 			return nil, ctx.Err()
 		}
-		finding := t.finding(outcome, err)
+		finding := t.finding(w, outcome, err)
 		report.Findings = append(report.Findings, finding)
 		switch {
-		case t.call != "" && finding.Outcome == Honoured && (t.call != backend.ConditionalPut || report.Versioned):
-			profile.Conditions = append(profile.Conditions, t.call)
+		case t.operation != "" && finding.Outcome == Honoured && (t.operation != backend.ConditionalPut || report.Versioned):
+			profile.Conditions = append(profile.Conditions, t.operation)
 		case t.setting != "" && finding.Outcome == Ignored:
 			profile.Ignored = append(profile.Ignored, t.setting)
 		case t.name == oddKeys:
@@ -82,12 +87,15 @@ func Run(ctx context.Context, store *backend.Store, bucket string) (_ *Report, e
 		}
 	}
 	report.Flags = flags(profile, checksums)
+	if kind := config.Profile.Kind; kind != "" && kind != backend.KindAuto {
+		report.Flags = append(report.Flags, "--upstream-kind="+string(kind))
+	}
 	return report, nil
 }
 
-func (t probe) finding(outcome Outcome, err error) Finding {
+func (t probe) finding(w *workspace, outcome Outcome, err error) Finding {
 	if err != nil {
-		return Finding{Probe: t.name, Outcome: Failed, Means: err.Error(), Unsafe: t.vital}
+		return Finding{Probe: t.name, Outcome: Failed, Means: err.Error(), Unsafe: t.covered != nil && t.setting == "" && !t.covered(w)}
 	}
 	f := Finding{Probe: t.name, Outcome: outcome}
 	switch outcome {
@@ -96,7 +104,10 @@ func (t probe) finding(outcome Outcome, err error) Finding {
 	case Refused:
 		f.Means = cmp.Or(t.ifRefused, "Clients that ask for it get the store's error.")
 	default:
-		f.Means, f.Unsafe = t.otherwise, t.vital
+		f.Means, f.Unsafe = t.otherwise, t.covered != nil && !t.covered(w)
+		if f.Unsafe {
+			f.Means = t.ifUncovered
+		}
 	}
 	return f
 }
@@ -120,7 +131,7 @@ func flags(profile backend.Profile, checksums backend.ChecksumMode) []string {
 
 // inspectBucket refuses a bucket from which the probes' objects could not be removed.
 func (w *workspace) inspectBucket() (versioned bool, err error) {
-	// Not HEAD: versitygw answers an unknown key with 404, and only the body says so.
+	// Not HEAD: versitygw responds to an unknown access key with 404, and only the body says so.
 	if _, err := w.list(); backend.StatusOf(err) == http.StatusNotFound {
 		return false, fmt.Errorf("the store has no bucket %q", w.bucket)
 	} else if err != nil {

@@ -14,11 +14,13 @@ import (
 )
 
 // A workspace is where the probes are made. Its methods take keys without the prefix, and send
-// each request as it is, without what the gateway does to make up for a store.
+// each request as it is, without the gateway's workarounds.
 type workspace struct {
 	ctx            context.Context
 	store          *backend.Store
 	bucket, prefix string
+	// stated is what the gateway will be told of the store.
+	stated backend.Profile
 }
 
 type reply struct {

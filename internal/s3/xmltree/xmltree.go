@@ -145,6 +145,13 @@ func (e *Element) Encode() []byte {
 	return out.Bytes()
 }
 
+// Fragment returns the element as it stands within a document.
+func (e *Element) Fragment() string {
+	var out bytes.Buffer
+	e.encode(&out, "")
+	return out.String()
+}
+
 func (e *Element) encode(out *bytes.Buffer, attributes string) {
 	out.WriteString("<" + e.Name + attributes + ">")
 	out.WriteString(Escape(e.Text))

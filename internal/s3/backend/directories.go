@@ -1,0 +1,134 @@
+package backend
+
+import (
+	"context"
+	"net/http"
+	"strings"
+
+	"github.com/certsts/certsts/internal/lib/apierr"
+)
+
+// This file is for stores that keep objects in a tree of files and directories, where the key "a" and the
+// directory "a/" are one entry. A directory marker is an object whose key ends in a slash.
+
+// maxMarkerContent is the most that SeaweedFS keeps in a directory. It writes longer content to the key "a/a".
+const maxMarkerContent = 1024
+
+var keyConflict = apierr.Kind{Status: http.StatusConflict, Code: "OperationAborted"}
+
+// A Caller says what else the client of a request may do, where a store would make the request touch a second key.
+type Caller interface {
+	// MayDelete reports whether it may delete a key of the request's bucket, with no precondition.
+	MayDelete(key string) bool
+}
+
+func (r *Request) callerMayDelete(key string) bool { return r.Caller != nil && r.Caller.MayDelete(key) }
+
+func isMarker(key string) bool { return strings.HasSuffix(key, "/") }
+
+// isDirectory reports whether the store has a directory at a path, which may or may not be a directory marker.
+func (s *Store) isDirectory(ctx context.Context, r Request, path string) (bool, error) {
+	found, err := s.stat(ctx, Object{Bucket: r.Bucket, Key: path + "/"}, pick(r.Header))
+	return found != nil, err
+}
+
+// AliasesSubresources reports whether "a" and "a/" may stand for each other in a request on a subresource.
+func (s *Store) AliasesSubresources() bool {
+	return s.has(ResolvesDirMarkers) || s.has(MergesKeyAndDirectory)
+}
+
+// AliasesObjects reports whether a read of the object "a" may return the directory marker "a/".
+func (s *Store) AliasesObjects() bool { return s.has(MergesKeyAndDirectory) }
+
+// GuardDirMarkerAlias is for a request on the key "a" by a caller that may not access "a/".
+// File-system stores resolve "a" to the directory marker "a/" when "a" is missing, so it checks that "a" exists.
+func (s *Store) GuardDirMarkerAlias(ctx context.Context, r Request) error {
+	if !s.AliasesSubresources() {
+		return nil
+	}
+	o := r.object()
+	if s.has(MergesKeyAndDirectory) {
+		if isDirectory, err := s.isDirectory(ctx, r, r.Key); !isDirectory {
+			return err
+		}
+	}
+	found, err := s.Headers(ctx, o.request(http.MethodHead, "", pick(r.Header)))
+	// Beside a directory of its name, only an object that has a version id of its own can exist.
+	isTheDirectory := err == nil && s.has(MergesKeyAndDirectory) && found.Get(headerVersionID) == nullVersion
+	switch status := StatusOf(err); {
+	case status == http.StatusNotFound || isTheDirectory:
+		return s.errMissing(ctx, o, r.Header)
+	case status == 0:
+		return err
+	}
+	return nil // the object may need an SSE-C key, and the request's own response will say so
+}
+
+// deletesAlias reports whether a delete of "a/" would remove the object "a", or one of "a" a marker "a/" that the caller may not delete.
+func (s *Store) deletesAlias(ctx context.Context, r Request, versioning *bucketVersioning) (bool, error) {
+	o := r.object()
+	// Versions with ids of their own are kept apart from the tree.
+	if !s.has(MergesKeyAndDirectory) || o.VersionID != "" && o.VersionID != nullVersion {
+		return false, nil
+	}
+	if o.VersionID == "" && !isMarker(o.Key) && r.callerMayDelete(o.Key+"/") {
+		return false, nil
+	}
+	isDirectory, err := s.isDirectory(ctx, r, strings.TrimSuffix(o.Key, "/"))
+	if err != nil || isDirectory == isMarker(o.Key) {
+		return false, err
+	}
+	if o.VersionID == nullVersion {
+		return true, nil
+	}
+	switch status, err := versioning.read(ctx, o.Bucket); {
+	case err != nil, status == versioningEnabled: // the store only adds a delete marker
+		return false, err
+	case status != "" && !isMarker(o.Key):
+		return false, Reject(keyConflict.Newf("while versioning is suspended, this store cannot delete %s without the directory of that name", apierr.Quote(o.Key)))
+	}
+	return true, nil
+}
+
+// checkMarkerWrite refuses the content that the store would put under another key than the directory marker's.
+// A length below 0 stands for a multipart upload.
+func (s *Store) checkMarkerWrite(key string, length int64) error {
+	if isMarker(key) && s.has(MisplacesMarkerContent) && (length < 0 || length > maxMarkerContent) {
+		return Reject(apierr.InvalidArgument.Newf("on this store a key that ends in / is a directory, and takes only a PutObject of at most %d bytes", maxMarkerContent))
+	}
+	return nil
+}
+
+// checksDestination reports whether checkDestination has anything to do.
+func (s *Store) checksDestination() bool {
+	return s.has(CreatesBuckets) || s.has(TurnsObjectIntoDirectory)
+}
+
+// checkDestination refuses a write that would create its bucket, or turn an object into a directory.
+// It takes one request if the key's directory exists.
+func (s *Store) checkDestination(ctx context.Context, r Request) error {
+	for path := r.Key; s.has(TurnsObjectIntoDirectory) && strings.Contains(path, "/"); {
+		path = path[:strings.LastIndexByte(path, '/')]
+		if isDirectory, err := s.isDirectory(ctx, r, path); isDirectory || err != nil {
+			return err
+		}
+		found, err := s.stat(ctx, Object{Bucket: r.Bucket, Key: path, VersionID: nullVersion}, pick(r.Header))
+		switch {
+		case found.Get("Content-Length") == "0" && r.callerMayDelete(path):
+			// Some clients mark a directory with an empty object that has no slash.
+			return nil
+		case found != nil, StatusOf(err) == http.StatusBadRequest: // an object with an SSE-C key gets 400
+			// Another writer may have made the directory since it was looked for.
+			if isDirectory, err := s.isDirectory(ctx, r, path); isDirectory || err != nil {
+				return err
+			}
+			return Reject(keyConflict.Newf("this store cannot keep a key under %s while an object has that name", apierr.Quote(path+"/")))
+		case err != nil:
+			return err
+		}
+	}
+	if s.has(CreatesBuckets) {
+		return s.requireBucket(ctx, r.Bucket, r.Header)
+	}
+	return nil
+}
