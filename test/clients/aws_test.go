@@ -37,7 +37,7 @@ func (st *stack) awsFlags(args ...string) []string {
 
 func TestAWSCLI(t *testing.T) {
 	t.Parallel()
-	for _, path := range installed(t, "aws", "--version") {
+	for _, path := range append(installed(t, "aws", "--version"), rig.Tool(t, "aws")) {
 		eachWay(t, nil, func(t *testing.T, st *stack) {
 			aws := func(args ...string) string { return rig.Run(t, st.command(path, st.awsFlags(args...)...)) }
 			st.roundTrip(t, func() { aws("s3", "sync", "up", "s3://data") }, func() { aws("s3", "cp", "--recursive", "s3://data", "down") })
@@ -45,6 +45,11 @@ func TestAWSCLI(t *testing.T) {
 			for _, key := range []string{"multi part +%?#&=é", "a%2Fb"} {
 				aws("s3", "mv", "s3://data/"+key, "s3://data/moved/"+key)
 				expect.Equal(t, "the moved object", st.store.Get(t, "data", "moved/"+key), []byte(rig.ReadFile(t, st.site.Path("up", key))))
+			}
+			aws("s3", "cp", "s3://data/moved/a%2Fb", "s3://data/copied/one")
+			aws("s3", "sync", "s3://data/moved", "s3://data/synced")
+			for key, source := range map[string]string{"copied/one": "a%2Fb", "synced/a%2Fb": "a%2Fb", "synced/multi part +%?#&=é": "multi part +%?#&=é"} {
+				expect.Equal(t, key, st.store.Get(t, "data", key), []byte(rig.ReadFile(t, st.site.Path("up", source))))
 			}
 			url := aws("s3", "presign", "s3://data/moved/a%2Fb")
 			if strings.Contains(url, "AWSAccessKeyId") {

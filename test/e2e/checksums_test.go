@@ -73,9 +73,7 @@ func TestAnOldStoreThatAllowsNoProbeCostsOneRetry(t *testing.T) {
 
 func TestNoClientPushesAModernStoreIntoStripping(t *testing.T) {
 	t.Parallel()
-	if rig.ChosenStore == rig.Ceph {
-		t.Skip("Ceph 16 takes no trailers")
-	}
+	skipUnless(t, keepsChecksums, "checksums to lose")
 	st := setup{spy: true}.start(t)
 	const crc = "X-Amz-Checksum-Crc32: "
 	for _, answer := range []rig.Response{
@@ -127,7 +125,11 @@ func TestALargeFormKeepsItsChecksum(t *testing.T) {
 		}
 		st.postForm(t, f, content).Want(t, 204, "")
 	}
-	// So answers AWS for a bucket with a default retention.
+	st := setup{}.start(t)
+	post(st, true)
+	expect.Equal(t, "the object", string(st.store.Get(t, "data", "key")), content)
+
+	// That is how AWS responds for a bucket with a default retention.
 	retaining := stubbed(t, withUploads(func(w http.ResponseWriter, r *http.Request) {
 		if succeed(w, r); r.Header.Get("Content-Md5")+r.Header.Get("X-Amz-Checksum-Crc32") == "" {
 			s3Error(400, "InvalidRequest", "a checksum is required")(w, r)
@@ -136,8 +138,4 @@ func TestALargeFormKeepsItsChecksum(t *testing.T) {
 	post(retaining, false)
 	post(retaining, true)
 	expect.Equal(t, "the completion's checksum", retaining.lastSent().Header.Get("X-Amz-Checksum-Crc32"), fixture.CRC32(content))
-
-	st := setup{}.start(t)
-	post(st, true)
-	expect.Equal(t, "the object", string(st.store.Get(t, "data", "key")), content)
 }

@@ -2,6 +2,8 @@ package e2e
 
 import (
 	"encoding/base64"
+	"io"
+	"maps"
 	"net/http"
 	"net/url"
 	"slices"
@@ -78,7 +80,11 @@ func TestParametersOfAnApplication(t *testing.T) {
 		return rig.Param("Content-MD5", strings.TrimPrefix(contentMD5(content), "Content-Md5: "))
 	}
 	presigned(st.all, "Content-Type=text%2Fcsv&Cache-Control=no-store&x-amz-meta-by=me&x-amz-acl=private"+md5Of("content")).OK(t)
-	presigned(st.all, "a=b"+md5Of("other")).Want(t, 400, "BadDigest")
+	mismatch := "BadDigest"
+	if rig.StoreIs(rig.Garage) {
+		mismatch = "InvalidDigest"
+	}
+	presigned(st.all, "a=b"+md5Of("other")).Want(t, 400, mismatch)
 	presigned(st.all, "x-amz-acl=public-read").Want(t, 501, "NotImplemented")
 	presigned(st.limitedTo(t, fixture.Allow("s3:PutObject", "*")), "x-amz-tagging=a%3Db").Want(t, 403, "AccessDenied", "s3:PutObjectTagging")
 
@@ -127,6 +133,11 @@ func TestABucketIsCreatedWithItsTags(t *testing.T) {
 	c := st.limitedTo(t, fixture.Allow("s3:CreateBucket s3:TagResource", "*",
 		`"StringEquals":{"aws:RequestTag/team":"a"}`, `"ForAllValues:StringEquals":{"aws:TagKeys":"team"}`))
 	create(c, "b").Want(t, 403, "AccessDenied")
+	if !hasTags {
+		create(c, "a").Want(t, 501, "NotImplemented")
+		st.store.Call(t, "HEAD /new", "").Want(t, 404, "")
+		return
+	}
 	create(c, "a").OK(t)
 	create(st.all, "b").Want(t, 409, "BucketAlreadyOwnedByYou")
 	expect.Equal(t, "the tag", element(t, st.store.Call(t, "GET /new?tagging", ""), "Value"), "a")
@@ -141,13 +152,16 @@ func TestBodiesAndDatesThatAWSTakes(t *testing.T) {
 		st.Call(t, st.all, "POST "+upload, `<?xml version="1.0" encoding="ISO-8859-1"?>`+"\r\n"+body).OK(t)
 		expect.Equal(t, "the object", string(st.store.Get(t, "data", "key")), root)
 	}
-	st.Call(t, st.all, "PUT /locked", "", "X-Amz-Bucket-Object-Lock-Enabled: true").OK(t)
-	st.store.Put(t, "locked", "key", nil)
-	for _, date := range []string{"2090-01-01T00:00:00", "2090-01-02T01:00:00.123456+0100", "20900103T000000Z", "2090-01-04"} {
-		body := "<ObjectLockRetention><Mode>GOVERNANCE</Mode><RetainUntilDate>" + date + "</RetainUntilDate></ObjectLockRetention>"
-		st.Call(t, st.all, "PUT /locked/key?retention", body, "X-Amz-Bypass-Governance-Retention: true").OK(t)
-	}
-	expect.Contains(t, st.store.Call(t, "GET /locked/key?retention", "").Body, "2090-01-04T00:00:00")
+	t.Run("dates", func(t *testing.T) {
+		skipUnless(t, hasObjectLock, "object lock")
+		st.Call(t, st.all, "PUT /locked", "", "X-Amz-Bucket-Object-Lock-Enabled: true").OK(t)
+		st.store.Put(t, "locked", "key", nil)
+		for _, date := range []string{"2090-01-01T00:00:00", "2090-01-02T01:00:00.123456+0100", "20900103T000000Z", "2090-01-04"} {
+			body := "<ObjectLockRetention><Mode>GOVERNANCE</Mode><RetainUntilDate>" + date + "</RetainUntilDate></ObjectLockRetention>"
+			st.Call(t, st.all, "PUT /locked/key?retention", body, "X-Amz-Bypass-Governance-Retention: true").OK(t)
+		}
+		expect.Contains(t, st.store.Call(t, "GET /locked/key?retention", "").Body, "2090-01-04T00:00:00")
+	})
 
 	st.Call(t, st.all, "PUT /data/key", "x", "Content-Md5: ").Want(t, 400, "InvalidDigest")
 	for _, policy := range []string{`{"EXPIRATION":"2999-01-01T00:00:00Z","conditions":[{"key":"key"}]}`, "{", `{"expiration":"2999-01-01T00:00:00Z"}`} {
@@ -161,6 +175,7 @@ func TestBodiesAndDatesThatAWSTakes(t *testing.T) {
 func TestOneOddKeySpoilsNoOther(t *testing.T) {
 	t.Parallel()
 	st := setup{}.start(t)
+	skipUnless(t, !rig.StoreIs(rig.SeaweedFS), "keys with a backslash")
 	keys := []string{"dir/.hidden", `dir/a\x2db.mount`, "dir/z"}
 	if rig.ChosenStore == rig.Ceph {
 		keys = slices.Insert(keys, 1, "dir//a")
@@ -192,18 +207,62 @@ func TestOneOddKeySpoilsNoOther(t *testing.T) {
 func TestOpaqueKeys(t *testing.T) {
 	t.Parallel()
 	const flag = "--upstream-keys=opaque"
-	st := stubbed(t, succeed, flag)
-	if rig.ChosenStore == rig.Ceph {
+	keys := []string{"a%5Cx2db.mount", "a//b", "/a"}
+	var st *stack
+	if rig.StoreIs(rig.Ceph, rig.Garage, rig.SeaweedFS) {
 		st = setup{spy: true, args: []string{flag}}.start(t)
+	} else {
+		st = stubbed(t, succeed, flag)
 	}
-	for _, key := range []string{"a%5Cx2db.mount", "a//b", "/a"} {
+	// The flag does not let through what the store is known to take for another key.
+	kept := map[rig.StoreKind]int{rig.Versitygw: 3, rig.Ceph: 3, rig.Garage: 2}[rig.ChosenStore]
+	for _, key := range keys[kept:] {
+		st.Call(t, st.all, "PUT /data/"+key, key).Want(t, 400, "InvalidArgument", "this store")
+	}
+	for _, key := range keys[:kept] {
 		st.Call(t, st.all, "PUT /data/"+key, key).OK(t)
 		expect.Equal(t, "what the store was asked", st.lastSent().RequestURI, "/data/"+key)
 	}
 	if st.store != nil {
-		st.wantKeys(t, "/a", "a//b", `a\x2db.mount`)
+		st.wantKeys(t, map[rig.StoreKind][]string{rig.Ceph: {"/a", "a//b", `a\x2db.mount`}, rig.Garage: {"a//b", `a\x2db.mount`}}[rig.ChosenStore]...)
 	}
 	for _, key := range []string{"a/../b", "a/./b", "a%00"} {
 		st.Call(t, st.all, "PUT /data/"+key, "").Want(t, 400, "InvalidArgument")
 	}
+}
+
+func TestAParameterThatMeansNothingToItsOperationIsDropped(t *testing.T) {
+	t.Parallel()
+	st := stubbed(t, func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "<ListAllMyBucketsResult/>") })
+	for route, want := range map[string]string{
+		"GET /data?uploads&max-keys=1000":                  "uploads",
+		"GET /?max-keys=1":                                 "max-buckets",
+		"GET /data?versions&marker=":                       "versions",
+		"GET /data?list-type=2&marker=a":                   "list-type",
+		"GET /data?location&prefix=a&delimiter=/":          "location",
+		"GET /data/key?max-parts=1&prefix=../":             "",
+		"PUT /data/key?response-content-type=text%2Fplain": "",
+	} {
+		st.Call(t, st.all, route, "").OK(t)
+		expect.Equal(t, route, strings.Join(slices.Sorted(maps.Keys(st.lastSent().URL.Query())), " "), want)
+	}
+	for _, route := range []string{"DELETE /data?versionId=1", "PUT /data/key?versionId=1", "DELETE /data/key?partNumber=1", "GET /data?versions&uploads", "GET /data/key?annotation"} {
+		st.Call(t, st.all, route, "").Want(t, 501, "NotImplemented")
+	}
+	// A parameter that is dropped meets no condition.
+	c := st.limitedTo(t, fixture.Allow("s3:*", "*", `"StringEquals":{"s3:prefix":"a"}`))
+	st.Call(t, c, "HEAD /data?prefix=a", "").Want(t, 403, "")
+}
+
+func TestABadValueInADocumentIsMalformedXML(t *testing.T) {
+	t.Parallel()
+	st := stubbed(t, succeed)
+	for route, body := range map[string]string{
+		"PUT /data/key?retention":  "<Retention><Mode>FOREVER</Mode></Retention>",
+		"PUT /data/key?legal-hold": "<LegalHold><Status>MAYBE</Status></LegalHold>",
+		"PUT /data?lifecycle":      "<LifecycleConfiguration><Rule><Expiration><Date>soon</Date></Expiration></Rule></LifecycleConfiguration>",
+	} {
+		st.Call(t, st.all, route, body).Want(t, 400, "MalformedXML", "must be")
+	}
+	st.spy.WantNothing(t)
 }

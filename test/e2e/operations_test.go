@@ -28,6 +28,7 @@ func element(t *testing.T, answer rig.Response, name string) string {
 
 func TestSettingsReachTheStore(t *testing.T) {
 	t.Parallel()
+	skipUnless(t, hasObjectLock, "object lock")
 	st := setup{}.start(t)
 	st.Call(t, st.all, "PUT /locked", "", "X-Amz-Bucket-Object-Lock-Enabled: true").OK(t)
 	version := st.Call(t, st.all, "PUT /locked/key", "x").OK(t).Header.Get("X-Amz-Version-Id")

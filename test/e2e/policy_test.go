@@ -195,7 +195,7 @@ func TestNoWayRoundAPolicy(t *testing.T) {
 
 func TestConditionKeysComeFromTheRequest(t *testing.T) {
 	t.Parallel()
-	st := stubbed(t, succeed)
+	st := stubbed(t, succeed, "--upstream-ignores=none")
 	const put, tagging = "PUT /data/key", "<Tagging><TagSet><Tag><Key>team</Key><Value>%s</Value></Tag></TagSet></Tagging>"
 	type call struct{ route, body, header string }
 	header := func(text string) call { return call{put, "", text} }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/minio/minio-go/v7"
 
+	"github.com/certsts/certsts/internal/s3/backend"
 	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 	"github.com/certsts/certsts/test/rig"
@@ -19,11 +20,13 @@ import (
 
 const failed = "PreconditionFailed"
 
-// startVersioned returns a stack whose bucket "other" has versions, since Ceph 16 ignores more there.
+// startVersioned returns a stack whose bucket "other" has versions if the store can keep them, since Ceph 16 ignores more there.
 func startVersioned(t *testing.T) *stack {
 	t.Helper()
 	st := setup{}.start(t)
-	st.store.Call(t, "PUT /other?versioning", "<VersioningConfiguration><Status>Enabled</Status></VersioningConfiguration>").OK(t)
+	if hasVersions {
+		st.store.Call(t, "PUT /other?versioning", "<VersioningConfiguration><Status>Enabled</Status></VersioningConfiguration>").OK(t)
+	}
 	return st
 }
 
@@ -81,7 +84,7 @@ func TestBatchDeleteWaitsForAKeyLock(t *testing.T) {
 	var writing, overlaps atomic.Int32
 	st := stubbed(t, func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Etag", `"e"`)
-		if r.Method == http.MethodHead {
+		if r.Method == http.MethodHead || strings.Contains(r.URL.Path, backend.ProbePrefix) {
 			return
 		}
 		overlaps.Add(writing.Add(1) - 1)

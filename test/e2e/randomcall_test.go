@@ -84,6 +84,10 @@ func drawCall(t *rapid.T, locks bool, number int) randomCall {
 	}
 	c.condition = rapid.SampledFrom([]condition{"", "", "", ifAbsent, ifAbsent, ifNotSomeETag, ifWrongETag, ifItsETag}).Draw(t, "condition")
 	if c.deletes() {
+		if locks && rig.StoreIs(rig.SeaweedFS) && strings.HasSuffix(c.key, "/") {
+			// In a bucket with versions it goes on listing a directory marker that has a delete marker.
+			c.key = "new"
+		}
 		if c.kind == batchCall && !strings.HasPrefix(string(c.condition), "If-Match") {
 			c.condition = ""
 		}
@@ -191,7 +195,7 @@ func (f *folder) look(known map[string]storedObject, named string) map[string]st
 		object := f.st.store.Call(f.t, route, "").OK(f.t)
 		held[key] = storedObject{
 			content: object.Body, etag: *entry.ETag, lockMode: object.Header.Get("X-Amz-Object-Lock-Mode"),
-			tagged: key == named && strings.Contains(f.st.store.Call(f.t, route+"?tagging", "").Body, "<Key>team</Key>") || key != named && known[key].tagged,
+			tagged: key == named && !strings.HasSuffix(key, "/") && strings.Contains(f.st.store.Call(f.t, route+"?tagging", "").Body, "<Key>team</Key>") || key != named && known[key].tagged,
 		}
 	}
 	return held

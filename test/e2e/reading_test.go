@@ -119,13 +119,19 @@ func TestAKeyIsSuppliedOnlyWhereTheStoreActsOnIt(t *testing.T) {
 	const source, tag = "X-Amz-Copy-Source: data/source", "X-Amz-Tagging: team=a"
 	tagged := st.limitedTo(t, fixture.Allow("s3:Get*", "*"), fixture.Allow("s3:Put*", "*", `"StringEquals":{"s3:RequestObjectTag/team":"a"}`))
 	st.Call(t, tagged, "PUT /data/copy", "", source, tag).Want(t, 403, "AccessDenied")
-	st.Call(t, tagged, "PUT /data/copy", "", source, tag, "X-Amz-Tagging-Directive: REPLACE").OK(t)
-	expect.Contains(t, st.store.Call(t, "GET /data/copy?tagging", "").Body, "<Key>team</Key>")
+	if replaced := st.Call(t, tagged, "PUT /data/copy", "", source, tag, "X-Amz-Tagging-Directive: REPLACE"); hasTags {
+		replaced.OK(t)
+		expect.Contains(t, st.store.Call(t, "GET /data/copy?tagging", "").Body, "<Key>team</Key>")
+	} else {
+		replaced.Want(t, 403, "AccessDenied", "meets no condition")
+	}
 
 	prefixed := st.limitedTo(t, fixture.Allow("s3:List*", "*", `"StringEquals":{"s3:prefix":"d"}`))
 	expect.Lacks(t, st.Call(t, prefixed, "GET /?prefix=d", "").OK(t).Body, "<Name>data<")
 	for _, listing := range []string{"", "&list-type=2", "&versions", "&uploads"} {
-		st.Call(t, prefixed, "GET /data?prefix=d"+listing, "").OK(t)
+		if listing != "&versions" || hasVersions {
+			st.Call(t, prefixed, "GET /data?prefix=d"+listing, "").OK(t)
+		}
 	}
 
 	encrypted := st.limitedTo(t, fixture.Allow("s3:*", "*", `"Null":{"s3:x-amz-server-side-encryption":false}`))
@@ -159,8 +165,8 @@ func TestSSECIsRefusedOnAStoreThatIgnoresIt(t *testing.T) {
 
 func TestACopyIsEncryptedAsAsked(t *testing.T) {
 	t.Parallel()
-	if rig.ChosenStore != rig.Ceph {
-		t.Skip("only Ceph takes a client's key over plain HTTP, and acts on it")
+	if rig.StoreIs(rig.Versitygw, rig.MinIO) {
+		t.Skip("versitygw ignores a client's key, and MinIO takes none over plain HTTP")
 	}
 	st := setup{}.start(t)
 	const key, prefix = "thirty-two bytes of a test's key", "X-Amz-Server-Side-Encryption-Customer-"
@@ -172,14 +178,17 @@ func TestACopyIsEncryptedAsAsked(t *testing.T) {
 	st.store.Put(t, "data", "source", []byte(content))
 	replacing := []string{"X-Amz-Copy-Source: data/source", "X-Amz-Metadata-Directive: REPLACE", "X-Amz-Meta-Own: yes"}
 	expect.Contains(t, st.Call(t, st.all, "PUT /data/copy", "", append(replacing, encrypted...)...).OK(t).Body, "<CopyObjectResult", "<ETag>")
-	st.store.Call(t, "GET /data/copy", "").Want(t, 400, "InvalidArgument")
+	expect.Equal(t, "the status of a read without the key", st.store.Call(t, "GET /data/copy", "").Status, 400)
 	copied := st.Call(t, st.all, "GET /data/copy", "", encrypted...).OK(t)
 	expect.Equal(t, "the copy", []string{rig.Hash(copied.Body), copied.Header.Get("X-Amz-Meta-Own")}, []string{rig.Hash(content), "yes"})
-	st.Call(t, st.all, "PUT /data/kms", "", replacing[0], "X-Amz-Server-Side-Encryption: aws:kms").Want(t, 400, "InvalidArgument")
+	if rig.StoreIs(rig.Ceph) {
+		st.Call(t, st.all, "PUT /data/kms", "", replacing[0], "X-Amz-Server-Side-Encryption: aws:kms").Want(t, 400, "InvalidArgument")
+	}
 }
 
 func TestACopyInheritsNoLock(t *testing.T) {
 	t.Parallel()
+	skipUnless(t, hasObjectLock, "object lock")
 	st := setup{}.start(t)
 	st.Call(t, st.all, "PUT /locked", "", "X-Amz-Bucket-Object-Lock-Enabled: true").OK(t)
 	st.Call(t, st.all, "PUT /locked/source", "x", contentMD5("x"), "X-Amz-Object-Lock-Mode: GOVERNANCE", "X-Amz-Object-Lock-Retain-Until-Date: 2090-01-01T00:00:00Z",
@@ -195,6 +204,7 @@ func TestACopyInheritsNoLock(t *testing.T) {
 
 func TestAKeyDoesNotResolveToItsDirectoryMarker(t *testing.T) {
 	t.Parallel()
+	skipUnless(t, hasTags && !rig.StoreIs(rig.SeaweedFS), "tags on directory markers")
 	st := setup{}.start(t)
 	const tags = "<Tagging><TagSet><Tag><Key>k</Key><Value>%s</Value></Tag></TagSet></Tagging>"
 	st.store.Put(t, "data", "secret/", nil)
@@ -210,6 +220,7 @@ func TestAKeyDoesNotResolveToItsDirectoryMarker(t *testing.T) {
 
 func TestALockThatWasAskedForIsOnTheObject(t *testing.T) {
 	t.Parallel()
+	skipUnless(t, hasObjectLock, "object lock")
 	st := setup{}.start(t)
 	st.Call(t, st.all, "PUT /locked", "", "X-Amz-Bucket-Object-Lock-Enabled: true").OK(t)
 	st.store.Put(t, "data", "source", []byte("x"))
@@ -246,7 +257,10 @@ func TestAnUnknownSubresourceIsNotTakenForItsParent(t *testing.T) {
 	case rig.Ceph:
 		encryption.Want(t, 501, "NotImplemented", "the store behind the gateway does not implement")
 		attributes.Want(t, 501, "NotImplemented", "the store behind the gateway does not implement")
-	case rig.MinIO:
+	case rig.Garage:
+		encryption.Want(t, 501, "NotImplemented")
+		attributes.Want(t, 501, "NotImplemented", "the store behind the gateway does not implement")
+	case rig.MinIO, rig.SeaweedFS:
 		encryption.Want(t, 404, "ServerSideEncryptionConfigurationNotFoundError")
 		attributes.OK(t)
 	default:

@@ -21,8 +21,8 @@ import (
 
 var data = new("data")
 
-// Ceph 16 predates them.
-var keepsChecksums = rig.ChosenStore != rig.Ceph
+// Ceph 16 predates them, and SeaweedFS only verifies them.
+var keepsChecksums = !rig.StoreIs(rig.Ceph, rig.SeaweedFS)
 
 // objects returns every awkward key with small content, and two of them empty and multipart.
 func objects() map[string][]byte {
@@ -50,6 +50,9 @@ func TestAWSSDKRoundTrip(t *testing.T) {
 			_, err := transfermanager.New(client).UploadObject(ctx, &transfermanager.UploadObjectInput{Bucket: data, Key: &key, Body: bytes.NewReader(content)})
 			expect.NoError(t, err)
 			expect.Equal(t, key+" in the store", st.store.Get(t, "data", key), content)
+			original, err := client.GetObject(ctx, &s3.GetObjectInput{Bucket: data, Key: &key})
+			expect.NoError(t, err)
+			expect.Equal(t, key+", verified against its checksum", readAll(t, original.Body), content)
 			if key == "folder/" {
 				continue // versitygw cannot copy one
 			}

@@ -49,9 +49,18 @@ func (s setup) start(t *testing.T) *stack {
 	return st
 }
 
+// runOnce keeps a test that uses no store from being repeated for each.
+func runOnce(t *testing.T) {
+	t.Helper()
+	if !rig.StoreIs(rig.Versitygw) {
+		t.Skip("it uses no store, and runs with the default one")
+	}
+}
+
 // stubbed returns a stack whose spy is all the store there is.
 func stubbed(t *testing.T, handler http.HandlerFunc, args ...string) *stack {
 	t.Helper()
+	runOnce(t)
 	st := &stack{site: rig.NewSite(t).Open(t), spy: rig.StartStub(t, handler)}
 	st.Server = st.site.Before(st.spy.Upstream).Start(t, args...)
 	st.all = st.as(t, "readwrite")
@@ -61,6 +70,7 @@ func stubbed(t *testing.T, handler http.HandlerFunc, args ...string) *stack {
 // bare returns a stack that has no store.
 func bare(t *testing.T, resources ...fixture.Resource) *stack {
 	t.Helper()
+	runOnce(t)
 	site := rig.NewSite(t).Open(t).Apply(t, "policies", resources...)
 	return &stack{Server: site.Start(t), site: site}
 }

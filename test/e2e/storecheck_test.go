@@ -30,7 +30,7 @@ func TestStoreCheckFindsWhatTheDocsSay(t *testing.T) {
 	st.wantKeys(t, "mine")
 
 	page := rig.ReadFile(t, rig.Path("docs", "compatibility.md"))
-	column := slices.Index([]rig.StoreKind{rig.Versitygw, rig.Ceph, rig.MinIO}, rig.ChosenStore)
+	column := slices.Index(rig.StoreKinds, rig.ChosenStore)
 	for _, finding := range report.Findings {
 		row := regexp.MustCompile(`(?m)^\| ` + regexp.QuoteMeta(finding.Probe) + ` \| (.*) \|$`).FindStringSubmatch(page)
 		if row == nil {
@@ -41,8 +41,27 @@ func TestStoreCheckFindsWhatTheDocsSay(t *testing.T) {
 	expect.Contains(t, page, "`"+strings.Join(report.Flags, " ")+"`")
 	st.site.Start(t, report.Flags...).Call(t, st.all, "PUT /data/mine", "x", string(ifAbsent)).Want(t, 412, failed)
 
-	expect.Contains(t, checkStore(t, st.store.Upstream, "--bucket", "other").String(), "exit 0", "The flags for this store", "The gateway refuses such a copy")
-	expect.Lacks(t, st.store.Call(t, "GET /other?versions", "").OK(t).Body, "certsts-check")
+	expect.Contains(t, checkStore(t, st.store.Upstream, "--bucket", "other").String(), "exit 0", "The flags for this store")
+	if hasVersions {
+		expect.Lacks(t, st.store.Call(t, "GET /other?versions", "").OK(t).Body, "certsts-check")
+	}
+	expect.Lacks(t, st.store.Call(t, "GET /", "").OK(t).Body, "certsts-check")
+}
+
+func TestStoreCheckFailsWhereAPolicyWouldNotHold(t *testing.T) {
+	t.Parallel()
+	store := rig.StartStore(t, "data")
+	args := []string{"--bucket", "data", "--kind", "other", "--region", store.Region}
+	result := checkStore(t, store.Upstream, args...).String()
+	switch rig.ChosenStore {
+	case rig.Garage, rig.SeaweedFS:
+		expect.Contains(t, result, "exit 1", "UNSAFE: The gateway does not know that this store does so", "--upstream-kind")
+	case rig.MinIO:
+		expect.Contains(t, result, "exit 1", "--ignores=redirect")
+		expect.Contains(t, checkStore(t, store.Upstream, append(args, "--ignores=redirect")...).String(), "exit 0")
+	default:
+		expect.Contains(t, result, "exit 0")
+	}
 }
 
 // The imitation is of versitygw 1.7 with --keep-alive, which reads 8 KiB of a part that it refuses, and then the next request.
@@ -50,7 +69,8 @@ func TestStoreCheckFindsAStoreThatTakesContentForRequests(t *testing.T) {
 	t.Parallel()
 	store := rig.StartStore(t, "data")
 	proxy := store.Proxy(t)
-	careless := rig.StartStub(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	careless := store.Spy(t)
+	careless.Handle(func(w http.ResponseWriter, r *http.Request) {
 		const readAhead = 8 << 10
 		if r.URL.Query().Get("uploadId") != "none" || r.ContentLength < readAhead {
 			proxy.ServeHTTP(w, r)
@@ -64,8 +84,7 @@ func TestStoreCheckFindsAStoreThatTakesContentForRequests(t *testing.T) {
 		if next, err := http.ReadRequest(in); err == nil && next.Method != http.MethodGet {
 			_, _ = io.WriteString(conn, strings.Replace(refusal, "\r\n", "\r\nConnection: close\r\n", 1))
 		}
-	}))
-	careless.Key = store.Key
+	})
 	expect.Contains(t, checkStore(t, careless.Upstream, "--bucket", "data").String(), "exit 1", "UNSAFE: The store takes it for requests")
 }
 
@@ -74,6 +93,6 @@ func TestStoreCheckNamesWhatStopsIt(t *testing.T) {
 	store := rig.StartStore(t, "data")
 	expect.Contains(t, checkStore(t, store.Upstream, "--bucket", "absent").String(), "exit 1", `no bucket "absent"`)
 	expect.Contains(t, checkStore(t, store.Upstream, "--bucket", "data/dir").String(), "name alone")
-	expect.Contains(t, checkStore(t, rig.Upstream{URL: store.URL, Key: rig.NewUpstreamKey()}, "--bucket", "data").String(), "exit 1", "key")
+	expect.Contains(t, checkStore(t, rig.Upstream{URL: store.URL, Key: rig.NewUpstreamKey()}, "--bucket", "data").String(), "exit 1", "refused the gateway's own key")
 	expect.Contains(t, checkStore(t, rig.Upstream{URL: "http://" + rig.FreeAddress(t), Key: store.Key}, "--bucket", "data").String(), "exit 1", "refused")
 }

@@ -1,5 +1,5 @@
 // Package fakestore is a small S3 store in memory, with one bucket, whose quirks can be switched on by their
-// names in backend.Quirks. It checks no signature. Tests on real stores show that the quirks exist; this shows
+// names in backend.Quirks. It checks no signature, except where that is the quirk. Tests on real stores show that the quirks exist; this shows
 // quickly that each workaround is needed and works.
 package fakestore
 
@@ -19,8 +19,8 @@ import (
 	"github.com/certsts/certsts/internal/s3/xmltree"
 )
 
-// Bucket is the name of the one bucket.
-const Bucket = "data"
+// Bucket is the name of the one bucket, and Secret the secret key that its client has.
+const Bucket, Secret = "data", "gateway-secret"
 
 // A Store is an http.Handler. Its fields may be used while no request is in flight.
 type Store struct {
@@ -82,6 +82,8 @@ func (s *Store) ServeHTTP(w http.ResponseWriter, raw *http.Request) {
 	}
 	s.BucketExists = s.BucketExists || r.key != "" && r.Method == http.MethodPut && s.has("creates-buckets")
 	switch {
+	case s.has("signs-repeated-spaces") && !verifiesUnfolded(raw):
+		r.fail(http.StatusForbidden, "AccessDenied", "the signature does not verify")
 	case r.key == "":
 		s.serveBucket(r)
 	case !s.BucketExists:
@@ -95,6 +97,16 @@ func (s *Store) ServeHTTP(w http.ResponseWriter, raw *http.Request) {
 	default:
 		s.serveObject(r)
 	}
+}
+
+// verifiesUnfolded signs a request again, with Secret, as a store would that folds no spaces.
+func verifiesUnfolded(r *http.Request) bool {
+	signedAt, _ := time.Parse("20060102T150405Z", r.Header.Get("X-Amz-Date"))
+	query, _ := sigv4.ParseQuery(r.URL.RawQuery)
+	again := r.Clone(r.Context())
+	sigv4.Signer{Secret: sigv4.NewSecret(Secret), Region: backend.DefaultRegion, KeepsSpaces: true}.Sign(again, query, r.Header.Get("X-Amz-Content-Sha256"), signedAt)
+	_, signature, _ := strings.Cut(again.Header.Get("Authorization"), "Signature=")
+	return strings.HasSuffix(r.Header.Get("Authorization"), signature)
 }
 
 func (s *Store) serveBucket(r request) {

@@ -60,6 +60,8 @@ func (s *Store) serveObject(r request) {
 		if s.preconditionHolds(r, "ignores-delete-precondition") {
 			delete(s.Objects, r.key)
 		}
+	case object == nil && r.query.Has("tagging") && s.has("stalls-on-missing-object"):
+		r.fail(http.StatusInternalServerError, "InternalError", "all filers failed")
 	case object.ETag() == "":
 		r.fail(http.StatusNotFound, "NoSuchKey", "there is no such key")
 	case r.query.Has("tagging") && r.Method == http.MethodPut:
@@ -221,6 +223,8 @@ func (s *Store) source(r request) (content string, ok bool) {
 	switch {
 	case source == nil || source.Deleted && !s.has("copies-deleted-source"):
 		r.fail(http.StatusNotFound, "NoSuchKey", "there is no such source")
+	case r.query.Has("partNumber") && s.has("refuses-small-part-source"):
+		r.fail(http.StatusBadRequest, "InvalidRequest", "the source is too small")
 	case match != "" && match != source.ETag() && !s.has("ignores-source-precondition"):
 		r.fail(http.StatusPreconditionFailed, "PreconditionFailed", "the source does not match")
 	default:

@@ -4,7 +4,9 @@ import (
 	"fmt"
 	"net"
 	"net/http"
+	"os"
 	"path/filepath"
+	"strings"
 )
 
 const seaweedIdentities = `{"identities": [{"name": "gateway", "credentials": [{"accessKey": %q, "secretKey": %q}],
@@ -16,8 +18,8 @@ func (s *Store) startSeaweedFS(t T) {
 	if s.Process == nil {
 		s.args = s.seaweedArgs(t)
 	}
-	// It keeps Unix sockets in the temporary directory, and looks for its configuration in the home directory.
-	cmd := With(Command(Tool(t, "weed"), s.args...), "TMPDIR="+s.dir, "HOME="+s.dir)
+	// It looks for its configuration in the home directory.
+	cmd := With(Command(Tool(t, "weed"), s.args...), "HOME="+s.dir)
 	cmd.Dir = s.dir
 	s.Process = Start(t, cmd)
 	s.Await(t, "it was ready", func() error { return s.Call(t, "GET /", "").Is(http.StatusOK, "") })
@@ -31,13 +33,18 @@ func (s *Store) seaweedArgs(t T) []string {
 	}
 	identities := WriteFile(t, filepath.Join(s.dir, "s3.json"), fmt.Sprintf(seaweedIdentities, s.Key.AccessKeyID, s.Key.SecretAccessKey))
 	args := []string{
-		"-logdir=" + s.dir, "server", "-dir=" + s.directory(t, "data"), "-ip=127.0.0.1", "-ip.bind=127.0.0.1", "-master.telemetry=false",
+		"-logdir=" + s.dir, "server", "-dir=" + s.directory(t, "data"), "-ip=127.0.0.1", "-ip.bind=127.0.0.1", "-master.telemetry=false", "-master.peers=none",
 		"-master.volumeSizeLimitMB=256", "-volume.max=500", "-volume.minFreeSpace=100MiB", "-filer", "-s3", "-s3.config=" + identities,
 		"-s3.port.iceberg=0", "-s3.port=" + port(s.address), "-s3.cert.file=" + s.certFile, "-s3.key.file=" + s.keyFile,
 		"-filer.localSocket=" + filepath.Join(s.dir, "filer.sock"), "-s3.localSocket=" + filepath.Join(s.dir, "s3.sock"),
 	}
 	for _, flag := range []string{"master.port", "master.port.grpc", "volume.port", "volume.port.grpc", "filer.port", "filer.port.grpc", "s3.port.grpc"} {
-		args = append(args, "-"+flag+"="+port(FreeAddress(t)))
+		free := port(FreeAddress(t))
+		args = append(args, "-"+flag+"="+free)
+		if server, isGRPC := strings.CutSuffix(flag, ".port.grpc"); isGRPC {
+			// No flag moves these sockets.
+			t.Cleanup(func() { _ = os.Remove("/tmp/seaweedfs-" + server + "-grpc-" + free + ".sock") })
+		}
 	}
 	return args
 }

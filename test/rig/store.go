@@ -65,8 +65,8 @@ type Store struct {
 	HTTP   *http.Client
 
 	address, dir, certFile, keyFile string
-	// region is the one that the store wants in signatures.
-	region string
+	// Region is the one that the store wants in signatures.
+	Region string
 	// args keeps a store's ports the same across a restart.
 	args []string
 }
@@ -104,9 +104,9 @@ func (s *Site) StartTLSStore(t T, buckets ...string) *Store {
 
 func startStore(t T, address string, site *Site, buckets []string) *Store {
 	t.Helper()
-	s := &Store{address: address, dir: t.TempDir(), region: Region}
+	s := &Store{address: address, dir: t.TempDir(), Region: Region}
 	if StoreIs(Garage) {
-		s.region = garageRegion
+		s.Region = garageRegion
 	}
 	s.Upstream = Upstream{URL: "http://" + s.address, Key: NewUpstreamKey()}
 	transport := &http.Transport{DisableCompression: true, DisableKeepAlives: true}
@@ -116,9 +116,10 @@ func startStore(t T, address string, site *Site, buckets []string) *Store {
 		transport.TLSClientConfig = &tls.Config{RootCAs: site.Roots()}
 	}
 	s.HTTP = &http.Client{Transport: transport}
-	// Not every store takes the checksums that the SDK sends by default.
+	// Not every store takes and returns checksums as the SDK expects by default.
 	s.Direct = s3.New(S3Client(s.URL, s.HTTP, s.Key).Options(), func(o *s3.Options) {
-		o.RequestChecksumCalculation, o.Region = aws.RequestChecksumCalculationWhenRequired, s.region
+		o.RequestChecksumCalculation, o.Region = aws.RequestChecksumCalculationWhenRequired, s.Region
+		o.ResponseChecksumValidation = aws.ResponseChecksumValidationWhenRequired
 	})
 	s.Start(t)
 	for _, bucket := range buckets {
@@ -150,7 +151,7 @@ func (s *Store) Start(t T) {
 // Call signs a request with the store's own key, and sends it around the gateway. It is like Server.Call.
 func (s *Store) Call(t T, route, body string, headers ...string) Response {
 	t.Helper()
-	return Send(t, s.HTTP, signFor(t, NewRequest(t, s.URL, route, body, headers...), s.Key, s.region, time.Now()))
+	return Send(t, s.HTTP, signFor(t, NewRequest(t, s.URL, route, body, headers...), s.Key, s.Region, time.Now()))
 }
 
 // Put stores an object.

@@ -5,10 +5,14 @@ import (
 	"errors"
 	"maps"
 	"net/http"
+	"strconv"
 	"strings"
 )
 
-const sourcePrefix = headerCopySource + "-"
+const (
+	sourcePrefix = headerCopySource + "-"
+	minPartSize  = 5 << 20
+)
 
 // A copyRequest is a client's CopyObject or UploadPartCopy, with its source parsed.
 type copyRequest struct {
@@ -37,7 +41,7 @@ func (s *Store) CopyObject(ctx context.Context, r Request, source Object, p Prec
 		return nil, err
 	case viaGetPut:
 		return s.copyViaGetPut(ctx, c, want)
-	case want == objectSettings{} || !s.has(DropsCopySettings):
+	case want == objectSettings{} || s.has(IgnoresTags) && want.retention == nil && want.legalHold == nil || !s.has(DropsCopySettings):
 		return s.Do(ctx, r)
 	}
 	return s.writeAndEnsure(ctx, r, want, func(ctx context.Context) (*http.Response, error) { return s.Do(ctx, r) })
@@ -66,10 +70,14 @@ func (s *Store) needsGetPut(ctx context.Context, c copyRequest, source http.Head
 // CopyPart sends a client's UploadPartCopy.
 func (s *Store) CopyPart(ctx context.Context, r Request, source Object) (*http.Response, error) {
 	c := copyRequest{r, source}
-	if _, err := s.checkSource(ctx, &c); err != nil {
+	sourceHeader, err := s.checkSource(ctx, &c)
+	if err != nil {
 		return nil, err
 	}
-	if s.has(DecodesPartSourceTwice) && changesIfDecodedAgain(source.Key) {
+	size, err := strconv.ParseInt(sourceHeader.Get("Content-Length"), 10, 64)
+	isSmall := err == nil && size < minPartSize
+	if s.has(DecodesPartSourceTwice) && changesIfDecodedAgain(source.Key) || s.has(RefusesSmallPartSource) && isSmall ||
+		s.has(MisplacesMarkerContent) && isMarker(source.Key) {
 		return s.copyPartViaGetPut(ctx, c)
 	}
 	return s.Do(ctx, r)
@@ -103,6 +111,11 @@ func (c copyRequest) sourceHeaders() (header http.Header, conditional bool) {
 func (s *Store) checkSource(ctx context.Context, c *copyRequest) (http.Header, error) {
 	if err := s.resolveSourceVersion(ctx, c); err != nil {
 		return nil, err
+	}
+	if s.AliasesObjects() && !isMarker(c.source.Key) {
+		if err := s.GuardDirMarkerAlias(ctx, c.source.request(http.MethodHead, "", nil)); err != nil {
+			return nil, err
+		}
 	}
 	header, conditional := c.sourceHeaders()
 	if !s.has(IgnoresSourcePrecondition) {

@@ -64,6 +64,23 @@ func (s *Store) GuardDirMarkerAlias(ctx context.Context, r Request) error {
 	return nil // the object may need an SSE-C key, and the request's own response will say so
 }
 
+// RequireObject is for a request on an object's tags, lock or attributes. It fails at once where the store would stall.
+func (s *Store) RequireObject(ctx context.Context, r Request) error {
+	if !s.has(StallsOnMissingObject) {
+		return nil
+	}
+	if err := s.RequireTarget(ctx, r); err != nil {
+		return err
+	}
+	if !isMarker(r.Key) {
+		return s.GuardDirMarkerAlias(ctx, r)
+	}
+	if r.Method == http.MethodGet && r.Query.Has("tagging") {
+		return nil
+	}
+	return Reject(apierr.NotImplemented.New("on this store a key that ends in / is a directory, which has no tags, lock or attributes"))
+}
+
 // deletesAlias reports whether a delete of "a/" would remove the object "a", or one of "a" a marker "a/" that the caller may not delete.
 func (s *Store) deletesAlias(ctx context.Context, r Request, versioning *bucketVersioning) (bool, error) {
 	o := r.object()

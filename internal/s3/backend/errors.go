@@ -18,6 +18,9 @@ var (
 	badGateway  = apierr.Kind{Status: http.StatusBadGateway, Code: "BadGateway"}
 	errUnusable = badGateway.New("the store behind the gateway sent a response that cannot be used; the gateway's log says why")
 
+	// garageKeyError matches the messages with which Garage sends AccessDenied in place of one of keyCodes.
+	garageKeyError = regexp.MustCompile(`^Forbidden: (Invalid signature|No such key|Access key .* has expired)`)
+
 	errorCode  = regexp.MustCompile(`^[A-Za-z0-9._]{1,64}$`)
 	regionName = regexp.MustCompile(`^[A-Za-z0-9_-]{1,64}$`)
 )
@@ -215,7 +218,7 @@ func (s *Store) refusal(r Request, response *http.Response, root *xmltree.Elemen
 		// It is the client's LocationConstraint that the store does not know.
 	case code == "InvalidToken" && r.Query.Has("continuation-token"):
 		status, code = apierr.InvalidArgument.Status, apierr.InvalidArgument.Code
-	case slices.Contains(keyCodes, code) || status == http.StatusUnauthorized:
+	case slices.Contains(keyCodes, code) || status == http.StatusUnauthorized || code == "AccessDenied" && garageKeyError.MatchString(message):
 		s.keyRefused.Inc()
 		return badGateway.New("the store refused the gateway's own key; your credentials are fine, and the gateway's log says more").
 			Because(fmt.Errorf("the store responded %d %s: %s", status, code, message))

@@ -67,7 +67,7 @@ func (s *Store) CheckProtections(ctx context.Context, r Request, dropped []Setti
 
 // GetTags sends a client's GetObjectTagging. The AWS CLI reads an object's tags before it copies it in parts.
 func (s *Store) GetTags(ctx context.Context, r Request) (*http.Response, error) {
-	if !s.has(IgnoresTags) {
+	if !s.has(IgnoresTags) && (!isMarker(r.Key) || !s.has(StallsOnMissingObject)) {
 		return s.Do(ctx, r)
 	}
 	if err := s.RequireTarget(ctx, r); err != nil {

@@ -35,9 +35,6 @@ func (o Object) request(method, subresource string, header http.Header) Request 
 	return r
 }
 
-// Head returns the request for the object's headers.
-func (o Object) Head() Request { return o.request(http.MethodHead, "", nil) }
-
 // stat returns an object's headers, or nil if there is none.
 func (s *Store) stat(ctx context.Context, o Object, header http.Header) (http.Header, error) {
 	found, err := s.Headers(ctx, o.request(http.MethodHead, "", header))

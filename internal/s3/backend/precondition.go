@@ -1,6 +1,7 @@
 package backend
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 	"strconv"
@@ -50,7 +51,7 @@ func (s *Store) CheckPrecondition(ctx context.Context, r Request, p Precondition
 	case found == nil && r.Method != http.MethodDelete:
 		return Reject(noSuchKey.New("there is no object for If-Match to match"))
 	case found == nil:
-		return p.forMissingObject()
+		return cmp.Or(s.requireBucket(ctx, r.Bucket, r.Header), p.forMissingObject())
 	case p.ETag != "" && p.ETag != AnyETag && p.ETag != Unquote(found.Get("Etag")):
 		return failedPrecondition("if-match")
 	case p.Size != "" && p.Size != found.Get("Content-Length"):

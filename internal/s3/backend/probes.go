@@ -47,6 +47,10 @@ func (s *Store) probe(ctx context.Context, q Quirk, base Request) (present bool,
 	case IgnoresEncryption:
 		return s.probeEncryption(ctx, base)
 	case IgnoresTags:
+		// The bucket comes first, since SeaweedFS takes seconds to fail a read of a missing object's tags.
+		if lacks, err := s.lacksOperation(ctx, Object{Bucket: base.Bucket}.request(http.MethodGet, "tagging", nil)); !lacks {
+			return false, err
+		}
 		return s.lacksOperation(ctx, base.object().request(http.MethodGet, "tagging", nil))
 	case IgnoresObjectLock:
 		return s.lacksOperation(ctx, Object{Bucket: base.Bucket}.request(http.MethodGet, "object-lock", nil))

@@ -55,6 +55,9 @@ const (
 	OmitsLifecycleError
 	DropsLifecycleTags
 	FailsMissingBatchKey
+	RefusesSmallPartSource
+	SignsRepeatedSpaces
+	StallsOnMissingObject
 	quirkCount
 )
 

@@ -56,6 +56,20 @@ var settingScenarios = map[backend.Quirk]func(w world) bool{
 		response, err := w.GetObject(w.ctx, request("GET old"))
 		return finish(response, err) == nil && response.Header.Get("X-Amz-Checksum-Sha256") == "c3Vt-2"
 	},
+	backend.RefusesSmallPartSource: func(w world) bool {
+		return finish(w.CopyPart(w.ctx, request("PUT "+w.begin("new")+"&partNumber=1", "X-Amz-Copy-Source: data/old"), object("old"))) == nil
+	},
+	backend.SignsRepeatedSpaces: func(w world) bool {
+		return finish(w.Do(w.ctx, withContent(request("PUT new", "X-Amz-Meta-Note: two  spaces"), "x"))) == nil
+	},
+	backend.StallsOnMissingObject: func(w world) bool {
+		r := request("GET absent?tagging")
+		err := w.RequireObject(w.ctx, r)
+		if err == nil {
+			err = finish(w.GetTags(w.ctx, r))
+		}
+		return backend.StatusOf(err) == http.StatusNotFound
+	},
 	backend.OmitsLifecycleError: func(w world) bool {
 		refusal, ok := errors.AsType[*backend.Refusal](finish(w.Do(w.ctx, request("GET ?lifecycle"))))
 		return ok && refusal.Err.Code == "NoSuchLifecycleConfiguration"

@@ -239,4 +239,19 @@ var Quirks = [quirkCount]QuirkInfo{
 		Symptom:    "DeleteObjects reports an error for a key that does not exist.",
 		Workaround: "The gateway reports the key as deleted.",
 	},
+	RefusesSmallPartSource: {
+		Name: "refuses-small-part-source", Stores: "Garage", Detection: byKind(KindGarage),
+		Symptom:    "UploadPartCopy fails for a small source, although the last part may have any size.",
+		Workaround: "A part whose source has less than 5 MiB is copied as a GET and a PUT.",
+	},
+	SignsRepeatedSpaces: {
+		Name: "signs-repeated-spaces", Stores: "Garage", Detection: byKind(KindGarage),
+		Symptom:    "A signature does not verify if a header has two spaces in a row, which Signature Version 4 folds into one.",
+		Workaround: "The gateway signs the header as it is.",
+	},
+	StallsOnMissingObject: {
+		Name: "stalls-on-missing-object", Stores: "SeaweedFS", Detection: byKind(KindSeaweedFS),
+		Symptom:    "A request on the tags or the lock of a missing object or of a directory takes up to 13 seconds, and may end in 500.",
+		Workaround: "The gateway checks with a HEAD that the object exists. A directory has no tags, and other such requests on one get 501.",
+	},
 }

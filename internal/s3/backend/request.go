@@ -205,7 +205,7 @@ func (s *Store) roundTrip(call *timedRequest, r Request) (*http.Response, error)
 	out := wire.NewRequest(call.ctx, r.Method, s.endpoint, r.path(), r.Query, r.header())
 	out.Header["User-Agent"] = userAgent
 	regional := *signer
-	regional.Region = s.Region()
+	regional.Region, regional.KeepsSpaces = s.Region(), s.has(SignsRepeatedSpaces)
 	regional.Sign(out, r.Query, attach(out, r, call), time.Now())
 
 	call.arm()

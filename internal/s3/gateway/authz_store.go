@@ -34,7 +34,10 @@ func (a *authorized) guardAgainstStore() error {
 			return err
 		}
 	}
-	return a.guardDirMarkers()
+	if err := a.guardDirMarkers(); err != nil || !a.op.needsObject() {
+		return err
+	}
+	return a.store.RequireObject(a.ctx, a.upstream())
 }
 
 // guardSettings authorizes a write again without the settings that the store would ignore, and refuses an ignored protection.
@@ -89,7 +92,7 @@ func (a *authorized) guardDirMarkers() error {
 	}
 	onSubresource := len(a.op.Selectors) > 0
 	if onSubresource && !a.store.AliasesSubresources() || !onSubresource && (!a.op.reads() || !a.store.AliasesObjects()) {
-		return a.guardSourceMarker()
+		return nil
 	}
 	for _, t := range []target{a.target, a.source} {
 		if key, isMarker := strings.CutSuffix(t.key, "/"); isMarker && onSubresource {
@@ -98,9 +101,8 @@ func (a *authorized) guardDirMarkers() error {
 			}
 		}
 	}
-	// An upload's object need not exist, and a request on an ACL checks its existence anyway.
-	if onSubresource && slices.Contains([]string{"uploads", "uploadId", "acl"}, a.op.Selectors[0]) {
-		return a.guardSourceMarker()
+	if onSubresource && !a.op.needsObject() {
+		return nil
 	}
 	// Many policies name only "a", so a request on it is not refused outright.
 	marker := a.target
@@ -109,16 +111,6 @@ func (a *authorized) guardDirMarkers() error {
 		return nil
 	}
 	return a.store.GuardDirMarkerAlias(a.ctx, a.upstream())
-}
-
-// guardSourceMarker keeps a copy that is done as a GET and a PUT from reading a directory marker in place of its source.
-func (a *authorized) guardSourceMarker() error {
-	marker := a.source
-	marker.key += "/"
-	if !a.op.Copies() || !a.store.AliasesObjects() || strings.HasSuffix(a.source.key, "/") || a.authz.allows(toRead.on(marker)[0], marker) {
-		return nil
-	}
-	return a.store.GuardDirMarkerAlias(a.ctx, a.source.object().Head())
 }
 
 // authorizeAlias checks the permissions that the request needs on one of its targets for another key too.

@@ -88,6 +88,12 @@ func (op *Operation) Copies() bool { return op.headers&copyHeaders != 0 }
 
 func (op *Operation) reads() bool { return op.Method == http.MethodGet || op.Method == http.MethodHead }
 
+// needsObject reports whether the store resolves the operation's subresource on an existing object.
+// An upload's object need not exist, and the gateway serves ACLs itself.
+func (op *Operation) needsObject() bool {
+	return op.Scope == OnObject && len(op.Selectors) > 0 && !slices.Contains([]string{"uploads", "uploadId", "acl"}, op.Selectors[0])
+}
+
 func (op *Operation) lists() bool { return slices.Contains(op.Params, "prefix") }
 
 // Match returns the one operation that has all of a request's parameters but those that it may ignore, or nil.

@@ -17,6 +17,7 @@ type canonicalRequest struct {
 	// signedHeaders is lower-case names, joined by semicolons.
 	signedHeaders string
 	payloadHash   string
+	keepsSpaces   bool
 }
 
 func (c canonicalRequest) digest() digest {
@@ -30,7 +31,11 @@ func (c canonicalRequest) digest() digest {
 			if i > 0 {
 				out = append(out, ',')
 			}
-			out = appendFolded(out, value)
+			if c.keepsSpaces {
+				out = append(out, value...)
+			} else {
+				out = appendFolded(out, value)
+			}
 		}
 		out = append(out, '\n')
 	}

@@ -17,6 +17,8 @@ type Signer struct {
 	Region       string
 	// Service is s3 if it is empty.
 	Service string
+	// KeepsSpaces is for a server that does not fold the runs of blanks in a header's value.
+	KeepsSpaces bool
 }
 
 // Sign signs the host, the x-amz- headers, Content-MD5 and Content-Type, and nothing that a proxy
@@ -34,7 +36,7 @@ func (s Signer) Sign(r *http.Request, query Query, payloadHash string, now time.
 		}
 	}
 	slices.Sort(names)
-	c := canonicalRequest{r, EscapePath(r.URL.Path), query, strings.Join(names, ";"), payloadHash}
+	c := canonicalRequest{r, EscapePath(r.URL.Path), query, strings.Join(names, ";"), payloadHash, s.KeepsSpaces}
 	sc := scope(timestamp[:dateLength] + "/" + s.Region + "/" + cmp.Or(s.Service, "s3") + "/" + terminator)
 	signature := s.Secret.signingKey(sc).sign("", timestamp, c.digest())
 	r.Header["Authorization"] = []string{algorithm + " Credential=" + s.AccessKey + "/" + string(sc) +

@@ -37,25 +37,25 @@ func (w *workspace) guards(key string, conditions []http.Header, write func(http
 
 func conditionalPut(w *workspace) (Outcome, error) {
 	outcome, err := w.guards("put", falseConditions, func(h http.Header) error { return w.put("put", "new", h) })
-	for round := 0; round < racingRounds && outcome == Honoured && err == nil; round++ {
-		// A store that tests the precondition and then writes, without a lock, lets two writers through.
-		var winners atomic.Int32
-		var writers sync.WaitGroup
-		for range racingWriters {
-			writers.Go(func() {
-				if w.put("race-"+strconv.Itoa(round), "x", falseConditions[0]) == nil {
-					winners.Add(1)
-				}
-			})
-		}
-		if writers.Wait(); winners.Load() > 1 {
-			outcome = Ignored
-		}
+	if outcome != Honoured || err != nil {
+		return outcome, err
 	}
-	return outcome, err
+	// A store that tests the precondition and then writes, without a lock, lets two writers through.
+	var winners [racedKeys]atomic.Int32
+	var writers sync.WaitGroup
+	var twoWon atomic.Bool
+	for i := range 2 * racedKeys {
+		writers.Go(func() {
+			if w.put("race-"+strconv.Itoa(i/2), "x", falseConditions[0]) == nil && winners[i/2].Add(1) > 1 {
+				twoWon.Store(true)
+			}
+		})
+	}
+	writers.Wait()
+	return honouredIf(!twoWon.Load(), Ignored, nil)
 }
 
-const racingRounds, racingWriters = 10, 3
+const racedKeys = 16
 
 func conditionalComplete(w *workspace) (Outcome, error) {
 	return w.guards("complete", falseConditions, func(h http.Header) error {

@@ -123,7 +123,8 @@ func (w *workspace) upload(u inParts) (err error) {
 func (w *workspace) list() (entries []*xmltree.Element, err error) {
 	prefix := sigv4.Param{Name: "prefix", Value: w.prefix}
 	listing, err := w.read("", "versions", prefix)
-	if backend.StatusOf(err) != 0 {
+	// SeaweedFS leaves an object that has become a directory out of its versions.
+	if backend.StatusOf(err) != 0 || err == nil && listing.Child("Version") == nil && listing.Child("DeleteMarker") == nil {
 		listing, _, err = w.store.Fetch(w.ctx, backend.Request{Method: http.MethodGet, Bucket: w.bucket, Query: sigv4.Query{prefix}})
 	}
 	if err != nil {
@@ -144,7 +145,7 @@ func (w *workspace) cleanUp() error {
 	w.ctx = ctx
 	entries, err := w.list()
 	// On some stores deleting one version brings back an older one under another id.
-	for round := 0; round < 3 && err == nil && entries != nil; round++ {
+	for round := 0; round < 4 && err == nil && entries != nil; round++ {
 		for _, entry := range entries {
 			r := backend.Request{Method: http.MethodDelete, Bucket: w.bucket, Key: entry.Get("Key")}
 			if version := entry.Get("VersionId"); version != "" {

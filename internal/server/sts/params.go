@@ -91,7 +91,7 @@ func parseParams(query sigv4.Query) (p params, err error) {
 
 // restrictingWords are found, in any letter case, in the names of the parameters with which
 // AWS's and MinIO's STS actions restrict credentials, and in the likely misspellings of ours.
-var restrictingWords = []string{"polic", "duration", "revoke", "rolearn", "tags", "tagkeys", "providedcontexts"}
+var restrictingWords = []string{"polic", "durationseconds", "revoke", "rolearn", "tags", "tagkeys", "providedcontexts"}
 
 // checkUnderstood refuses a parameter that seems to ask for fewer permissions or a shorter life, and that would be ignored.
 // Other unknown parameters, such as RoleSessionName, change nothing about the credentials and are allowed.

@@ -22,7 +22,7 @@ func parse(query, body string) (params, error) {
 func TestRestrictionsThatAreNotUnderstoodAreRefused(t *testing.T) {
 	for _, param := range []string{
 		"policy=x", "POLICY=x", "Policy%20=x", "Policy.1=x", "SessionPolicy=x", "PolicyArns.member.1.arn=x", "policyarns.member.1.arn=x",
-		"durationSeconds=900", "Duration=900", "tokenRevokeType=job", "RoleArn=x", "Tags.member.1.Key=x", "TransitiveTagKeys.member.1=x",
+		"durationSeconds=900", "tokenRevokeType=job", "RoleArn=x", "Tags.member.1.Key=x", "TransitiveTagKeys.member.1=x",
 	} {
 		t.Run(param, func(t *testing.T) {
 			_, inQuery := parse(param, "")
