@@ -38,15 +38,16 @@ test-unit: ## Run only the tests beside the code, which need no store
 	go test ./api/... ./cmd/... ./controllers/... ./internal/...
 
 test-cluster: ## Test on a real etcd, kube-apiserver, cert-manager and Helm
-	@for tool in versitygw etcd kube-apiserver kubectl helm cert-manager; do hack/tool $$tool >/dev/null || exit; done
+	@for tool in versitygw garage etcd kube-apiserver kubectl helm cert-manager; do hack/tool $$tool >/dev/null || exit; done
 	go test $(RACE) -count=1 -timeout 20m -tags cluster ./test/cluster
 
 test-clients: ## Test with the AWS CLI, boto3, rclone, s3cmd, Chromium and promtool, and with mc if MC_BIN names it
-	@hack/tool versitygw >/dev/null
+	@for tool in versitygw aws; do hack/tool $$tool >/dev/null || exit; done
 	go test -count=1 -tags clients -run NewestModel ./internal/s3/gateway
 	go test -count=1 -timeout 20m -v -tags clients ./test/clients
 
 test-stores: ## Test the gateway and the clients against Ceph, Garage and SeaweedFS, and against MinIO if PEER_MINIO names it
+	@for tool in aws garage weed; do hack/tool $$tool >/dev/null || exit; done
 	for store in $(STORES); do \
 		CERTSTS_TEST_STORE=$$store go test -p 1 -count=1 -timeout 20m -tags clients ./test/e2e ./test/clients || exit; done
 
@@ -82,8 +83,9 @@ bench: ## Measure against the baselines; PEER_MINIO adds a MinIO server
 	go test -run '^$$' -bench . -benchmem ./internal/...
 	go run ./hack/bench $(BENCHFLAGS)
 
-bench-cluster: ## Measure how long a revocation takes to reach another replica, and 1,000 pod certificates to be signed
+bench-cluster: ## Measure how long a revocation takes to reach another replica, a conditional write, and 1,000 pod certificates to be signed
 	go test -run '^$$' -bench Revocation -benchtime 1000x -timeout 30m -tags cluster ./test/cluster
+	go test -run '^$$' -bench ConditionalWrite -benchtime 1000x -tags cluster ./test/cluster
 	go test -run '^$$' -bench PodCertificates -benchtime 1x -tags cluster ./test/cluster
 
 dist: ## Build binaries, the packaged chart and install.yaml into dist/

@@ -64,7 +64,7 @@ upstream:
   # The operations whose preconditions the store itself enforces: put, complete, copy, copy-source, delete.
   conditions: []
   # The settings that the store accepts and ignores: encryption, kms, customer-keys, copy-encryption, storage-class, redirect,
-  # tags, object-lock. The gateway probes the store for the others, unless the list has none.
+  # tags, object-lock. The gateway probes the store for the others, unless the list has the word none.
   ignores: []
 
 # The issuer of the workloads' certificates, and of the serving certificate.

@@ -120,7 +120,9 @@ rules:
   - leases
   verbs:
   - create
+  - delete
   - get
+  - list
   - update
 - apiGroups:
   - events.k8s.io

@@ -68,7 +68,9 @@ rules:
   - leases
   verbs:
   - create
+  - delete
   - get
+  - list
   - update
 - apiGroups:
   - events.k8s.io

@@ -26,7 +26,12 @@ type cluster struct {
 
 func start(t rig.T) *cluster {
 	t.Helper()
-	c := &cluster{Plane: plane.Start(t), store: rig.StartStore(t, "data"), site: rig.NewSite(t)}
+	return startWith(t, rig.StartStore(t, "data"))
+}
+
+func startWith(t rig.T, store *rig.Store) *cluster {
+	t.Helper()
+	c := &cluster{Plane: plane.Start(t), store: store, site: rig.NewSite(t)}
 	c.ApplyCRDs(t, "config/crd")
 	c.Kubectl(t, "apply", "-f", "config/default/namespace.yaml", "-f", "config/rbac")
 	c.kubeconfig = c.KubeconfigOf(t, namespace, "certsts")

@@ -56,7 +56,7 @@ func StoreIs(kinds ...StoreKind) bool { return slices.Contains(kinds, ChosenStor
 // ChosenStore is the store that CERTSTS_TEST_STORE names, and by default the one that needs only Go.
 var ChosenStore = cmp.Or(StoreKind(os.Getenv("CERTSTS_TEST_STORE")), Versitygw)
 
-// A Store is a running store of the chosen kind.
+// A Store is a running store.
 type Store struct {
 	Upstream
 	*Process
@@ -64,6 +64,7 @@ type Store struct {
 	Direct *s3.Client
 	HTTP   *http.Client
 
+	kind                            StoreKind
 	address, dir, certFile, keyFile string
 	// Region is the one that the store wants in signatures.
 	Region string
@@ -81,31 +82,37 @@ func NewUpstreamKey() Credentials {
 // StartStore starts a store that has the buckets.
 func StartStore(t T, buckets ...string) *Store {
 	t.Helper()
-	return startStore(t, FreeAddress(t), nil, buckets)
+	return startStore(t, ChosenStore, FreeAddress(t), nil, buckets)
+}
+
+// StartStoreOfKind is StartStore for a test that needs one kind, whichever is chosen.
+func StartStoreOfKind(t T, kind StoreKind, buckets ...string) *Store {
+	t.Helper()
+	return startStore(t, kind, FreeAddress(t), nil, buckets)
 }
 
 // StartStoreAt is StartStore on an address of a network namespace that has no route out.
 func StartStoreAt(t T, host string, buckets ...string) *Store {
 	t.Helper()
-	return startStore(t, strings.Replace(FreeAddress(t), "127.0.0.1", host, 1), nil, buckets)
+	return startStore(t, ChosenStore, strings.Replace(FreeAddress(t), "127.0.0.1", host, 1), nil, buckets)
 }
 
 // StartStoreOn is StartStoreAt with a fixed port.
 func StartStoreOn(t T, address string, buckets ...string) *Store {
 	t.Helper()
-	return startStore(t, address, nil, buckets)
+	return startStore(t, ChosenStore, address, nil, buckets)
 }
 
 // StartTLSStore is StartStore with the site's serving certificate.
 func (s *Site) StartTLSStore(t T, buckets ...string) *Store {
 	t.Helper()
-	return startStore(t, FreeAddress(t), s, buckets)
+	return startStore(t, ChosenStore, FreeAddress(t), s, buckets)
 }
 
-func startStore(t T, address string, site *Site, buckets []string) *Store {
+func startStore(t T, kind StoreKind, address string, site *Site, buckets []string) *Store {
 	t.Helper()
-	s := &Store{address: address, dir: t.TempDir(), Region: Region}
-	if StoreIs(Garage) {
+	s := &Store{kind: kind, address: address, dir: t.TempDir(), Region: Region}
+	if kind == Garage {
 		s.Region = garageRegion
 	}
 	s.Upstream = Upstream{URL: "http://" + s.address, Key: NewUpstreamKey()}
@@ -132,7 +139,7 @@ func startStore(t T, address string, site *Site, buckets []string) *Store {
 // Start starts the store, or starts it again after Kill.
 func (s *Store) Start(t T) {
 	t.Helper()
-	switch ChosenStore {
+	switch s.kind {
 	case Versitygw:
 		s.startVersitygw(t)
 	case Ceph:

@@ -50,6 +50,11 @@ func TestWarnings(t *testing.T) {
 		expect.Contains(t, strings.Join(parse(t, statement).Warnings, "\n"), says)
 	}
 	expect.Equal(t, "the warnings", parse(t, allow("s3:List* s3:GetObject s3:ListBucket ec2:Anything", "b b/*"), allow("s3:GetObject s3:ListBucket", "b*")).Warnings, nil)
+	// The slash in a tag's key does not end the bucket's name.
+	const bucket = "${aws:PrincipalTag/kubernetes-namespace}"
+	expect.Equal(t, "the warnings", parse(t, allow("s3:ListBucket s3:GetObject", bucket+"-*"), allow("s3:ListBucket", bucket), allow("s3:GetObject", bucket+"/*")).Warnings, nil)
+	expect.Contains(t, strings.Join(parse(t, allow("s3:GetObject", bucket)).Warnings, ""), `add "arn:aws:s3:::`+bucket+`/*"`)
+	expect.Contains(t, strings.Join(parse(t, allow("s3:ListBucket", bucket+"/*")).Warnings, ""), `add "arn:aws:s3:::`+bucket+`"`)
 }
 
 func TestVariablesNeedTheirVersion(t *testing.T) {

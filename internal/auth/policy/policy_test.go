@@ -122,6 +122,30 @@ func TestOperators(t *testing.T) {
 	}
 }
 
+func TestAPrincipalTagTakesItsDefault(t *testing.T) {
+	const unit, key = "${aws:PrincipalTag/x509Subject/OU,'all'}", "aws:principaltag/x509subject/ou"
+	allowing := parse(t, allow("s3:GetObject", "b/"+unit+"/*"), allow("s3:ListBucket", "b", `"StringEquals":{"s3:prefix":"`+unit+`/"}`))
+	denying := parse(t, allow("s3:*", "*"), deny("s3:GetObject", "b/"+unit+"/*"))
+	for own, tags := range map[string][]string{"all": nil, "sales": {"sales"}} {
+		for _, name := range []string{"all", "sales"} {
+			context := policy.Values{key: tags, policy.KeyPrefix: {name + "/"}}
+			got := []bool{allows(allowing, "s3:GetObject b/"+name+"/k", context), allows(allowing, "s3:ListBucket b", context), !allows(denying, "s3:GetObject b/"+name+"/k", context)}
+			expect.Equal(t, "what "+own+" matches under "+name, got, []bool{name == own, name == own, name == own})
+		}
+	}
+	// A value that could reach into another prefix still fails closed, and does not become the default.
+	for _, request := range []string{"s3:GetObject b/all/k", "s3:GetObject b/a/b/k"} {
+		expect.Equal(t, request, allows(allowing, request, policy.Values{key: {"a/b"}}), false)
+	}
+}
+
+func TestDatesAsPeopleWriteThem(t *testing.T) {
+	for _, date := range []string{"2027-01-31T00:00:00+0000", "2027-01-31 00:00:00Z", "2027-01-31 01:00:00 +0100", "1801353600"} {
+		p := parse(t, allow("s3:*", "*", `"DateEquals":{"aws:CurrentTime":"`+date+`"}`))
+		expect.Equal(t, date, allows(p, "s3:GetObject b/k", policy.Values{policy.KeyCurrentTime: {"2027-01-31T00:00:00Z"}}), true)
+	}
+}
+
 func TestBuiltins(t *testing.T) {
 	actions := strings.Fields("s3:GetObject s3:GetBucketLocation s3:PutObject s3:ListBucket admin:ConfigUpdate admin:Prometheus kms:Status")
 	for name, want := range map[string]string{"consoleAdmin": "1111111", "readwrite": "1111000", "readonly": "1100000", "writeonly": "0010000", "diagnostics": "0000010"} {

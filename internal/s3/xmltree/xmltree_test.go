@@ -1,8 +1,10 @@
 package xmltree
 
 import (
+	"bytes"
 	"strings"
 	"testing"
+	"testing/iotest"
 
 	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
@@ -29,6 +31,26 @@ func BenchmarkParse(b *testing.B) {
 		return func() {
 			_, err := Parse(data)
 			expect.NoError(b, err)
+		}
+	})
+}
+
+// The pieces of a document are the document, up to the end of its root.
+func FuzzScanner(f *testing.F) {
+	f.Add([]byte(`<?xml version="1.0"?><R xmlns="x"> <A/><s3:B><Key>a&amp;&#1;</Key></s3:B></R>`))
+	f.Add([]byte(`<R><><:></R>`))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		var joined []byte
+		for scanner := NewScanner(iotest.OneByteReader(bytes.NewReader(data))); ; {
+			piece, err := scanner.Next()
+			joined = append(joined, piece.Raw...)
+			Unescape(piece.Text("Key"))
+			if err != nil || piece.EndsRoot {
+				break
+			}
+		}
+		if !bytes.HasPrefix(data, joined) {
+			t.Errorf("the pieces are %q", joined)
 		}
 	})
 }
