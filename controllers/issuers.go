@@ -12,8 +12,8 @@ import (
 	"github.com/certsts/certsts/internal/snapshot"
 )
 
-// firstAnswerTimeout is how long a snapshot waits for a watch that has just begun.
-const firstAnswerTimeout = 2 * time.Second
+// firstSyncTimeout is how long a snapshot waits for a watch that has just begun.
+const firstSyncTimeout = 2 * time.Second
 
 // issuerWatches watches what it is asked for. A cluster
 // with no cert-manager is never asked for its kinds, and a ClusterIssuer's Secret is
@@ -50,7 +50,7 @@ func (w *issuerWatches) get(ctx context.Context, kind snapshot.Kind, key client.
 	watch := w.watches[id]
 	if watch == nil {
 		watchCtx, stop := context.WithCancel(w.ctx)
-		watch = &issuerWatch{stop: stop, patience: time.Now().Add(firstAnswerTimeout)}
+		watch = &issuerWatch{stop: stop, patience: time.Now().Add(firstSyncTimeout)}
 		watch.Watch = w.cluster.Watch(watchCtx, selection, func(kube.Change) { w.changed() })
 		w.watches[id] = watch
 	}

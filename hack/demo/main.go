@@ -99,5 +99,5 @@ Paste into another terminal:
   aws s3 cp ca.crt s3://trial/ && aws s3 ls s3://trial
   certsts explain --manifests manifests --action s3:GetObject --resource payroll/salaries.csv
 
-An edit to manifests/policy.yaml there acts at once. Ctrl-C stops it all, and removes the folder.
+An edit to manifests/policy.yaml there acts at once. Ctrl-C stops it all, and removes the directory.
 `

@@ -4,6 +4,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -32,6 +33,11 @@ type Caller struct {
 
 // Decide decides on one permission, and leaves no record.
 func (c *Caller) Decide(r policy.Request) policy.Decision { return policy.Authorize(c.layers(), r) }
+
+// HasExceptionsTo reports whether any of the caller's policies may carve resources out of those on which it allows an action.
+func (c *Caller) HasExceptionsTo(action policy.Action) bool {
+	return slices.ContainsFunc(c.layers(), func(l policy.Layer) bool { return l.Policy.HasExceptionsTo(action) })
+}
 
 func (c *Caller) layers() []policy.Layer {
 	c.room[0] = policy.Layer{Policy: c.Policy.Document}

@@ -99,11 +99,11 @@ func (f *explainFlags) snapshot(cmd *cobra.Command) (*snapshot.Snapshot, error) 
 	if f.manifests == "" {
 		resources, store, err = f.readCluster(ctx)
 	} else {
-		folder := &manifests.Directory{Dir: f.manifests, Skip: f.stateDir, Log: newLog()}
+		directory := &manifests.Directory{Dir: f.manifests, Skip: f.stateDir, Log: newLog()}
 		if cmd.Flags().Changed("namespace") {
-			folder.Namespace = f.namespace
+			directory.Namespace = f.namespace
 		}
-		if resources, err = folder.Load(); f.stateDir != "" {
+		if resources, err = directory.Load(); f.stateDir != "" {
 			store = state.Dir{Path: f.stateDir}
 		}
 	}

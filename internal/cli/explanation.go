@@ -166,10 +166,10 @@ func (w *witness) Values(key policy.Key) []string {
 func decide(who principal.Principal, request policy.Request) *decision {
 	w, document := &witness{Context: request.Context, who: who}, who.Policy.Document
 	request.Context = w
-	answer := policy.Authorize([]policy.Layer{{Policy: document}}, request)
+	outcome := policy.Authorize([]policy.Layer{{Policy: document}}, request)
 	d := &decision{
 		Action: request.Action.String(), Resource: policy.ARNPrefix + request.Resource,
-		Allowed: answer.Effect == policy.Allow, Statement: answer.Statement, Reason: answer.String(), Absent: w.absent,
+		Allowed: outcome.Effect == policy.Allow, Statement: outcome.Statement, Reason: outcome.String(), Absent: w.absent,
 	}
 	if !d.Allowed {
 		d.Warnings = document.Warnings

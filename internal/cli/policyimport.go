@@ -21,7 +21,7 @@ func importCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "import FILE...",
 		Short:   "Turn IAM JSON files into StsPolicy manifests",
-		Long:    "Turn IAM JSON files into StsPolicy manifests. A file's name, without its extension, becomes the policy name, and so the CN.",
+		Long:    "Turn IAM JSON files into StsPolicy manifests. A file's name, without its extension, becomes the policy name.",
 		Example: "  certsts policy import -n certsts --issuable-in team-a policies/*.json | kubectl apply -f -",
 		Args:    cobra.MinimumNArgs(1),
 	}

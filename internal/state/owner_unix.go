@@ -8,7 +8,7 @@ import (
 )
 
 // keepOwner gives a new file the owner of the one that it replaces. Otherwise a key rotation
-// by root would leave the server unable to read the keys, and so still honouring the old ones.
+// by root would leave the server unable to read the keys, and so still accepting the old ones.
 func keepOwner(file *os.File, replaced string) error {
 	info, err := os.Stat(replaced)
 	if err != nil {

@@ -142,7 +142,7 @@ func (w *world) drawName(t *rapid.T, label string) string {
 	}).Draw(t, label+" suffix")
 	switch rapid.IntRange(0, 11).Draw(t, label+" start") {
 	case 7, 8:
-		return w.prefix + rapid.SampledFrom([]string{"team-a/own", "team-a/new", uploadKey}).Draw(t, label+" as it is")
+		return w.prefix + rapid.SampledFrom([]string{"team-a/own", "team-a/new", "team-b", "conf", uploadKey}).Draw(t, label+" as it is")
 	case 9:
 		return "/" + w.prefix + name + suffix
 	case 10:

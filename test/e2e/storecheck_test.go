@@ -54,11 +54,12 @@ func TestStoreCheckFailsWhereAPolicyWouldNotHold(t *testing.T) {
 	args := []string{"--bucket", "data", "--kind", "other", "--region", store.Region}
 	result := checkStore(t, store.Upstream, args...).String()
 	switch rig.ChosenStore {
-	case rig.Garage, rig.SeaweedFS:
+	case rig.Garage, rig.SeaweedFS, rig.MinIO:
 		expect.Contains(t, result, "exit 1", "UNSAFE: The gateway does not know that this store does so", "--upstream-kind")
-	case rig.MinIO:
-		expect.Contains(t, result, "exit 1", "--ignores=redirect")
-		expect.Contains(t, checkStore(t, store.Upstream, append(args, "--ignores=redirect")...).String(), "exit 0")
+		if rig.StoreIs(rig.MinIO) {
+			expect.Contains(t, result, "give --ignores=redirect")
+			expect.Lacks(t, checkStore(t, store.Upstream, append(args, "--ignores=redirect")...).Stdout, "give --ignores")
+		}
 	default:
 		expect.Contains(t, result, "exit 0")
 	}

@@ -97,13 +97,13 @@ func TestARequestTouchesOnlyItsOwnKey(t *testing.T) {
 	t.Parallel()
 	st := startVersioned(t)
 	for _, bucket := range []string{"data", "other"} {
-		keys := []string{"two.key", "team-a", "conf/conf", "ledger"}
+		keys := []string{"two.key", "team-a", "conf/conf", "ledger", "team-b/x"}
 		st.seed(t, bucket, keys...)
 		c := st.limitedTo(t, allowAll, fixture.Deny("s3:*", bucket+"/"+strings.Join(keys, " "+bucket+"/")))
 		for _, request := range []struct{ route, body string }{
 			{"DELETE /two.key/", ""}, {"DELETE /two.key/?versionId=null", ""}, {"DELETE /team-a/", ""}, {"PUT /team-a/", ""},
 			{"PUT /conf/", strings.Repeat("x", 2000)}, {"PUT /ledger/x", "x"}, {"PUT /ledger/x/y", strings.Repeat("x", 100<<10)},
-			{"PUT /ledger.versions/", ""}, {"DELETE /ledger.versions", ""},
+			{"PUT /team-b", "x"}, {"DELETE /team-b", ""}, {"DELETE /team-b/", ""}, {"PUT /ledger.versions/", ""}, {"DELETE /ledger.versions", ""},
 			{"POST ?delete", "<Delete><Object><Key>two.key/</Key></Object></Delete>"},
 		} {
 			response := st.Call(t, c, strings.Replace(request.route, " ", " /"+bucket, 1), request.body)

@@ -4,6 +4,7 @@ import (
 	"crypto/md5"
 	"fmt"
 	"io"
+	"maps"
 	"net/http"
 	"net/http/httputil"
 	"net/url"
@@ -171,6 +172,9 @@ func (s *Store) put(r request) {
 	}
 	if s.has("turns-object-into-directory") {
 		delete(s.Objects, path.Dir(r.key))
+	}
+	if s.has("hides-keys-behind-object") {
+		maps.DeleteFunc(s.Objects, func(key string, _ *Object) bool { return strings.HasPrefix(key, r.key+"/") })
 	}
 	if strings.HasSuffix(r.key, "/") && len(object.Content) > 1024 && s.has("misplaces-marker-content") {
 		r.key += path.Base(r.key)

@@ -20,9 +20,9 @@ import (
 	"github.com/google/go-containerregistry/pkg/v1/types"
 )
 
-const usage = `usage: mkimage archive FILE NAME:TAG ARCH=FOLDER
+const usage = `usage: mkimage archive FILE NAME:TAG ARCH=DIRECTORY
        mkimage check REGISTRY/NAME:TAG
-       mkimage push REGISTRY/NAME:TAG ARCH=FOLDER [ARCH=FOLDER]`
+       mkimage push REGISTRY/NAME:TAG ARCH=DIRECTORY [ARCH=DIRECTORY]`
 
 func main() {
 	log.SetFlags(0)
@@ -49,10 +49,10 @@ func run(args []string) error {
 	}
 }
 
-// build makes the image of the binaries in a directory, given as ARCH=FOLDER.
+// build makes the image of the binaries in a directory, given as ARCH=DIRECTORY.
 func build(platform string) (v1.Image, error) {
-	arch, folder, _ := strings.Cut(platform, "=")
-	binaries, err := os.ReadDir(folder)
+	arch, directory, _ := strings.Cut(platform, "=")
+	binaries, err := os.ReadDir(directory)
 	if err != nil {
 		return nil, err
 	}
@@ -64,7 +64,7 @@ func build(platform string) (v1.Image, error) {
 		}
 	}
 	for _, binary := range binaries {
-		data, err := os.ReadFile(filepath.Join(folder, binary.Name()))
+		data, err := os.ReadFile(filepath.Join(directory, binary.Name()))
 		if err != nil {
 			return nil, err
 		}

@@ -23,7 +23,7 @@ func parseTarget(target string) (name.Tag, error) {
 	return tag, nil
 }
 
-// push uploads one image for each ARCH=FOLDER under one index, and prints that with its digest.
+// push uploads one image for each ARCH=DIRECTORY under one index, and prints that with its digest.
 // It logs in as docker login or podman login left it.
 func push(target string, platforms []string) error {
 	tag, err := parseTarget(target)

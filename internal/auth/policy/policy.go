@@ -128,6 +128,11 @@ func (p *Policy) PreEvaluate(r Request) Decision {
 	return decision
 }
 
+// HasExceptionsTo reports whether a Deny or a NotResource is about an action.
+func (p *Policy) HasExceptionsTo(action Action) bool {
+	return slices.ContainsFunc(p.statements, func(s statement) bool { return (s.deny || s.notResource) && s.names(action) })
+}
+
 func (s *statement) matches(r Request) bool {
 	switch {
 	case !s.names(r.Action):

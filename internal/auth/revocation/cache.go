@@ -62,7 +62,7 @@ func (l *Ledgers) merge(a *cachedRecord, record state.Record) (behind bool) {
 		old := a.view.Load()
 		if a.view.CompareAndSwap(old, &view{contents: old.contents, damage: damage}) {
 			if old.damage == nil {
-				l.log.Error("a ledger is damaged; its user is refused until all its tokens are revoked", "error", damage)
+				l.log.Error("a ledger is damaged; its policy's credentials are refused until all its tokens are revoked", "error", damage)
 			}
 			return false
 		}

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/certsts/certsts/internal/lib/apierr"
+	"github.com/certsts/certsts/internal/s3/sigv4"
 )
 
 // This file is for stores that keep objects in a tree of files and directories, where the key "a" and the
@@ -20,6 +21,8 @@ var keyConflict = apierr.Kind{Status: http.StatusConflict, Code: "OperationAbort
 type Caller interface {
 	// MayDelete reports whether it may delete a key of the request's bucket, with no precondition.
 	MayDelete(key string) bool
+	// MayDeleteAllUnder is MayDelete for every key under a prefix. It may say no where that is hard to tell.
+	MayDeleteAllUnder(prefix string) bool
 }
 
 func (r *Request) callerMayDelete(key string) bool { return r.Caller != nil && r.Caller.MayDelete(key) }
@@ -116,14 +119,24 @@ func (s *Store) checkMarkerWrite(key string, length int64) error {
 	return nil
 }
 
-// checksDestination reports whether checkDestination has anything to do.
-func (s *Store) checksDestination() bool {
-	return s.has(CreatesBuckets) || s.has(TurnsObjectIntoDirectory)
+// mayHideKeys reports whether the store could hide, behind a request's object, keys that the caller may not delete.
+func (s *Store) mayHideKeys(r *Request) bool {
+	return s.has(HidesKeysBehindObject) && !isMarker(r.Key) && (r.Caller == nil || !r.Caller.MayDeleteAllUnder(r.Key+"/"))
 }
 
-// checkDestination refuses a write that would create its bucket, or turn an object into a directory.
+// checksDestination reports whether checkDestination has anything to do.
+func (s *Store) checksDestination(r *Request) bool {
+	return s.has(CreatesBuckets) || s.has(TurnsObjectIntoDirectory) || s.mayHideKeys(r)
+}
+
+// checkDestination refuses a write that would create its bucket, turn an object into a directory, or hide other keys.
 // It takes one request if the key's directory exists.
 func (s *Store) checkDestination(ctx context.Context, r Request) error {
+	if s.mayHideKeys(&r) {
+		if err := s.requireNoKeysUnder(ctx, r); err != nil {
+			return err
+		}
+	}
 	for path := r.Key; s.has(TurnsObjectIntoDirectory) && strings.Contains(path, "/"); {
 		path = path[:strings.LastIndexByte(path, '/')]
 		if isDirectory, err := s.isDirectory(ctx, r, path); isDirectory || err != nil {
@@ -148,4 +161,18 @@ func (s *Store) checkDestination(ctx context.Context, r Request) error {
 		return s.requireBucket(ctx, r.Bucket, r.Header)
 	}
 	return nil
+}
+
+func (s *Store) requireNoKeysUnder(ctx context.Context, r Request) error {
+	list := Object{Bucket: r.Bucket}.request(http.MethodGet, "", pick(r.Header))
+	list.Query = sigv4.Query{{Name: "prefix", Value: r.Key + "/"}, {Name: "max-keys", Value: "1"}}
+	listing, _, err := s.Fetch(ctx, list)
+	if listing.Child("Contents") != nil {
+		return Reject(keyConflict.Newf("this store would hide the keys under %s behind an object of that name", apierr.Quote(r.Key+"/")))
+	}
+	if status := StatusOf(err); status == http.StatusForbidden || status == http.StatusBadRequest {
+		// The gateway's key may be one that can only write, and a key of the greatest length has nothing under it.
+		return nil
+	}
+	return err
 }

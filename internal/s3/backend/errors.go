@@ -92,8 +92,8 @@ func (s *Store) BadResponse(cause error) error {
 }
 
 // checkResponse returns nil for a response that is a success, and otherwise finds whose fault it is.
-func (s *Store) checkResponse(call *timedRequest, r Request, response *http.Response) error {
-	unsent, contentErr := call.content()
+func (s *Store) checkResponse(timed *timedRequest, r Request, response *http.Response) error {
+	unsent, contentErr := timed.content()
 	status := response.StatusCode
 	switch {
 	case contentErr != nil:
@@ -104,11 +104,11 @@ func (s *Store) checkResponse(call *timedRequest, r Request, response *http.Resp
 		return nil
 	}
 	root, unreadable := readDocument(response)
-	return s.explainFailure(call, r, response, root, unreadable)
+	return s.explainFailure(timed, r, response, root, unreadable)
 }
 
 // explainFailure takes a response that is no success, and its body or why that is unreadable.
-func (s *Store) explainFailure(call *timedRequest, r Request, response *http.Response, root *xmltree.Element, unreadable error) error {
+func (s *Store) explainFailure(timed *timedRequest, r Request, response *http.Response, root *xmltree.Element, unreadable error) error {
 	status := response.StatusCode
 	if err := s.otherRegion(response, root); err != nil {
 		return err
@@ -117,7 +117,7 @@ func (s *Store) explainFailure(call *timedRequest, r Request, response *http.Res
 	case status < http.StatusBadRequest || status > 599:
 		return s.BadResponse(fmt.Errorf("it responded with %d; for a redirect, check --upstream-endpoint and --upstream-region", status))
 	case r.Method == http.MethodHead && status == http.StatusForbidden:
-		return s.refusal(r, response, s.causeOfForbiddenHead(call, r))
+		return s.refusal(r, response, s.causeOfForbiddenHead(timed, r))
 	case status == http.StatusNotFound && root == nil && r.Method == http.MethodGet && r.Query.Has("lifecycle") && s.has(OmitsLifecycleError):
 		return Reject(noLifecycle.New("the bucket has no lifecycle configuration"))
 	case r.Method == http.MethodHead, !isError(root) && slices.Contains(bareStatuses, status):

@@ -127,7 +127,7 @@ func (s *Store) PutObject(ctx context.Context, r Request, p Precondition) (*http
 // guardPut checks a PUT's destination once its content is in, since the client chooses how long that takes.
 // Content that is streamed to the store is also checked before, since the store acts on the request's start.
 func (s *Store) guardPut(ctx context.Context, r *Request) error {
-	if err := s.checkMarkerWrite(r.Key, r.Length); err != nil || !s.checksDestination() {
+	if err := s.checkMarkerWrite(r.Key, r.Length); err != nil || !s.checksDestination(r) {
 		return err
 	}
 	destination := Request{Bucket: r.Bucket, Key: r.Key, Header: pick(r.Header), Caller: r.Caller}

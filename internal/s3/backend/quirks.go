@@ -39,6 +39,7 @@ const (
 	TrimsLeadingSlash
 	MergesKeyAndDirectory
 	TurnsObjectIntoDirectory
+	HidesKeysBehindObject
 	MisplacesMarkerContent
 	CreatesBuckets
 	DeletesFullBucket

@@ -57,6 +57,9 @@ var otherKeyScenarios = map[backend.Quirk]func(w world) bool{
 		return finish(w.DeleteObject(w.ctx, request("DELETE old/"), backend.Precondition{})) == nil && w.keptOld()
 	},
 	backend.TurnsObjectIntoDirectory: func(w world) bool { return w.put("old/new", "x") && w.keptOld() },
+	backend.HidesKeysBehindObject: func(w world) bool {
+		return w.put("dir/key", "x") && w.put("dir", "x") && w.lists("prefix=dir/", "dir/key")
+	},
 	backend.MisplacesMarkerContent: func(w world) bool {
 		return w.put("conf/", strings.Repeat("x", 2000)) && w.fake.Objects["conf/conf"] == nil
 	},

@@ -159,6 +159,11 @@ var Quirks = [quirkCount]QuirkInfo{
 		Symptom:    "A write of `a/` or `a/b` makes the object `a` disappear.",
 		Workaround: "Such a write gets 409, unless `a` is empty and the caller may delete it.",
 	},
+	HidesKeysBehindObject: {
+		Name: "hides-keys-behind-object", Stores: "MinIO", Detection: byKind(KindMinIO),
+		Symptom:    "A write of the object `a` removes every key under `a/` from listings.",
+		Workaround: "Unless the caller may delete everything under `a/`, the gateway lists that prefix first, and sends 409 if it has a key.",
+	},
 	MisplacesMarkerContent: {
 		Name: "misplaces-marker-content", Stores: "SeaweedFS", Detection: byKind(KindSeaweedFS),
 		Symptom:    "More than 1 KiB, a copy or a multipart upload for the key `a/` is written to `a/a`.",

@@ -138,12 +138,12 @@ func (s *Store) Do(ctx context.Context, r Request) (*http.Response, error) {
 		// Content that streams cannot be sent twice, so the store is probed first.
 		s.detectChecksums(ctx, r.Bucket)
 	}
-	sent, call := s.adapt(r), newTimedRequest(ctx, s)
-	response, err := s.send(call, sent)
+	sent, timed := s.adapt(r), newTimedRequest(ctx, s)
+	response, err := s.send(timed, sent)
 	if !s.learnFrom(ctx, sent, err) {
 		return response, err
 	}
-	if !call.withdrawContent() {
+	if !timed.withdrawContent() {
 		return nil, errTryAgain.Because(errors.New(err.Error()))
 	}
 	r.Header = r.Header.Clone()
@@ -178,12 +178,12 @@ func headersOf(response *http.Response, err error) (http.Header, error) {
 	return response.Header, response.Body.Close()
 }
 
-func (s *Store) send(call *timedRequest, r Request) (*http.Response, error) {
-	response, err := s.roundTrip(call, r)
+func (s *Store) send(timed *timedRequest, r Request) (*http.Response, error) {
+	response, err := s.roundTrip(timed, r)
 	if err != nil {
 		return nil, err
 	}
-	if err := s.checkResponse(call, r, response); err != nil {
+	if err := s.checkResponse(timed, r, response); err != nil {
 		_ = response.Body.Close()
 		return nil, err
 	}
@@ -195,32 +195,32 @@ func (s *Store) send(call *timedRequest, r Request) (*http.Response, error) {
 }
 
 // roundTrip returns whatever response the store sends. Closing the body ends the request.
-func (s *Store) roundTrip(call *timedRequest, r Request) (*http.Response, error) {
-	signer, err := s.key.signer(call.client)
+func (s *Store) roundTrip(timed *timedRequest, r Request) (*http.Response, error) {
+	signer, err := s.key.signer(timed.client)
 	if err != nil {
-		call.end()
+		timed.end()
 		s.keyRefused.Inc()
 		return nil, apierr.ServiceUnavailable.New("the gateway has no key for the store; its log says why").Because(err)
 	}
-	out := wire.NewRequest(call.ctx, r.Method, s.endpoint, r.path(), r.Query, r.header())
+	out := wire.NewRequest(timed.ctx, r.Method, s.endpoint, r.path(), r.Query, r.header())
 	out.Header["User-Agent"] = userAgent
 	regional := *signer
 	regional.Region, regional.KeepsSpaces = s.Region(), s.has(SignsRepeatedSpaces)
-	regional.Sign(out, r.Query, attach(out, r, call), time.Now())
+	regional.Sign(out, r.Query, attach(out, r, timed), time.Now())
 
-	call.arm()
+	timed.arm()
 	response, err := s.transmit(out)
-	call.responded()
+	timed.responded()
 	if err != nil {
-		defer call.end()
-		return nil, call.explain(err)
+		defer timed.end()
+		return nil, timed.explain(err)
 	}
-	response.Body = &download{response.Body, call}
+	response.Body = &download{response.Body, timed}
 	return response, nil
 }
 
 // attach gives the request its body, and returns its payload hash.
-func attach(out *http.Request, r Request, call *timedRequest) string {
+func attach(out *http.Request, r Request, timed *timedRequest) string {
 	out.ContentLength = r.Length
 	content := r.Content
 	switch {
@@ -234,7 +234,7 @@ func attach(out *http.Request, r Request, call *timedRequest) string {
 	case content == nil:
 		content = bytes.NewReader(r.data)
 	}
-	content, payloadHash := call.upload(content, r.Content == nil), cmp.Or(r.SHA256, sigv4.UnsignedPayload)
+	content, payloadHash := timed.upload(content, r.Content == nil), cmp.Or(r.SHA256, sigv4.UnsignedPayload)
 	if r.Trailer != nil {
 		content, payloadHash = sigv4.Frame(out, content, r.Length, r.Trailer), sigv4.UnsignedChunksTrailer
 	}

@@ -88,7 +88,7 @@ func (c *timedRequest) explain(err error) error {
 
 type upload struct {
 	content io.Reader
-	call    *timedRequest
+	timed   *timedRequest
 }
 
 func (c *timedRequest) upload(content io.Reader, replayable bool) io.Reader {
@@ -102,8 +102,8 @@ func (c *timedRequest) withdrawContent() bool {
 }
 
 func (u upload) Read(p []byte) (int, error) {
-	u.call.setClock(false)
-	defer u.call.setClock(true)
+	u.timed.setClock(false)
+	defer u.timed.setClock(true)
 	return u.content.Read(p)
 }
 
@@ -121,21 +121,21 @@ func (c *timedRequest) setClock(running bool) {
 }
 
 type download struct {
-	body io.ReadCloser
-	call *timedRequest
+	body  io.ReadCloser
+	timed *timedRequest
 }
 
 func (d *download) Read(p []byte) (int, error) {
-	d.call.arm()
+	d.timed.arm()
 	n, err := d.body.Read(p)
-	d.call.timer.Stop()
+	d.timed.timer.Stop()
 	if err != nil && !errors.Is(err, io.EOF) {
-		err = d.call.explain(err)
+		err = d.timed.explain(err)
 	}
 	return n, err
 }
 
 func (d *download) Close() error {
-	defer d.call.end()
+	defer d.timed.end()
 	return d.body.Close()
 }

@@ -129,6 +129,11 @@ func (z *authorizer) MayDelete(key string) bool {
 	return z.allows(toDelete.Actions[0], target{scope: OnObject, bucket: z.bucket, key: key})
 }
 
+// MayDeleteAllUnder implements backend.Caller. Without exceptions, only a pattern that ends in * matches both keys.
+func (z *authorizer) MayDeleteAllUnder(prefix string) bool {
+	return !z.caller.HasExceptionsTo(toDelete.Actions[0]) && z.MayDelete(prefix) && z.MayDelete(prefix+backend.ProbePrefix+"/x")
+}
+
 // settingOf returns the setting of an object that a condition key describes, or "".
 func (r *request) settingOf(key policy.Key) backend.Setting {
 	switch key {

@@ -77,6 +77,9 @@ func (w *workspace) survives(key string, request backend.Request) (Outcome, erro
 		return Failed, err
 	case content != "kept" || !slices.Contains(listed, w.prefix+key):
 		return Misread, nil
+	case backend.StatusOf(refusal) == http.StatusInternalServerError:
+		// That is how SeaweedFS says that a directory is in the way.
+		return Refused, nil
 	case refusal != nil:
 		return refusedOrFailed(refusal)
 	}
@@ -91,6 +94,12 @@ func writeUnderObject(w *workspace) (Outcome, error) {
 	r := w.request(http.MethodPut, "parent/child", nil)
 	r.SetData([]byte("x"))
 	return w.survives("parent", r)
+}
+
+func writeAboveObject(w *workspace) (Outcome, error) {
+	r := w.request(http.MethodPut, "above", nil)
+	r.SetData([]byte("x"))
+	return w.survives("above/child", r)
 }
 
 func markerWithContent(w *workspace) (Outcome, error) {

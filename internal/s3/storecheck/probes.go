@@ -153,6 +153,7 @@ var probes = []probe{
 	byKind("keys under .uploads", internalPaths, backend.ServesInternalPaths),
 	byKind("a delete of a/ beside the object a", deleteOfMarker, backend.MergesKeyAndDirectory),
 	byKind("a write of a/b beside the object a", writeUnderObject, backend.TurnsObjectIntoDirectory),
+	byKind("a write of a beside the object a/b", writeAboveObject, backend.HidesKeysBehindObject),
 	byKind("content for the key a/", markerWithContent, backend.MisplacesMarkerContent),
 	byKind("a delete of a version that does not exist", missingVersion, backend.IgnoresVersionID),
 	byKind("a write into a missing bucket", missingBucket, backend.CreatesBuckets),

@@ -179,20 +179,20 @@ type (
 
 func (*Handler) helpConfig(c *request) error {
 	const description = "credentials for X.509 client certificates"
-	answer := help{Keys: []keyHelp{{Key: subsystem, Description: description}}}
+	response := help{Keys: []keyHelp{{Key: subsystem, Description: description}}}
 	if name := c.query.Get("subSys"); name != "" {
 		settings, err := parseKeys(name + " " + c.query.Get("key"))
 		if err != nil {
 			return err
 		}
-		answer = help{Subsystem: subsystem, Description: description}
+		response = help{Subsystem: subsystem, Description: description}
 		for _, s := range settings {
 			if c.query.Has("env") {
 				s.name = s.variable
 			}
-			answer.Keys = append(answer.Keys, keyHelp{Key: s.name, Description: s.help, Optional: true, Type: "on|off"})
+			response.Keys = append(response.Keys, keyHelp{Key: s.name, Description: s.help, Optional: true, Type: "on|off"})
 		}
 	}
 	c.w.Header().Set("Content-Type", "application/json")
-	return json.NewEncoder(c.w).Encode(answer)
+	return json.NewEncoder(c.w).Encode(response)
 }
