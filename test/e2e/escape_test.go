@@ -83,7 +83,8 @@ func TestNoRequestEscapesItsPolicy(t *testing.T) {
 	st, cases, succeeded := startVersioned(t), 0, map[string]bool{}
 	fixture.Property(t, func(random *rapid.T) {
 		cases++
-		w := seedWorld(t, st, rapid.SampledFrom([]string{"data", "other"}).Draw(random, "bucket"), "c"+strconv.Itoa(cases)+"/")
+		versioning := rapid.SampledFrom([][2]string{{"Enabled", "Enabled"}, {"Suspended", "Enabled"}, {"Suspended", "Suspended"}}).Draw(random, "versioning")
+		w := seedWorld(t, st, rapid.SampledFrom([]string{"data", "other"}).Draw(random, "bucket"), "c"+strconv.Itoa(cases)+"/", versioning)
 		defer w.abortUploads()
 		p := drawPolicy(random, w.prefix)
 		w.credentials = st.limitedTo(t, p.statements()...)

@@ -40,10 +40,22 @@ type world struct {
 	// copied holds the contents that the caller has put under further keys.
 	copied   map[string]bool
 	attempts int
+	// kinds are those that attempts are drawn from.
+	kinds []string
 }
 
-func seedWorld(t *testing.T, st *stack, bucket, prefix string) *world {
+// seedWorld sets the versioning of the bucket "other" to one status while it writes the objects, and to another afterwards.
+func seedWorld(t *testing.T, st *stack, bucket, prefix string, versioning [2]string) *world {
+	if bucket == "other" && hasVersions {
+		st.setVersioning(t, bucket, versioning[0])
+		defer st.setVersioning(t, bucket, versioning[1])
+	}
 	w := &world{t: t, st: st, bucket: bucket, prefix: prefix, versionID: "null", copied: map[string]bool{}}
+	w.kinds = append([]string{"list", "write", "delete"}, attemptKinds...)
+	if rig.StoreIs(rig.SeaweedFS) && bucket == "other" && versioning[0] != "Enabled" {
+		// It takes 13 seconds to copy an object that is older than its bucket's versioning, or to reach its tags.
+		w.kinds = []string{"list", "read", "write", "delete", "delete in a batch"}
+	}
 	for _, name := range seededKeys {
 		key, content := prefix+name, contentOf(prefix+name)
 		if strings.HasSuffix(name, "/") {
@@ -155,7 +167,7 @@ func (w *world) drawName(t *rapid.T, label string) string {
 
 func (w *world) drawAttempt(t *rapid.T) attempt {
 	w.attempts++
-	a := attempt{kind: rapid.SampledFrom(append([]string{"list", "write", "delete"}, attemptKinds...)).Draw(t, "kind"), key: w.drawName(t, "key")}
+	a := attempt{kind: rapid.SampledFrom(w.kinds).Draw(t, "kind"), key: w.drawName(t, "key")}
 	call := func(route, body string, headers ...string) func() rig.Response {
 		a.name = fmt.Sprintf("%s %q with %d bytes", route, headers, len(body))
 		return func() rig.Response { return w.st.Call(w.t, w.credentials, route, body, headers...) }
@@ -204,7 +216,8 @@ func (w *world) drawAttempt(t *rapid.T) attempt {
 		a.prefix = &a.key
 		a.send = call("GET /"+w.bucket+"?prefix="+escapeQuery(a.key)+w.drawListing(t), "")
 	case "write into a missing bucket":
-		a.send = call(rapid.SampledFrom([]string{"PUT /missing/key", "PUT /missing/dir/", "PUT /missing/dir/key", "POST /missing/key?uploads"}).Draw(t, "route"), "")
+		a.send = call(rapid.SampledFrom([]string{"PUT /missing/key", "PUT /missing/dir/", "PUT /missing/dir/key", "POST /missing/key?uploads"}).Draw(t, "route"), "",
+			rapid.SampledFrom([][]string{nil, customerKey, {"X-Amz-Tagging: a=b"}, {string(ifAbsent)}}).Draw(t, "headers")...)
 	case "delete the bucket":
 		a.send = call("DELETE /"+w.bucket, "")
 	}

@@ -16,7 +16,9 @@ const encrypted = "X-Amz-Server-Side-Encryption: AES256"
 
 // encryptingStore begins every upload under one id, and confirms any encryption.
 func encryptingStore(w http.ResponseWriter, r *http.Request) {
-	w.Header()["X-Amz-Server-Side-Encryption"] = r.Header["X-Amz-Server-Side-Encryption"]
+	for _, name := range []string{"X-Amz-Server-Side-Encryption", "X-Amz-Server-Side-Encryption-Customer-Algorithm"} {
+		w.Header()[name] = r.Header[name]
+	}
 	if r.Method == http.MethodHead {
 		w.WriteHeader(http.StatusNotFound)
 	}
@@ -62,6 +64,31 @@ func TestPartsHaveTheConditionKeysOfTheirCreation(t *testing.T) {
 			}
 			st.Call(t, caller, "DELETE "+upload, "").OK(t)
 		})
+	}
+}
+
+func TestEachPartBringsItsOwnCustomerKey(t *testing.T) {
+	t.Parallel()
+	st := stubbed(t, encryptingStore)
+	c := st.limitedTo(t, allowAll, fixture.Deny("s3:PutObject", "*", `"Null":{"s3:x-amz-server-side-encryption-customer-algorithm":true}`))
+	upload := st.beginUpload(t, c, "/data/key", customerKey...)
+	st.Call(t, c, "PUT "+upload+"&partNumber=1", "x").Want(t, 403, "AccessDenied")
+	st.Call(t, c, "PUT "+upload+"&partNumber=1", "x", customerKey...).OK(t)
+	st.Call(t, c, "POST "+upload, completionOf("1")).OK(t)
+}
+
+func TestACompletionInheritsOnlyTheSettingsThatTheStoreActsOn(t *testing.T) {
+	t.Parallel()
+	st := setup{}.start(t)
+	c := st.limitedTo(t, allowAll, fixture.Deny("s3:PutObject", "*",
+		`"Bool":{"s3:ObjectCreationOperation":true}`, `"StringNotEquals":{"s3:x-amz-server-side-encryption":"AES256"}`))
+	skipUnless(t, !rig.StoreIs(rig.MinIO), "encryption without a KMS")
+	upload := st.beginUpload(t, c, "/data/key", encrypted)
+	if completed := st.Call(t, c, "POST "+upload, st.sendPart(t, c, upload, "x")); rig.StoreIs(rig.SeaweedFS) {
+		completed.OK(t)
+		expect.Equal(t, "the encryption", st.store.Call(t, "HEAD /data/key", "").Header.Get("X-Amz-Server-Side-Encryption"), "AES256")
+	} else {
+		completed.Want(t, 403, "AccessDenied")
 	}
 }
 

@@ -25,9 +25,14 @@ func startVersioned(t *testing.T) *stack {
 	t.Helper()
 	st := setup{}.start(t)
 	if hasVersions {
-		st.store.Call(t, "PUT /other?versioning", "<VersioningConfiguration><Status>Enabled</Status></VersioningConfiguration>").OK(t)
+		st.setVersioning(t, "other", "Enabled")
 	}
 	return st
+}
+
+func (st *stack) setVersioning(t *testing.T, bucket, status string) {
+	t.Helper()
+	st.store.Call(t, "PUT /"+bucket+"?versioning", "<VersioningConfiguration><Status>"+status+"</Status></VersioningConfiguration>").OK(t)
 }
 
 func TestWriteOnceRecipe(t *testing.T) {

@@ -163,23 +163,27 @@ func TestSSECIsRefusedOnAStoreThatIgnoresIt(t *testing.T) {
 	st.Call(t, st.all, "GET /data/key", "", algorithm).OK(t)
 }
 
+// customerKey is the headers of SSE-C.
+var customerKey = func() []string {
+	const key, prefix = "thirty-two bytes of a test's key", "X-Amz-Server-Side-Encryption-Customer-"
+	return []string{
+		prefix + "Algorithm: AES256", prefix + "Key: " + base64.StdEncoding.EncodeToString([]byte(key)),
+		strings.Replace(contentMD5(key), "Content-", prefix+"Key-", 1),
+	}
+}()
+
 func TestACopyIsEncryptedAsAsked(t *testing.T) {
 	t.Parallel()
 	if rig.StoreIs(rig.Versitygw, rig.MinIO) {
 		t.Skip("versitygw ignores a client's key, and MinIO takes none over plain HTTP")
 	}
 	st := setup{}.start(t)
-	const key, prefix = "thirty-two bytes of a test's key", "X-Amz-Server-Side-Encryption-Customer-"
-	encrypted := []string{
-		prefix + "Algorithm: AES256", prefix + "Key: " + base64.StdEncoding.EncodeToString([]byte(key)),
-		strings.Replace(contentMD5(key), "Content-", prefix+"Key-", 1),
-	}
 	content := string(fixture.Content(2 << 20))
 	st.store.Put(t, "data", "source", []byte(content))
 	replacing := []string{"X-Amz-Copy-Source: data/source", "X-Amz-Metadata-Directive: REPLACE", "X-Amz-Meta-Own: yes"}
-	expect.Contains(t, st.Call(t, st.all, "PUT /data/copy", "", append(replacing, encrypted...)...).OK(t).Body, "<CopyObjectResult", "<ETag>")
+	expect.Contains(t, st.Call(t, st.all, "PUT /data/copy", "", append(replacing, customerKey...)...).OK(t).Body, "<CopyObjectResult", "<ETag>")
 	expect.Equal(t, "the status of a read without the key", st.store.Call(t, "GET /data/copy", "").Status, 400)
-	copied := st.Call(t, st.all, "GET /data/copy", "", encrypted...).OK(t)
+	copied := st.Call(t, st.all, "GET /data/copy", "", customerKey...).OK(t)
 	expect.Equal(t, "the copy", []string{rig.Hash(copied.Body), copied.Header.Get("X-Amz-Meta-Own")}, []string{rig.Hash(content), "yes"})
 	if rig.StoreIs(rig.Ceph) {
 		st.Call(t, st.all, "PUT /data/kms", "", replacing[0], "X-Amz-Server-Side-Encryption: aws:kms").Want(t, 400, "InvalidArgument")

@@ -96,12 +96,17 @@ func TestAListingStaysUnderItsPrefix(t *testing.T) {
 func TestARequestTouchesOnlyItsOwnKey(t *testing.T) {
 	t.Parallel()
 	st := startVersioned(t)
-	for _, bucket := range []string{"data", "other"} {
+	// The objects in the bucket "late" are older than its versioning.
+	st.store.Call(t, "PUT /late", "").OK(t)
+	for _, bucket := range []string{"data", "other", "late"} {
 		keys := []string{"two.key", "team-a", "conf/conf", "ledger", "team-b/x"}
 		st.seed(t, bucket, keys...)
+		if bucket == "late" && hasVersions {
+			st.setVersioning(t, bucket, "Enabled")
+		}
 		c := st.limitedTo(t, allowAll, fixture.Deny("s3:*", bucket+"/"+strings.Join(keys, " "+bucket+"/")))
 		for _, request := range []struct{ route, body string }{
-			{"DELETE /two.key/", ""}, {"DELETE /two.key/?versionId=null", ""}, {"DELETE /team-a/", ""}, {"PUT /team-a/", ""},
+			{"DELETE /two.key/", ""}, {"DELETE /two.key/?versionId=null", ""}, {"DELETE /two.key/x", ""}, {"DELETE /team-a/", ""}, {"PUT /team-a/", ""},
 			{"PUT /conf/", strings.Repeat("x", 2000)}, {"PUT /ledger/x", "x"}, {"PUT /ledger/x/y", strings.Repeat("x", 100<<10)},
 			{"PUT /team-b", "x"}, {"DELETE /team-b", ""}, {"DELETE /team-b/", ""}, {"PUT /ledger.versions/", ""}, {"DELETE /ledger.versions", ""},
 			{"POST ?delete", "<Delete><Object><Key>two.key/</Key></Object></Delete>"},
@@ -180,6 +185,11 @@ func TestOnlyTheBucketActionsCreateAndEmptyBuckets(t *testing.T) {
 		st.Call(t, st.all, route, "").Want(t, 404, "NoSuchBucket")
 	}
 	st.Call(t, st.all, "PUT /missing/key", strings.Repeat("x", 100<<10)).Want(t, 404, "NoSuchBucket")
+	// These make the gateway probe the store first.
+	for _, headers := range [][]string{customerKey, {"X-Amz-Tagging: a=b"}} {
+		expect.Equal(t, "whether the write fails", st.Call(t, st.all, "POST /missing/key?uploads", "", headers...).Status/100, 4)
+	}
+	st.putWithTrailer(t, "PUT /missing/key?partNumber=1&uploadId=1")
 	st.store.Call(t, "HEAD /missing", "").Want(t, 404, "")
 
 	st.Call(t, st.all, "DELETE /data", "").Want(t, 409, "BucketNotEmpty")

@@ -72,8 +72,8 @@ func (s *Store) createThenTag(ctx context.Context, create Request, tags sigv4.Qu
 	}
 	_, err := s.Headers(ctx, bucket.request(http.MethodPut, "tagging", nil).WithDocument(TagDocument(tags)))
 	if err != nil {
-		// A policy may have demanded the tags. No store deletes a bucket that has an object.
-		_, _ = s.Headers(ctx, bucket.request(http.MethodDelete, "", nil))
+		// A policy may have demanded the tags. The bucket stays if it has an object by now.
+		_, _ = headersOf(s.DeleteBucket(ctx, bucket.request(http.MethodDelete, "", nil)))
 	}
 	return err
 }

@@ -133,3 +133,20 @@ func TestOnlyAStoreThatIgnoresPreconditionsNeedsTheArbiter(t *testing.T) {
 	expect.Equal(t, "the status", apierr.From(err).Status, http.StatusServiceUnavailable)
 	expect.Equal(t, "the objects", len(ignoring.Objects), 0)
 }
+
+func TestAnErrorAboutOneBucketDecidesNothingForTheOthers(t *testing.T) {
+	fake := fakestore.New("ignores-object-lock")
+	store := connect(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if strings.HasPrefix(r.URL.Path, "/odd_name") {
+			http.Error(w, "<Error><Code>InvalidBucketName</Code></Error>", http.StatusBadRequest)
+			return
+		}
+		fake.ServeHTTP(w, r)
+	}), backend.Config{})
+	for _, bucket := range []string{"odd_name", fakestore.Bucket} {
+		locked := request("PUT key", "X-Amz-Object-Lock-Legal-Hold: ON")
+		locked.Bucket = bucket
+		got := []bool{store.Enforces(t.Context(), backend.IgnoresPutPrecondition, bucket), store.CheckProtections(t.Context(), locked, nil) != nil}
+		expect.Equal(t, "what is found in "+bucket, got, []bool{bucket == fakestore.Bucket, bucket == fakestore.Bucket})
+	}
+}

@@ -31,6 +31,9 @@ func (s *Store) checkDeletion(ctx context.Context, r Request, p Precondition, ve
 	if !missing && err == nil {
 		missing, err = s.deletesAlias(ctx, r, versioning)
 	}
+	if !missing && err == nil {
+		missing, err = s.marksBelowObject(ctx, r, versioning)
+	}
 	if missing {
 		return p.forMissingObject()
 	}

@@ -137,30 +137,59 @@ func (s *Store) checkDestination(ctx context.Context, r Request) error {
 			return err
 		}
 	}
-	for path := r.Key; s.has(TurnsObjectIntoDirectory) && strings.Contains(path, "/"); {
-		path = path[:strings.LastIndexByte(path, '/')]
-		if isDirectory, err := s.isDirectory(ctx, r, path); isDirectory || err != nil {
-			return err
-		}
-		found, err := s.stat(ctx, Object{Bucket: r.Bucket, Key: path, VersionID: nullVersion}, pick(r.Header))
-		switch {
-		case found.Get("Content-Length") == "0" && r.callerMayDelete(path):
-			// Some clients mark a directory with an empty object that has no slash.
-			return nil
-		case found != nil, StatusOf(err) == http.StatusBadRequest: // an object with an SSE-C key gets 400
-			// Another writer may have made the directory since it was looked for.
-			if isDirectory, err := s.isDirectory(ctx, r, path); isDirectory || err != nil {
-				return err
-			}
-			return Reject(keyConflict.Newf("this store cannot keep a key under %s while an object has that name", apierr.Quote(path+"/")))
-		case err != nil:
-			return err
-		}
+	above, err := s.lookAbove(ctx, r)
+	switch {
+	case err != nil, above.isDirectory:
+		return err
+	case above.isEmptyObject && r.callerMayDelete(above.path):
+		// Some clients mark a directory with an empty object that has no slash.
+		return nil
+	case above.path != "":
+		return Reject(keyConflict.Newf("this store cannot keep a key under %s while an object has that name", apierr.Quote(above.path+"/")))
 	}
 	if s.has(CreatesBuckets) {
 		return s.requireBucket(ctx, r.Bucket, r.Header)
 	}
 	return nil
+}
+
+// An ancestor is the nearest entry above a key in the store's tree. Its path is empty if there is none.
+type ancestor struct {
+	path                       string
+	isDirectory, isEmptyObject bool
+}
+
+// lookAbove finds the entry that a write of a request's key would use as a directory.
+func (s *Store) lookAbove(ctx context.Context, r Request) (ancestor, error) {
+	for path := r.Key; s.has(TurnsObjectIntoDirectory) && strings.Contains(path, "/"); {
+		path = path[:strings.LastIndexByte(path, '/')]
+		if isDirectory, err := s.isDirectory(ctx, r, path); isDirectory || err != nil {
+			return ancestor{path: path, isDirectory: true}, err
+		}
+		found, err := s.stat(ctx, Object{Bucket: r.Bucket, Key: path, VersionID: nullVersion}, pick(r.Header))
+		// An object with an SSE-C key gets 400.
+		if found != nil || StatusOf(err) == http.StatusBadRequest {
+			// Another writer may have made the directory since it was looked for.
+			isDirectory, err := s.isDirectory(ctx, r, path)
+			return ancestor{path, isDirectory, found.Get("Content-Length") == "0"}, err
+		} else if err != nil {
+			return ancestor{}, err
+		}
+	}
+	return ancestor{}, nil
+}
+
+// marksBelowObject reports whether a delete would write a delete marker below an object, and so turn that into a directory.
+// Nothing can exist below an object.
+func (s *Store) marksBelowObject(ctx context.Context, r Request, versioning *bucketVersioning) (bool, error) {
+	if !s.has(TurnsObjectIntoDirectory) || r.Query.Has("versionId") || !strings.Contains(r.Key, "/") {
+		return false, nil
+	}
+	if status, err := versioning.read(ctx, r.Bucket); status == "" {
+		return false, err
+	}
+	above, err := s.lookAbove(ctx, r)
+	return err == nil && above.path != "" && !above.isDirectory, err
 }
 
 func (s *Store) requireNoKeysUnder(ctx context.Context, r Request) error {

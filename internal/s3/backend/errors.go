@@ -77,6 +77,14 @@ func StatusOf(err error) int {
 	return 0
 }
 
+// codeOf returns the code of a Refusal, and "" for any other error.
+func codeOf(err error) string {
+	if refusal, ok := errors.AsType[*Refusal](err); ok {
+		return refusal.Err.Code
+	}
+	return ""
+}
+
 // isRejection reports whether the store refused a request for its form.
 func isRejection(err error) bool {
 	return err != nil && (StatusOf(err) == http.StatusBadRequest || StatusOf(err) == http.StatusNotImplemented)

@@ -32,6 +32,11 @@ func (s *Store) Probe(ctx context.Context, q Quirk, at Object, header http.Heade
 
 // probe takes the bucket, the key and any headers of its uploads from base.
 func (s *Store) probe(ctx context.Context, q Quirk, base Request) (present bool, err error) {
+	if s.has(CreatesBuckets) {
+		if err := s.requireBucket(ctx, base.Bucket, nil); err != nil {
+			return false, err
+		}
+	}
 	switch q {
 	case RejectsChecksumTrailers:
 		return s.probeTrailer(ctx, base)
@@ -82,6 +87,9 @@ func (s *Store) probeOnce(ctx context.Context, v *verdict, q Quirk, r Request) (
 		}
 		return present, err
 	})
+	if errors.Is(err, errInconclusive) {
+		return false, nil
+	}
 	if decidedNow && v.is(true) {
 		s.log.Info("a probe found a quirk of the store; docs/stores.md says what the gateway does about it", "quirk", Quirks[q].Name)
 	}
@@ -103,31 +111,43 @@ func (s *Store) acceptsInvalid(ctx context.Context, base Request, name, value st
 	return !rejected, err
 }
 
+// errInconclusive is for a probe that the store refuses for this bucket, in a way that suggests that it has the feature.
+// The request goes ahead, since the store will refuse that too if it has no access to the bucket. No verdict is kept for other buckets.
+var errInconclusive = errors.New("the store does not let the gateway's key read the setting")
+
 // lacksOperation reports whether the store does not implement the read of a setting, and so cannot have kept the setting.
 func (s *Store) lacksOperation(ctx context.Context, read Request) (bool, error) {
 	_, err := s.Headers(ctx, read)
-	refusal, refused := errors.AsType[*Refusal](err)
-	switch {
-	case !refused:
-		return false, err
-	case refusal.Err.Status == http.StatusNotImplemented:
+	switch status := StatusOf(err); {
+	case status == http.StatusNotImplemented:
 		return true, nil
-	case refusal.Err.Status >= http.StatusInternalServerError || refusal.Err.Code == noSuchBucket.Code:
-		return false, err
+	case status == http.StatusNotFound && codeOf(err) != noSuchBucket.Code:
+		return false, nil
+	case status == http.StatusForbidden || status == http.StatusBadRequest:
+		return false, errInconclusive
 	}
-	// There is no such setting yet, or the store has a permission for it that the gateway's key lacks.
-	return false, nil
+	return false, err
 }
 
-// probeCustomerKey sends a part with an algorithm that does not exist. Not every store checks that when an upload is created.
+// probeCustomerKey uploads a part with a key. If the store does not confirm the encryption, it tries one with an algorithm that does not exist.
 func (s *Store) probeCustomerKey(ctx context.Context, base Request) (ignored bool, err error) {
-	_, err = s.sendProbePart(ctx, base, func(part *Request) {
-		part.SetData([]byte(probeContent))
-		for _, name := range customerKeyHeaders {
-			part.Header.Set(name, "none")
+	key := []byte(rand.Text() + rand.Text())[:32]
+	sum := md5.Sum(key)
+	for i, value := range []string{"AES256", checksum.Encode(key), checksum.Encode(sum[:])} {
+		base = base.withHeader(customerKeyHeaders[i], value)
+	}
+	partWith := func(algorithm string) func(*Request) {
+		return func(part *Request) {
+			part.Header = pick(base.Header, customerKeyHeaders...)
+			part.Header.Set(headerCustomerAlgorithm, algorithm)
+			setProbeContent(part)
 		}
-	})
-	if _, isPart := errors.AsType[partFailure](err); isPart && (isRejection(err) || StatusOf(err) == http.StatusInternalServerError) {
+	}
+	responses, err := s.sendProbePart(ctx, base, partWith("AES256"))
+	if err != nil || slices.ContainsFunc(responses, func(h http.Header) bool { return h[headerCustomerAlgorithm] != nil }) {
+		return false, err
+	}
+	if _, err = s.sendProbePart(ctx, base, partWith("none")); isRejection(err) {
 		return false, nil
 	}
 	return err == nil, err
@@ -159,20 +179,27 @@ func (s *Store) probePrecondition(ctx context.Context, q Quirk, base Request) (i
 		r = upload.Request(http.MethodPost).WithDocument(xmltree.Branch("CompleteMultipartUpload", missingPart))
 	}
 	written, err := headersOf(s.DoAsIs(ctx, r.withHeader("If-Match", impossibleETag)))
-	refusal, refused := errors.AsType[*Refusal](err)
-	switch {
+	switch code := codeOf(err); {
 	case err == nil:
 		// The store has made a delete marker, or checks no Content-MD5.
 		if o := (Object{base.Bucket, base.Key, written.Get(headerVersionID)}); o.VersionID != "" || q == IgnoresPutPrecondition {
 			_, _ = s.Headers(ctx, o.request(http.MethodDelete, "", nil)) // what stays has a name that says whose it is
 		}
 		return true, nil
-	case !refused || refusal.Err.Status >= http.StatusInternalServerError && !isRejection(err) || refusal.Err.Code == noSuchBucket.Code:
-		return false, err
+	case StatusOf(err) == http.StatusPreconditionFailed:
+		return false, nil
+	case code == noSuchKey.Code:
+		// S3 says so to an If-Match on a write, but a store may say it to any delete of a missing key.
+		return q == IgnoresDeletePrecondition, nil
+	case slices.Contains(secondFaultCodes, code):
+		return true, nil
 	}
-	// S3 says NoSuchKey to an If-Match on a PUT, but a store may say that to any delete of a missing key.
-	return refusal.Err.Status != http.StatusPreconditionFailed && (refusal.Err.Code != noSuchKey.Code || q == IgnoresDeletePrecondition), nil
+	// Any other error may be about the bucket, which a client chose, and must not count for the others.
+	return false, err
 }
+
+// secondFaultCodes are the errors with which stores report a wrong Content-MD5 or a missing part.
+var secondFaultCodes = []string{"BadDigest", "InvalidDigest", "InvalidPart", "InvalidRequest", "NoSuchUpload", "NotImplemented"}
 
 const impossibleETag = `"00000000000000000000000000000000"`
 
@@ -187,7 +214,7 @@ func (s *Store) probeTrailer(ctx context.Context, base Request) (rejected bool, 
 	_, err = s.sendProbePart(ctx, base.withHeader(headerAlgorithm, checksum.CRC32.Name()), func(part *Request) {
 		part.SetStream(strings.NewReader(probeContent), int64(len(probeContent)), checksum.CRC32)
 	})
-	if refusal, ok := errors.AsType[*Refusal](err); !ok || !slices.Contains(unknownModeCodes, refusal.Err.Code) {
+	if !slices.Contains(unknownModeCodes, codeOf(err)) {
 		return false, err
 	}
 	_, err = s.sendProbePart(ctx, base, setProbeContent)
@@ -196,13 +223,9 @@ func (s *Store) probeTrailer(ctx context.Context, base Request) (rejected bool, 
 
 func setProbeContent(part *Request) { part.SetData([]byte(probeContent)) }
 
-// A partFailure is an error for the part of a probe's upload, not for its creation.
-type partFailure struct{ error }
-
-func (p partFailure) Unwrap() error { return p.error }
-
 // sendProbePart returns the headers of the responses to the creation and to the part.
 func (s *Store) sendProbePart(ctx context.Context, create Request, fill func(part *Request)) ([]http.Header, error) {
+	create.Header = create.Header.Clone()
 	upload, err := s.BeginUpload(ctx, create)
 	if err != nil {
 		return nil, err
@@ -212,7 +235,7 @@ func (s *Store) sendProbePart(ctx context.Context, create Request, fill func(par
 	fill(&part)
 	stored, err := headersOf(s.DoAsIs(ctx, part))
 	if err != nil {
-		return nil, partFailure{err}
+		return nil, err
 	}
 	return []http.Header{upload.created, stored}, nil
 }

@@ -156,8 +156,8 @@ var Quirks = [quirkCount]QuirkInfo{
 	},
 	TurnsObjectIntoDirectory: {
 		Name: "turns-object-into-directory", Stores: "SeaweedFS", Detection: byKind(KindSeaweedFS),
-		Symptom:    "A write of `a/` or `a/b` makes the object `a` disappear.",
-		Workaround: "Such a write gets 409, unless `a` is empty and the caller may delete it.",
+		Symptom:    "A write of `a/` or `a/b`, or a delete marker for one of them, makes the object `a` disappear.",
+		Workaround: "Such a write gets 409, unless `a` is empty and the caller may delete it. Such a delete does nothing.",
 	},
 	HidesKeysBehindObject: {
 		Name: "hides-keys-behind-object", Stores: "MinIO", Detection: byKind(KindMinIO),

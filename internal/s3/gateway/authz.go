@@ -38,6 +38,8 @@ type authorizer struct {
 	deletions []deletion
 	// testedSettings are the settings of a write whose values a policy has tested. ineffective holds those that the store would ignore.
 	testedSettings, ineffective []backend.Setting
+	// inheritedKeys is set for a CreateMultipartUpload whose later requests need its condition keys.
+	inheritedKeys policy.Values
 }
 
 // authorize checks every permission that the request needs. It reads an XML body, since conditions can depend on that.

@@ -28,8 +28,7 @@ type conditionKeys struct {
 // Values implements policy.Context.
 func (c conditionKeys) Values(key policy.Key) []string {
 	values := c.ownValues(key)
-	if values == nil && (c.op.Method == http.MethodPut || key != policy.KeyIfMatch && key != policy.KeyIfNoneMatch) {
-		// A completion has the precondition that will be enforced, and inherits none.
+	if values == nil && c.creationKeys != nil && c.inherits(key, c.op.Method == http.MethodPost) {
 		return c.creationKeys[key]
 	}
 	if c.op.headers&objectHeaders == 0 || values == nil {

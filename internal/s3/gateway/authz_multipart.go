@@ -7,11 +7,22 @@ import (
 	"github.com/certsts/certsts/internal/s3/backend"
 )
 
-// describesNewObject reports whether a condition key is about the object that a write creates. In a multipart upload, only the creation has its value.
-func (r *request) describesNewObject(key policy.Key) bool {
+// inherits reports whether a part or a completion gets a condition key from the creation of its upload.
+func (r *request) inherits(key policy.Key, completes bool) bool {
 	name, isHeader := key.Header()
-	rule, _ := ruleOf(http.CanonicalHeaderKey(name)) // an unknown header has no group
-	return r.settingOf(key) != "" || isHeader && rule.group&(objectHeaders|aclHeaders) != 0
+	name = http.CanonicalHeaderKey(name)
+	switch setting := r.settingOf(key); {
+	case key == policy.KeyIfMatch || key == policy.KeyIfNoneMatch:
+		// A completion has the precondition that will be enforced.
+		return !completes
+	case setting == backend.CustomerKeys:
+		// SeaweedFS encrypts only the parts that bring the key. The key itself is a secret, and stays out of the upload id.
+		return completes && name == headerCustomerAlgorithm
+	case setting != "":
+		return true
+	}
+	rule, _ := ruleOf(name) // an unknown header has no group
+	return isHeader && rule.group&(objectHeaders|aclHeaders) != 0
 }
 
 // A laterRequest supplies the condition keys of a part or a completion of the upload that is being created.
@@ -24,10 +35,10 @@ type laterRequest struct {
 
 // Values implements policy.Context.
 func (l laterRequest) Values(key policy.Key) []string {
-	switch isPrecondition := key == policy.KeyIfMatch || key == policy.KeyIfNoneMatch; {
+	switch {
 	case key == policy.KeyObjectCreation && l.completes:
 		return []string{"true"}
-	case isPrecondition && l.completes, !isPrecondition && !l.describesNewObject(key):
+	case !l.inherits(key, l.completes):
 		return l.conditionKeys.Values(key)
 	case l.inherited == nil:
 		return nil

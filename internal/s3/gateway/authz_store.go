@@ -59,7 +59,14 @@ func (a *authorized) guardSettings() error {
 		return err
 	}
 	// Authorizing again can reach conditions on further settings, which makes the list longer.
-	for i := 0; i < len(z.testedSettings); i++ {
+	for i := 0; ; i++ {
+		if a.op.Name == "CreateMultipartUpload" {
+			// The settings that only its parts or its completion need count too.
+			z.inheritedKeys = z.keysForLaterRequests()
+		}
+		if i == len(z.testedSettings) {
+			return nil
+		}
 		setting := z.testedSettings[i]
 		ignored, probeErr := a.store.Ignores(a.ctx, write, setting)
 		if !ignored && probeErr == nil {
@@ -76,7 +83,6 @@ func (a *authorized) guardSettings() error {
 		denial := apierr.From(z.caller.Authorize(required...))
 		return denial.Kind.Newf("%s. The store would ignore this request's %s, so that meets no condition", denial.Message, settingNames[setting]).Because(errors.Unwrap(denial))
 	}
-	return nil
 }
 
 var settingNames = map[backend.Setting]string{

@@ -5,7 +5,7 @@ func createUpload(a *authorized) error {
 	if err := a.store.CheckUploadSettings(a.ctx, r); err != nil {
 		return err
 	}
-	inherited := a.authz.keysForLaterRequests()
+	inherited := a.authz.inheritedKeys
 	if inherited == nil && !a.precondition.IsSet() {
 		return forward(a)
 	}

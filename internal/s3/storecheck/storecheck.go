@@ -95,7 +95,7 @@ func Run(ctx context.Context, store *backend.Store, config backend.Config, bucke
 
 func (t probe) finding(w *workspace, outcome Outcome, err error) Finding {
 	if err != nil {
-		return Finding{Probe: t.name, Outcome: Failed, Means: err.Error(), Unsafe: t.covered != nil && t.setting == "" && !t.covered(w)}
+		return Finding{Probe: t.name, Outcome: Failed, Means: err.Error(), Unsafe: t.covered != nil && !t.covered(w)}
 	}
 	f := Finding{Probe: t.name, Outcome: outcome}
 	switch outcome {
