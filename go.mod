@@ -46,6 +46,8 @@ require (
 	software.sslmate.com/src/go-pkcs12 v0.8.0
 )
 
+require k8s.io/component-helpers v0.37.2
+
 require (
 	github.com/aws/aws-sdk-go-v2/aws/protocol/eventstream v1.7.30 // indirect
 	github.com/aws/aws-sdk-go-v2/feature/ec2/imds v1.20.13 // indirect

@@ -11,8 +11,6 @@ import (
 	"os"
 	"os/signal"
 	"runtime"
-	"runtime/debug"
-	"strconv"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -24,6 +22,7 @@ import (
 	"github.com/certsts/certsts/controllers"
 	"github.com/certsts/certsts/internal/auth"
 	"github.com/certsts/certsts/internal/kube"
+	"github.com/certsts/certsts/internal/lib/memlimit"
 	"github.com/certsts/certsts/internal/lib/version"
 	"github.com/certsts/certsts/internal/pki/keypair"
 	"github.com/certsts/certsts/internal/server"
@@ -69,6 +68,8 @@ type operator struct {
 	health        server.Health
 	freshness     kube.Freshness
 	apiServerLost atomic.Bool
+	// cluster is nil in standalone mode.
+	cluster *kube.Cluster
 	// serving is nil if neither API listens.
 	serving *keypair.Reloading
 	// podSigner is nil unless pod certificates are enabled.
@@ -87,7 +88,7 @@ func run(c *config) error {
 	// With a small heap the collector would run every few hundred requests. These pages are never touched.
 	defer runtime.KeepAlive(make([]byte, heapFloor))
 
-	keepUnderMemoryLimit()
+	memlimit.Apply(os.Getenv("CERTSTS_MEMORY_LIMIT"), 0)
 
 	o := &operator{config: c, log: newLog(c.logLevel)}
 	// A reader of the audit log that goes away is a write error, not the end of the process.
@@ -116,14 +117,6 @@ func run(c *config) error {
 		return cmp.Or(context.Cause(stopping), err)
 	}
 	return err
-}
-
-// keepUnderMemoryLimit has the collector work harder near the container's limit, which the chart
-// passes in bytes. The rest of the limit is for the kernel's socket buffers and the program itself.
-func keepUnderMemoryLimit() {
-	if limit, err := strconv.ParseInt(os.Getenv("CERTSTS_MEMORY_LIMIT"), 10, 64); err == nil && limit > 0 && os.Getenv("GOMEMLIMIT") == "" {
-		debug.SetMemoryLimit(limit / 10 * 7)
-	}
 }
 
 // start brings the parts up in order. No API listens before there is a whole snapshot.

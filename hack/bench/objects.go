@@ -1,12 +1,14 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"net/http"
 	"net/url"
 	"strconv"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -178,6 +180,8 @@ func (b *bench) agent() {
 	b.transfer(http.MethodGet, 2<<30)(through)()
 	b.transfer(http.MethodPut, 2<<30)(through)()
 	reportLimit("the agent: peak memory, after 2 GiB each way", b.mebibytes(agent.Process, "VmHWM"), "MiB", 64)
+	b.uploadAtOnce(through, 500, 256<<10)
+	reportLimit("the agent: peak memory, 500 uploads at once", b.mebibytes(agent.Process, "VmHWM"), "MiB", 128)
 	compare := func(work, unit string, do func(target) round, least float64) {
 		b.compare("through the agent: "+work, unit, side{process: agent.Process, round: do(through)},
 			side{name: direct.name, process: direct.Process, round: do(direct), leastRate: least})
@@ -185,4 +189,20 @@ func (b *bench) agent() {
 	compare("4 KiB GET", "calls", b.get, 0.5)
 	compare("256 MiB GET", "MiB", b.transfer(http.MethodGet, 256<<20), 0.6)
 	compare("256 MiB PUT", "MiB", b.transfer(http.MethodPut, 256<<20), 0.6)
+}
+
+// uploadAtOnce has each of many callers upload ten objects, with no retries.
+func (b *bench) uploadAtOnce(to target, callers, size int) {
+	content := string(block[:size])
+	failures := make([]error, callers)
+	var wg sync.WaitGroup
+	for i := range callers {
+		wg.Go(func() {
+			for range 10 {
+				failures[i] = cmp.Or(failures[i], to.Call(b, to.key, fmt.Sprint("PUT /data/", size), content).Is(http.StatusOK, ""))
+			}
+		})
+	}
+	wg.Wait()
+	expect.NoError(b, cmp.Or(failures...))
 }

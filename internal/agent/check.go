@@ -2,10 +2,12 @@ package agent
 
 import (
 	"context"
+	"crypto/tls"
 	"encoding/json"
 	"encoding/xml"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"time"
 
@@ -22,23 +24,42 @@ func CheckCredentials(ctx context.Context, address, token string) error {
 		return err
 	}
 	request.Header.Set("Authorization", token)
-	return check(request)
+	return check(request, nil)
+}
+
+// CheckListening returns nil if the agent listens at an address. It needs no network beyond loopback. config is nil for plain HTTP.
+func CheckListening(ctx context.Context, address string, config *tls.Config) error {
+	dialer := &net.Dialer{Timeout: checkTimeout}
+	dial := dialer.DialContext
+	if config != nil {
+		dial = (&tls.Dialer{NetDialer: dialer, Config: config}).DialContext
+	}
+	conn, err := dial(ctx, "tcp", address)
+	if err != nil {
+		return err
+	}
+	return conn.Close()
 }
 
 // CheckS3 returns nil if a request gets through the S3 endpoint at an address, and the gateway accepts it.
-func CheckS3(ctx context.Context, address string, key LocalKey) error {
+// It is a request to the STS, which needs no permission and does not count against a policy's limits. config is nil for plain HTTP.
+func CheckS3(ctx context.Context, address string, config *tls.Config, key LocalKey) error {
+	scheme := "http://"
+	if config != nil {
+		scheme = "https://"
+	}
 	query := sigv4.Query{{Name: "Action", Value: "GetCallerIdentity"}, {Name: "Version", Value: "2011-06-15"}}
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, "http://"+address+"/?"+query.Encode(), nil)
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, scheme+address+"/?"+query.Encode(), nil)
 	if err != nil {
 		return err
 	}
 	sigv4.Signer{AccessKey: key.ID, Secret: key.Secret, Region: anyRegion, Service: serviceSTS}.Sign(request, query, sigv4.EmptyPayload, time.Now())
-	return check(request)
+	return check(request, config)
 }
 
 // check names the cause, which the kubelet puts into the pod's events.
-func check(request *http.Request) error {
-	response, err := (&http.Client{Timeout: checkTimeout}).Do(request)
+func check(request *http.Request, config *tls.Config) error {
+	response, err := (&http.Client{Timeout: checkTimeout, Transport: &http.Transport{TLSClientConfig: config}}).Do(request)
 	if err != nil {
 		return err
 	}

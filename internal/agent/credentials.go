@@ -4,6 +4,7 @@ package agent
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"math/rand/v2"
 	"os"
@@ -47,6 +48,12 @@ type attempt struct {
 
 func (a *attempt) valid() bool { return time.Now().Before(a.Expiration) }
 
+// refused reports whether the server itself has refused the login.
+func (a *attempt) refused() bool {
+	_, refused := errors.AsType[*stsclient.Refusal](a.err)
+	return refused
+}
+
 // Keep returns credentials that are refreshed until ctx ends.
 func Keep(ctx context.Context, c *stsclient.Client, login stsclient.Login, log *slog.Logger) *Credentials {
 	k := &Credentials{client: c, login: login, log: log, demand: make(chan struct{}, 1)}
@@ -63,6 +70,10 @@ func (k *Credentials) run(ctx context.Context) {
 		var pause time.Duration
 		if err != nil {
 			next.nextAllowed = time.Now().Add(min(retry, longestSpacing))
+			if !next.refused() {
+				// The network may be about to come up, as it does when a mesh's proxy starts.
+				next.nextAllowed = time.Now().Add(leastSpacing)
+			}
 			pause, retry = jitter(retry), min(2*retry, longestRetry)
 			k.log.Warn("cannot get credentials; any that have not expired are still served", "error", err, "retryIn", pause.Round(time.Millisecond).String())
 		} else {
@@ -118,11 +129,20 @@ func (k *Credentials) current(ctx context.Context) *attempt {
 	return k.latest.Load()
 }
 
+// usable returns valid credentials, after a login if need be, or the reason that there are none.
+func (k *Credentials) usable(ctx context.Context) *attempt {
+	latest := k.current(ctx)
+	if latest.valid() {
+		return latest
+	}
+	return k.replace(ctx, latest)
+}
+
 // replace returns an attempt with other credentials than those that have ended, or with the reason
 // that there are none. Callers that ask together share one login.
 func (k *Credentials) replace(ctx context.Context, ended *attempt) *attempt {
 	latest := k.latest.Load()
-	if latest.secret != ended.secret && latest.err == nil || latest.err != nil && time.Now().Before(latest.nextAllowed) {
+	if latest.secret != ended.secret && latest.err == nil || latest.refused() && time.Now().Before(latest.nextAllowed) {
 		return latest
 	}
 	select {

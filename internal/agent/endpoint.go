@@ -3,6 +3,7 @@ package agent
 import (
 	"crypto/subtle"
 	"encoding/json"
+	"log/slog"
 	"net/http"
 	"time"
 
@@ -11,9 +12,14 @@ import (
 
 // A CredentialsEndpoint hands the credentials to AWS SDKs, as the endpoint of a container does.
 type CredentialsEndpoint struct {
-	Credentials *Credentials
-	// Token is what callers must show.
-	Token string
+	credentials *Credentials
+	token       string
+	failures    *failureLog
+}
+
+// NewCredentialsEndpoint takes the token that callers must show.
+func NewCredentialsEndpoint(credentials *Credentials, token string, log *slog.Logger) *CredentialsEndpoint {
+	return &CredentialsEndpoint{credentials: credentials, token: token, failures: newFailureLog(log)}
 }
 
 type answer struct {
@@ -27,7 +33,15 @@ type answer struct {
 }
 
 func (e *CredentialsEndpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	if r.ContentLength != 0 {
+		// No request here has a body, and net/http would wait for all of it.
+		w.Header().Set("Connection", "close")
+		defer func() { _ = http.NewResponseController(w).SetReadDeadline(time.Now()) }() // it fails only on a closed connection
+	}
 	status, body := e.answer(r)
+	if status != http.StatusOK {
+		e.failures.record(r, failure{status: status, code: body.Code, reason: body.Message})
+	}
 	w.Header().Set("Content-Type", "application/json")
 	w.Header().Set("Cache-Control", "no-store")
 	w.WriteHeader(status)
@@ -35,7 +49,7 @@ func (e *CredentialsEndpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) 
 }
 
 func (e *CredentialsEndpoint) answer(r *http.Request) (int, answer) {
-	if subtle.ConstantTimeCompare([]byte(r.Header.Get("Authorization")), []byte(e.Token)) != 1 {
+	if subtle.ConstantTimeCompare([]byte(r.Header.Get("Authorization")), []byte(e.token)) != 1 {
 		return http.StatusUnauthorized, answer{
 			Code: "Unauthorized", Message: "send the token file's content: set AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE or AWS_CONTAINER_AUTHORIZATION_TOKEN",
 		}
@@ -43,7 +57,7 @@ func (e *CredentialsEndpoint) answer(r *http.Request) (int, answer) {
 	if r.Method != http.MethodGet || r.URL.Path != agentenv.CredentialsPath {
 		return http.StatusNotFound, answer{Code: "NotFound", Message: "the agent serves only GET " + agentenv.CredentialsPath}
 	}
-	c := e.Credentials.current(r.Context())
+	c := e.credentials.usable(r.Context())
 	if c.valid() {
 		return http.StatusOK, answer{AccessKeyID: c.AccessKeyID, SecretAccessKey: c.SecretAccessKey, Token: c.SessionToken, Expiration: c.Expiration}
 	}

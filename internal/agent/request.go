@@ -2,6 +2,7 @@ package agent
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"io"
 	"net"
@@ -9,7 +10,6 @@ import (
 	"net/url"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/certsts/certsts/internal/lib/apierr"
 	"github.com/certsts/certsts/internal/lib/wire"
@@ -37,7 +37,7 @@ func (e *S3Endpoint) authenticate(r *http.Request) (*request, error) {
 	if err != nil {
 		return nil, apierr.AccessDenied.Newf("the query is malformed, so its signature cannot be checked: %v", err)
 	}
-	signature, err := e.key.parse(r, query)
+	signature, err := e.Key.parse(r, query)
 	if err != nil {
 		return nil, err
 	}
@@ -49,9 +49,9 @@ func (e *S3Endpoint) authenticate(r *http.Request) (*request, error) {
 			return nil, err
 		}
 		signature.PayloadHash = sigv4.HashPayload(form)
-		c.service, c.content = serviceSTS, &content{data: form, length: int64(len(form)), hash: signature.PayloadHash}
+		c.service, c.content = serviceSTS, &content{data: form, whole: true, length: int64(len(form)), mode: signature.PayloadHash}
 	}
-	if err := e.key.verify(signature, c.service); err != nil {
+	if err := e.Key.verify(signature, c.service); err != nil {
 		return nil, err
 	}
 	if host, _, _ := strings.Cut(strings.ToLower(r.Host), ":"); strings.HasSuffix(host, ".localhost") {
@@ -61,9 +61,14 @@ func (e *S3Endpoint) authenticate(r *http.Request) (*request, error) {
 	c.query = slices.DeleteFunc(query, func(p sigv4.Param) bool { return sigv4.IsSigningName(p.Name) })
 	c.header = forwardedHeaders(r.Header, c.query, signature)
 	if c.content == nil {
-		c.content, err = contentOf(signature, c.header)
+		c.content, err = contentOf(r.Context(), signature, c.header, e.budget)
 	}
 	return c, err
+}
+
+// isForSTS goes by the request's shape, so that it needs no valid signature. No S3 request is a POST to the root.
+func isForSTS(r *http.Request) bool {
+	return r.URL.Path == "/" && (r.Method == http.MethodPost || strings.Contains(r.URL.RawQuery, "Action="))
 }
 
 func isHopByHop(name string) bool {
@@ -94,14 +99,19 @@ func forwardedHeaders(given http.Header, query sigv4.Query, signature *sigv4.Sig
 }
 
 // outgoing returns one try of the request.
-func (c *request) outgoing(gateway *url.URL, credentials *attempt) *http.Request {
-	out := wire.NewRequest(c.request.Context(), c.request.Method, gateway, c.request.URL.Path, c.query, c.header.Clone())
+func (c *request) outgoing(ctx context.Context, gateway *url.URL, credentials *attempt) *http.Request {
+	out := wire.NewRequest(ctx, c.request.Method, gateway, c.request.URL.Path, c.query, c.header.Clone())
 	signer := sigv4.Signer{
 		AccessKey: credentials.AccessKeyID, Secret: credentials.secret, SessionToken: credentials.SessionToken,
 		Region: cmp.Or(c.region, anyRegion), Service: c.service,
 	}
-	signer.Sign(out, c.query, c.content.attach(out), time.Now())
+	c.content.attach(out, c.query, signer)
 	return out
+}
+
+// isLongOperation recognizes copies, batch deletes and the completion of a multipart upload.
+func (c *request) isLongOperation() bool {
+	return c.header["X-Amz-Copy-Source"] != nil || c.service == serviceS3 && c.request.Method == http.MethodPost && (c.query.Has("uploadId") || c.query.Has("delete"))
 }
 
 // mayRepeatAfter reports whether the request cannot have arrived, or does no harm if it has.

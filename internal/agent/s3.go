@@ -1,85 +1,168 @@
 package agent
 
 import (
-	"bytes"
 	"context"
+	"crypto/rand"
+	"crypto/x509"
 	"errors"
-	"io"
+	"fmt"
 	"log/slog"
 	"net/http"
-	"strings"
+	"net/http/httptrace"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/certsts/certsts/internal/agent/stsclient"
 	"github.com/certsts/certsts/internal/lib/apierr"
 	"github.com/certsts/certsts/internal/lib/wire"
-	"github.com/certsts/certsts/internal/s3/xmltree"
 )
 
 const (
 	// maxTries bounds how often one request is sent: with ended credentials, to a replica that is stopping, and for good.
 	maxTries = 4
-	// maxErrorSize is how much of a refusal is searched for its code.
-	maxErrorSize = 2 << 10
 	// continueTimeout is how long streamed content waits for the gateway's 100 Continue. The gateway always
 	// responds, and content that has begun cannot be sent again, so this outlasts a gateway that is only busy.
 	continueTimeout = 30 * time.Second
+	// longOperationFactor multiplies the gateway's timeout for an operation that it may carry out in many steps before it responds.
+	longOperationFactor = 10
 )
+
+// S3Options are the settings of an S3Endpoint.
+type S3Options struct {
+	Key LocalKey
+	// GatewayTimeout is how long the gateway may stall, and StallTimeout how long a caller may.
+	GatewayTimeout, StallTimeout time.Duration
+	Log                          *slog.Logger
+}
 
 // An S3Endpoint serves S3 to callers that sign with a local key, and forwards their requests
 // under the agent's credentials. It authorizes nothing: the gateway's responses come back as they are.
 type S3Endpoint struct {
+	S3Options
 	credentials *Credentials
-	key         LocalKey
 	transport   http.RoundTripper
-	log         *slog.Logger
+	budget      *bodyBudget
+	failures    *failureLog
+	// callerLimit returns how long a caller may stall now.
+	callerLimit func() time.Duration
 }
 
 // NewS3Endpoint returns one that calls the server that the credentials are from. It shows that no certificate, so no caller can log in through it.
-func NewS3Endpoint(credentials *Credentials, key LocalKey, log *slog.Logger) *S3Endpoint {
-	transport := wire.NewTransport(credentials.client.Roots, continueTimeout)
-	return &S3Endpoint{credentials: credentials, key: key, transport: transport, log: log}
+// Once stopping ends, a caller that stalls is soon cut off.
+func NewS3Endpoint(stopping context.Context, credentials *Credentials, options S3Options) *S3Endpoint {
+	return &S3Endpoint{
+		S3Options: options, credentials: credentials, transport: wire.NewTransport(recentRoots(credentials.client.Roots), continueTimeout),
+		budget: newBodyBudget(), failures: newFailureLog(options.Log),
+		callerLimit: func() time.Duration {
+			if stopping.Err() != nil {
+				return min(options.StallTimeout, stoppingStallTimeout)
+			}
+			return options.StallTimeout
+		},
+	}
+}
+
+// recentRoots lets the handshakes of one second share a pool, since a burst of connections would parse a long bundle for each.
+func recentRoots(read wire.Roots) wire.Roots {
+	var mu sync.Mutex
+	var pool *x509.CertPool
+	var err error
+	var readAt time.Time
+	return func() (*x509.CertPool, error) {
+		mu.Lock()
+		defer mu.Unlock()
+		if err != nil || time.Since(readAt) > time.Second {
+			pool, err = read()
+			readAt = time.Now()
+		}
+		return pool, err
+	}
 }
 
 func (e *S3Endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	c, err := e.authenticate(r)
+	caller, watched := watchCaller(w, r, e.callerLimit)
+	defer caller.close()
+	c, err := e.authenticate(watched)
 	var response *http.Response
 	if err == nil {
-		response, err = e.send(c) //nolint:bodyclose // relay closes it
+		response, err = e.send(c) //nolint:bodyclose // respond closes it
 	}
 	// From here on nothing else reads the caller's body.
 	unread := r.ContentLength != 0 && (c == nil || !c.content.finish())
+	if c != nil {
+		c.content.data = nil
+		e.budget.release(c.content.reserved)
+	}
 	if err != nil {
-		e.log.Debug("a request failed", "error", err)
-		wire.ContinueIfEmpty(w, r, apierr.From(err).Status)
-		writeError(w, apierr.From(err), c, unread)
+		e.refuse(caller, r, err, unread)
 	} else {
-		relay(w, r, response, unread)
+		e.respond(caller, r, response, unread)
 	}
 	if unread {
 		wire.Drain(w, r.Body, wire.DrainPause, c != nil)
 	}
 }
 
+// refuse responds with the agent's own error.
+func (e *S3Endpoint) refuse(caller *caller, r *http.Request, err error, closing bool) {
+	refusal, stalled := apierr.From(err), caller.reading.hasExpired()
+	if stalled {
+		refusal = apierr.RequestTimeout.Newf("the request's body stalled for %s, and the agent stopped waiting for it", e.callerLimit())
+	}
+	f := failure{status: refusal.Status, code: refusal.Code, reason: refusal.Message, requestID: "agent-" + rand.Text()[:16]}
+	// A caller that has given up knows why.
+	if stalled || r.Context().Err() == nil {
+		e.failures.record(r, f)
+	}
+	writeError(caller, r, f, closing)
+}
+
+func (e *S3Endpoint) respond(caller *caller, r *http.Request, response *http.Response, closing bool) {
+	defer response.Body.Close()
+	if isFailure(response.StatusCode) {
+		e.failures.record(r, peekFailure(response))
+	}
+	err := relay(caller, r, response, closing)
+	if err == nil {
+		return
+	}
+	f := failure{status: response.StatusCode, requestID: response.Header.Get(headerRequestID)}
+	if caller.writing.hasExpired() {
+		f.code, f.reason = apierr.RequestTimeout.Code, fmt.Sprintf("the caller took none of the response for %s", e.callerLimit())
+		e.failures.record(r, f)
+	} else if r.Context().Err() == nil {
+		f.code, f.reason = apierr.IncompleteBody.Code, fmt.Sprintf("the gateway's response was cut short: %v", err)
+		e.failures.record(r, f)
+	}
+	// Breaking the connection is the only way left to say that the response is not whole.
+	panic(http.ErrAbortHandler)
+}
+
 // send repeats a request, for as long as its content allows, where the fault is neither the caller's nor final.
 func (e *S3Endpoint) send(c *request) (*http.Response, error) {
 	ctx, renewed := c.request.Context(), false
-	credentials := e.credentials.current(ctx)
+	credentials := e.credentials.usable(ctx)
 	if !credentials.valid() {
-		credentials = e.credentials.replace(ctx, credentials)
-		if !credentials.valid() {
-			return nil, noCredentials(credentials.err)
-		}
+		return nil, noCredentials(credentials.err)
+	}
+	timeout := e.GatewayTimeout
+	if c.isLongOperation() {
+		timeout *= longOperationFactor
 	}
 	for try := 1; ; try++ {
-		response, err := e.transport.RoundTrip(c.outgoing(e.credentials.client.Endpoint, credentials))
+		var connected atomic.Bool
+		traced := httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{
+			GetConn: func(string) { connected.Store(false) }, GotConn: func(httptrace.GotConnInfo) { connected.Store(true) },
+		})
+		response, err := roundTrip(e.transport, c.outgoing(traced, e.credentials.client.Endpoint, credentials), timeout)
 		if contentErr := c.content.failure(); contentErr != nil {
 			closeIfAny(response)
 			return nil, contentErr
 		}
 		switch {
 		case err != nil && (try >= maxTries || !c.mayRepeatAfter(err) || !c.content.rewind() || !pauseAfter(ctx, try)):
-			return nil, apierr.ServiceUnavailable.Newf("the agent cannot reach the gateway: %v", e.credentials.client.Explain(err))
+			return nil, e.noResponse(err, connected.Load(), timeout)
 		case err != nil:
 			continue
 		case !hasEnded(response) || renewed:
@@ -95,6 +178,17 @@ func (e *S3Endpoint) send(c *request) (*http.Response, error) {
 			return nil, apierr.ServiceUnavailable.New("the agent's credentials had ended, and it has new ones; try again")
 		}
 	}
+}
+
+// noResponse tells a gateway that was never reached from one that may have carried the request out.
+func (e *S3Endpoint) noResponse(err error, connected bool, timeout time.Duration) error {
+	switch {
+	case errors.Is(err, errGatewayStalled):
+		return apierr.ServiceUnavailable.Newf("the gateway stalled for %s, and the agent stopped waiting for it", timeout)
+	case connected:
+		return apierr.ServiceUnavailable.Newf("the gateway's response was cut short, as it is when the store breaks off or a replica ends: %v", err)
+	}
+	return apierr.ServiceUnavailable.Newf("the agent cannot reach the gateway: %v", e.credentials.client.Explain(err))
 }
 
 // pauseAfter gives a Service time to drop a replica that is gone. It reports whether the caller still waits.
@@ -113,79 +207,10 @@ func closeIfAny(response *http.Response) {
 	}
 }
 
-// hasEnded reports whether a response says that the credentials have ended. AIStor and
-// earlier releases send no header for that, and then the error's code has to do.
-func hasEnded(response *http.Response) bool {
-	if response.StatusCode != http.StatusForbidden && response.StatusCode != http.StatusBadRequest {
-		return false
-	}
-	if response.Header[apierr.HeaderNeedsNewCredentials] != nil {
-		return true
-	}
-	start, _ := io.ReadAll(io.LimitReader(response.Body, maxErrorSize)) // the relay meets any error again
-	response.Body = struct {
-		io.Reader
-		io.Closer
-	}{io.MultiReader(bytes.NewReader(start), response.Body), response.Body}
-	_, rest, _ := strings.Cut(string(start), "<Code>")
-	code, _, _ := strings.Cut(rest, "<")
-	return code == "InvalidAccessKeyId" || code == "ExpiredToken" || code == "InvalidTokenId"
-}
-
 // noCredentials passes on the STS's refusal of the certificate. Any other cause may pass, and gets a response that SDKs retry.
 func noCredentials(cause error) error {
 	if refusal, ok := errors.AsType[*stsclient.Refusal](cause); ok && refusal.Status < http.StatusInternalServerError && refusal.Code != "" {
 		return apierr.Kind{Status: refusal.Status, Code: refusal.Code}.New("the agent's certificate gets no credentials: " + refusal.Error())
 	}
 	return apierr.ServiceUnavailable.Newf("the agent has no credentials: %v", cause)
-}
-
-func relay(w http.ResponseWriter, r *http.Request, response *http.Response, closing bool) {
-	defer response.Body.Close()
-	wire.ContinueIfEmpty(w, r, response.StatusCode)
-	header := w.Header()
-	header["Content-Type"] = nil // the gateway's, or none: never a guess
-	for name, values := range response.Header {
-		if !isHopByHop(name) {
-			header[wire.ResponseSpelling(name)] = values
-		}
-	}
-	if closing {
-		header.Set("Connection", "close")
-	}
-	w.WriteHeader(response.StatusCode)
-	var to io.Writer = w
-	if response.ContentLength < 0 {
-		// While a long copy runs the store sends spaces, which keep the caller waiting.
-		to = flushingWriter{w}
-	}
-	if _, err := wire.Copy(to, response.Body); err != nil {
-		// Breaking the connection is the only way left to say that the response is not whole.
-		panic(http.ErrAbortHandler)
-	}
-}
-
-type flushingWriter struct{ w http.ResponseWriter }
-
-func (f flushingWriter) Write(p []byte) (int, error) {
-	n, err := f.w.Write(p)
-	if err == nil {
-		err = http.NewResponseController(f.w).Flush()
-	}
-	return n, err
-}
-
-// writeError uses the STS's form for a request to the STS. The request is nil if it was not admitted.
-func writeError(w http.ResponseWriter, e *apierr.Error, c *request, closing bool) {
-	root := xmltree.Branch("Error", xmltree.Leaf("Code", e.Code), xmltree.Leaf("Message", e.Message))
-	if c != nil && c.service == serviceSTS {
-		root = xmltree.Branch("ErrorResponse", root)
-	}
-	if e.Status == http.StatusServiceUnavailable {
-		w.Header().Set("Retry-After", "1")
-	}
-	if closing {
-		w.Header().Set("Connection", "close")
-	}
-	_ = wire.WriteXML(w, e.Status, root.Encode()) // a caller that is gone needs no response
 }

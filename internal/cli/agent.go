@@ -1,28 +1,29 @@
 package cli
 
 import (
+	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
-	"log/slog"
-	"net"
-	"net/http"
+	"fmt"
+	"net/netip"
 	"os"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/sync/errgroup"
 
 	"github.com/certsts/certsts/internal/agent"
 	"github.com/certsts/certsts/internal/agent/agentenv"
-	"github.com/certsts/certsts/internal/lib/asynclog"
 )
 
 type agentFlags struct {
 	loginFlags
-	listen, tokenFile, s3Listen string
-	drain                       time.Duration
-	check                       bool
+	listen, tokenFile, s3Listen  string
+	tlsDir, caOutput             string
+	gatewayTimeout, stallTimeout setting
+	drain                        time.Duration
+	check                        bool
 }
 
 func agentCommand() *cobra.Command {
@@ -41,8 +42,13 @@ func agentCommand() *cobra.Command {
 	cmd.Flags().StringVar(&flags.listen, "listen", "127.0.0.1:9911", "the loopback `address` of the credentials endpoint")
 	cmd.Flags().StringVar(&flags.tokenFile, "token-file", "",
 		"the `file` of the token that its callers must show; it is created if there is none ($"+agentenv.Token+" holds the token itself)")
+	cmd.Flags().StringVar(&flags.tlsDir, "tls-dir", "", "serve S3 over HTTPS, with a key that is created and kept in this `directory`")
+	cmd.Flags().StringVar(&flags.caOutput, "write-ca-file", "",
+		"write the CAs that callers need to this `file`: with --tls-dir the agent's and the public roots, and otherwise those in $"+agentenv.ServerCAs)
+	flags.gatewayTimeout.add(cmd, "gateway-timeout", "how `long` the gateway may stall; by default "+agentenv.DefaultGatewayTimeout.String())
+	flags.stallTimeout.add(cmd, "stall-timeout", "how `long` a caller may stall in a body; by default "+agentenv.DefaultStallTimeout.String())
 	cmd.Flags().DurationVar(&flags.drain, "shutdown-timeout", 5*time.Minute, "after SIGTERM, how long transfers may take to finish")
-	cmd.Flags().BoolVar(&flags.check, "check", false, "serve nothing, and exit 0 if the agent's endpoints there work: a probe")
+	cmd.Flags().BoolVar(&flags.check, "check", false, "serve nothing, and exit 0 if the agent's endpoints there work: a probe ($"+agentenv.CheckListening+"=true: if they listen)")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		plan, err := flags.plan(cmd)
 		switch {
@@ -56,10 +62,10 @@ func agentCommand() *cobra.Command {
 	return cmd
 }
 
-// An agentPlan has the address of each endpoint, or "" for one that is off.
+// An agentPlan has the address of each endpoint, or the zero address for one that is off.
 type agentPlan struct {
-	credentials, s3 string
-	key             agent.LocalKey
+	credentials, s3 netip.AddrPort
+	agent.S3Options
 }
 
 func (f *agentFlags) plan(cmd *cobra.Command) (plan agentPlan, err error) {
@@ -67,23 +73,41 @@ func (f *agentFlags) plan(cmd *cobra.Command) (plan agentPlan, err error) {
 	if !hasToken && (f.s3Listen == "" || cmd.Flags().Changed("listen")) {
 		return plan, errors.New("give --s3-listen for the S3 endpoint, or --token-file for the credentials endpoint")
 	}
+	switch {
+	case f.tlsDir != "" && (f.s3Listen == "" || f.caOutput == "" && !f.check):
+		return plan, errors.New("--tls-dir needs --s3-listen, and --write-ca-file so that callers can verify the agent")
+	case f.tlsDir == "" && f.caOutput != "" && os.Getenv(agentenv.ServerCAs) == "":
+		return plan, errors.New("--write-ca-file needs --tls-dir, or CAs in " + agentenv.ServerCAs)
+	}
 	if hasToken {
-		address, err := agent.LoopbackAddress(f.listen)
-		if err != nil {
+		if plan.credentials, err = agent.LoopbackAddress(f.listen); err != nil {
 			return plan, err
 		}
-		plan.credentials = address.String()
 	}
 	if f.s3Listen == "" {
 		return plan, nil
 	}
-	address, err := agent.LoopbackAddress(f.s3Listen)
-	if err != nil {
+	if plan.s3, err = agent.LoopbackAddress(f.s3Listen); err != nil {
 		return plan, err
 	}
-	plan.s3 = address.String()
-	plan.key, err = agent.LocalKeyFromEnv(os.Getenv)
+	if plan.GatewayTimeout, err = f.gatewayTimeout.timeout(agentenv.DefaultGatewayTimeout); err != nil {
+		return plan, fmt.Errorf("--gateway-timeout %w", err)
+	}
+	if plan.StallTimeout, err = f.stallTimeout.timeout(agentenv.DefaultStallTimeout); err != nil {
+		return plan, fmt.Errorf("--stall-timeout %w", err)
+	}
+	plan.Key, err = agent.LocalKeyFromEnv(os.Getenv)
 	return plan, err
+}
+
+func (s setting) timeout(fallback time.Duration) (time.Duration, error) {
+	const longest = 365 * 24 * time.Hour
+	text := cmp.Or(s.flag, s.variable, fallback.String())
+	timeout, err := time.ParseDuration(text)
+	if err != nil || timeout <= 0 || timeout > longest {
+		return 0, fmt.Errorf("%q is not a time such as 90s or 5m, of at most a year", text)
+	}
+	return timeout, nil
 }
 
 func (f *agentFlags) token(fromFile func(string) (string, error)) (string, error) {
@@ -97,60 +121,33 @@ func (f *agentFlags) token(fromFile func(string) (string, error)) (string, error
 }
 
 func (f *agentFlags) probe(ctx context.Context, plan agentPlan) error {
-	if plan.s3 != "" {
-		if err := agent.CheckS3(ctx, plan.s3, plan.key); err != nil || plan.credentials == "" {
+	listening := os.Getenv(agentenv.CheckListening) == "true"
+	if plan.s3.IsValid() {
+		if err := f.probeS3(ctx, plan, listening); err != nil || !plan.credentials.IsValid() {
 			return err
 		}
+	}
+	if listening {
+		return agent.CheckListening(ctx, plan.credentials.String(), nil)
 	}
 	token, err := f.token(agent.ReadToken)
 	if err != nil {
 		return err
 	}
-	return agent.CheckCredentials(ctx, plan.credentials, token)
+	return agent.CheckCredentials(ctx, plan.credentials.String(), token)
 }
 
-func (f *agentFlags) serve(cmd *cobra.Command, plan agentPlan) error {
-	c, err := f.client()
-	if err != nil {
-		return err
-	}
-	login, err := f.login(cmd)
-	if err != nil {
-		return err
-	}
-	c.MoreCAs = os.Getenv(agentenv.ServerCAs)
-	// The credentials outlive the signal, for the transfers that are finishing.
-	background, stop := context.WithCancel(context.WithoutCancel(cmd.Context()))
-	defer stop()
-	// No request and no renewal waits for a log that nobody reads.
-	stderr := asynclog.New(os.Stderr, logFormat)
-	defer stderr.Flush()
-	log := slog.New(logFormat(stderr))
-	slog.SetDefault(log)
-	credentials := agent.Keep(background, c, login, log)
-	endpoints, ctx := errgroup.WithContext(cmd.Context())
-	serve := func(socket net.Listener, handler http.Handler) {
-		endpoints.Go(func() error { return agent.Serve(ctx, socket, handler, f.drain, log) })
-	}
-	if plan.credentials != "" {
-		socket, err := net.Listen("tcp", plan.credentials)
+func (f *agentFlags) probeS3(ctx context.Context, plan agentPlan, listening bool) error {
+	var config *tls.Config
+	if f.tlsDir != "" {
+		certificate, err := agent.ReadEndpointCertificate(f.tlsDir)
 		if err != nil {
 			return err
 		}
-		token, err := f.token(agent.EnsureToken)
-		if err != nil {
-			return err
-		}
-		log.Info("serving credentials", "url", "http://"+socket.Addr().String()+agentenv.CredentialsPath)
-		serve(socket, &agent.CredentialsEndpoint{Credentials: credentials, Token: token})
+		config = certificate.ClientConfig()
 	}
-	if plan.s3 != "" {
-		socket, err := net.Listen("tcp", plan.s3)
-		if err != nil {
-			return err
-		}
-		log.Info("serving S3", "url", "http://"+socket.Addr().String())
-		serve(socket, agent.NewS3Endpoint(credentials, plan.key, log))
+	if listening {
+		return agent.CheckListening(ctx, plan.s3.String(), config)
 	}
-	return endpoints.Wait()
+	return agent.CheckS3(ctx, plan.s3.String(), config, plan.Key)
 }

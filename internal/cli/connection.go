@@ -97,7 +97,7 @@ func (f *connectionFlags) add(cmd *cobra.Command) {
 }
 
 func (f *connectionFlags) client() (c *stsclient.Client, err error) {
-	c = &stsclient.Client{}
+	c = &stsclient.Client{RetrySlowDown: true}
 	endpoint := cmp.Or(f.endpoint.flag, f.endpoint.variable)
 	if endpoint == "" {
 		return nil, errors.New("give the STS's URL with --endpoint or CERTSTS_ENDPOINT")

@@ -182,5 +182,8 @@ func refuse(x *exchange, r *http.Request, api API, event *audit.Event, err error
 	if auth.NeedsNewCredentials(err) {
 		x.Header().Set(apierr.HeaderNeedsNewCredentials, "true")
 	}
+	if r.Method == http.MethodHead {
+		refusal.SetHeader(x.Header())
+	}
 	_ = api.WriteError(x, r, event.RequestID, refusal) // if the client is gone, the event still has the cause
 }

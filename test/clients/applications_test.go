@@ -54,9 +54,26 @@ func TestRestic(t *testing.T) {
 	})
 }
 
-// pgBackRest speaks only TLS, so it has no use for the agent's S3 endpoint.
+// Over plain HTTP restic signs each chunk.
+func TestResticWhereUnsignedPayloadsAreDenied(t *testing.T) {
+	t.Parallel()
+	path := find(t, "restic")
+	st := start(t, fixture.Allow("s3:*", "data data/*"), fixture.Deny("s3:PutObject", "data/*", `"StringLike":{"s3:x-amz-content-sha256":"*UNSIGNED*"}`))
+	st.behind(st.StartAgent(t, st.site.Path("client")))
+	rig.WriteFile(t, st.site.Path("up", "file"), string(fixture.Content(3<<20)))
+	for _, line := range []string{"init", "backup up", "check --read-data"} {
+		rig.Run(t, rig.With(st.command(path, append(strings.Fields(line), "--no-cache", "--repo", "s3:"+st.URL()+"/data")...), "RESTIC_PASSWORD=test"))
+	}
+}
+
+// pgBackRest speaks only TLS.
 func TestPgBackRest(t *testing.T) {
 	t.Parallel()
+	t.Run("directly", func(t *testing.T) { testPgBackRest(t, false) })
+	t.Run("through the agent", func(t *testing.T) { testPgBackRest(t, true) })
+}
+
+func testPgBackRest(t *testing.T, throughAgent bool) {
 	servers, err := filepath.Glob("/usr/lib/postgresql/*/bin/initdb")
 	expect.NoError(t, err)
 	path, initdb := find(t, "pgbackrest"), find(t, append(servers, "initdb")...)
@@ -64,6 +81,13 @@ func TestPgBackRest(t *testing.T) {
 		fixture.Allow("s3:ListBucket", "data", `"StringEquals":{"s3:prefix":["","repo"],"s3:delimiter":["/"]}`),
 		fixture.Allow("s3:ListBucket", "data", `"StringLike":{"s3:prefix":["repo/*"]}`),
 		fixture.Allow("s3:PutObject s3:GetObject s3:DeleteObject", "data/repo/*"))
+	settings := fmt.Sprintf("repo1-storage-ca-file=%s\nrepo1-s3-token=%s", st.ca, st.credentials.SessionToken)
+	var variables []string
+	if throughAgent {
+		agent := st.StartTLSAgent(t, st.site.Path("client"))
+		st.behind(agent)
+		settings, variables = "", []string{"SSL_CERT_FILE=" + agent.CAFile}
+	}
 	dir := rig.Outliving(t).TempDir()
 	expect.NoError(t, os.Chmod(dir, 0o777))
 	expect.NoError(t, os.Mkdir(dir+"/restored", 0o700))
@@ -80,15 +104,14 @@ repo1-s3-bucket=data
 repo1-s3-uri-style=path
 repo1-s3-region=%s
 repo1-s3-endpoint=%s
-repo1-storage-ca-file=%s
 repo1-s3-key=%s
 repo1-s3-key-secret=%s
-repo1-s3-token=%s
+%s
 log-level-file=off
 lock-path=%s
-`, rig.Region, strings.Replace(st.S3, "127.0.0.1", "localhost", 1), st.ca, st.credentials.AccessKeyID, st.credentials.SecretAccessKey, st.credentials.SessionToken, dir))
+`, rig.Region, strings.Replace(st.S3, "127.0.0.1", "localhost", 1), st.credentials.AccessKeyID, st.credentials.SecretAccessKey, settings, dir))
 	for _, line := range []string{"stanza-create --no-online --pg1-path=$/database", "backup --no-online --pg1-path=$/database", "restore --pg1-path=$/restored"} {
-		rig.Run(t, st.bare(path, append(strings.Fields(strings.Replace(line, "$", dir, 1)), "--config", config, "--stanza=test")...))
+		rig.Run(t, rig.With(st.bare(path, append(strings.Fields(strings.Replace(line, "$", dir, 1)), "--config", config, "--stanza=test")...), variables...))
 	}
 	rig.Run(t, rig.Command("diff", "--recursive", "--exclude=pg_internal.init", dir+"/database/base", dir+"/restored/base"))
 }

@@ -72,10 +72,14 @@ func eachWay(t *testing.T, statements []string, test func(*testing.T, *stack)) {
 	})
 	t.Run("through the agent", func(t *testing.T) {
 		st := start(t, statements...)
-		agent := st.StartAgent(t, st.site.Path("client"))
-		st.Server, st.credentials = agent.InFrontOf(st.Server), agent.Key
+		st.behind(st.StartAgent(t, st.site.Path("client")))
 		test(t, st)
 	})
+}
+
+// behind makes the stack what an application beside an agent has.
+func (st *stack) behind(agent *rig.Agent) {
+	st.Server, st.credentials = agent.InFrontOf(st.Server), agent.Key
 }
 
 // bare prepares a program that knows where the server is, and has no credentials.

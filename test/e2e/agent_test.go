@@ -13,11 +13,21 @@ import (
 )
 
 // throughAgent returns the stack as an application beside an agent has it: "all" is the local key.
-func (st *stack) throughAgent(t *testing.T, cn string) (*stack, *rig.Agent) {
+func (st *stack) throughAgent(t *testing.T, cn string, variables ...string) (*stack, *rig.Agent) {
 	t.Helper()
-	agent, local := st.StartAgent(t, st.site.WriteSecret(t, "agent", fixture.Client(t, cn, st.site.CA))), *st
+	agent := st.StartAgent(t, st.agentCertificate(t, cn), variables...)
+	return st.behind(agent), agent
+}
+
+func (st *stack) agentCertificate(t *testing.T, cn string) (dir string) {
+	t.Helper()
+	return st.site.WriteSecret(t, "agent", fixture.Client(t, cn, st.site.CA))
+}
+
+func (st *stack) behind(agent *rig.Agent) *stack {
+	local := *st
 	local.Server, local.all = agent.InFrontOf(st.Server), agent.Key
-	return &local, agent
+	return &local
 }
 
 func TestAgentTakesEveryPayloadMode(t *testing.T) {

@@ -32,6 +32,8 @@ type Client struct {
 	AlsoSystemRoots bool
 	// MoreCAs is PEM that adds to either.
 	MoreCAs string
+	// RetrySlowDown repeats a request that gets SlowDown. It is for a caller that has no retries of its own.
+	RetrySlowDown bool
 }
 
 // ParseEndpoint reads https://HOST[:PORT], whose scheme may be left out.
@@ -92,7 +94,6 @@ func (c *Client) Roots() (*x509.CertPool, error) {
 	return pool, nil
 }
 
-// do returns a response's status and body.
 // A reply is a response that has been read.
 type reply struct {
 	status int
@@ -100,7 +101,15 @@ type reply struct {
 	body   []byte
 }
 
+// do sends a request that has no body.
 func (c *Client) do(request *http.Request) (reply, error) {
+	if !c.RetrySlowDown {
+		return c.send(request)
+	}
+	return retrySlowDown(request.Context(), func() (reply, error) { return c.send(request) })
+}
+
+func (c *Client) send(request *http.Request) (reply, error) {
 	pair, err := c.Files.Load()
 	if err != nil {
 		return reply{}, err

@@ -7,8 +7,8 @@ import (
 
 const (
 	largeBuffer, smallBuffer = 128 << 10, 32 << 10
-	// mostLargeBuffers are in use at once. A large one saves system calls, but is held
-	// for as long as its transfer stalls, so a crowd of transfers gets small ones.
+	// mostLargeBuffers are in use at once, unless LimitLargeBuffers says otherwise. A large one saves system
+	// calls, but is held for as long as its transfer stalls, so a crowd of transfers gets small ones.
 	mostLargeBuffers = 256
 	// framingRoom is the capacity beyond a buffer's length, for what TLS and chunking add to as many bytes.
 	framingRoom = 4 << 10
@@ -20,7 +20,14 @@ type Buffer struct{ Bytes []byte }
 var (
 	largeBuffers, smallBuffers = newPool(largeBuffer), newPool(smallBuffer)
 	largeBuffersLent           atomic.Int64
+	// largeBuffersWithheld is how many of mostLargeBuffers may not be lent.
+	largeBuffersWithheld atomic.Int64
 )
+
+// LimitLargeBuffers bounds the memory of the large buffers that the process uses at once.
+func LimitLargeBuffers(bytes int64) {
+	largeBuffersWithheld.Store(mostLargeBuffers - bytes/(largeBuffer+framingRoom))
+}
 
 func newPool(size int) *sync.Pool {
 	return &sync.Pool{New: func() any { return &Buffer{Bytes: make([]byte, size, size+framingRoom)} }}
@@ -28,7 +35,7 @@ func newPool(size int) *sync.Pool {
 
 // Borrow returns a buffer, for the caller to Return.
 func Borrow() *Buffer {
-	if largeBuffersLent.Add(1) <= mostLargeBuffers {
+	if largeBuffersLent.Add(1) <= mostLargeBuffers-largeBuffersWithheld.Load() {
 		return largeBuffers.Get().(*Buffer)
 	}
 	largeBuffersLent.Add(-1)
