@@ -29,9 +29,12 @@ injector:
   enabled: true
   # The agent's image, which pods in every namespace must be able to pull. By default the one above.
   image: ""
+  # Added to each labelled pod, as [{name: SECRET}]. The Secrets must exist in the pod's own namespace.
+  imagePullSecrets: []
   # The name by which pods call the server, at the Service's ports. The default is the Service's name.
   # Set this if the serving certificate is from a public CA, which cannot certify that name.
   host: ""
+  # These are fitted to each pod's limits and QoS class, and a pod's annotations override them.
   resources:
     requests: {cpu: 10m, memory: 32Mi}
     limits: {memory: 256Mi}

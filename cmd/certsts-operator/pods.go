@@ -12,6 +12,7 @@ import (
 
 	"github.com/spf13/pflag"
 	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/util/validation"
 	"sigs.k8s.io/yaml"
 
 	"github.com/certsts/certsts/controllers"
@@ -35,6 +36,7 @@ type podFlags struct {
 func (p *podFlags) add(f *pflag.FlagSet) {
 	f.StringVar(&p.inject.Image, "injector-image", "", "inject the agent into labelled pods, from this `image`")
 	f.StringVar((*string)(&p.inject.PullPolicy), "injector-pull-policy", string(corev1.PullIfNotPresent), "its pull `policy`")
+	f.StringSliceVar(&p.inject.PullSecrets, "injector-pull-secrets", nil, "the `names` of pull Secrets for it, in each pod's own namespace")
 	f.Func("injector-resources", "its requests and limits, as `JSON`", func(text string) error { return yaml.UnmarshalStrict([]byte(text), &p.inject.Resources) })
 	f.StringVar(&p.inject.STSEndpoint, "injector-sts-endpoint", "", "the `URL` at which pods reach --sts-addr")
 	f.StringVar(&p.inject.S3Endpoint, "injector-s3-endpoint", "", "the `URL` at which pods reach --s3-addr")
@@ -53,6 +55,11 @@ func (p *podFlags) check(c *config) error {
 		return errors.New("--injector-image needs --webhook-addr, and https:// URLs in --injector-sts-endpoint and --injector-s3-endpoint")
 	case p.inject.Signer != "" && (c.manifests != "" || p.signerCA.Cert == "" || p.signerCA.Key == "" || strings.Count(p.inject.Signer, "/") != 1):
 		return errors.New("--signer-name must read DOMAIN/NAME, and needs a cluster, --signer-cert-file and --signer-key-file")
+	}
+	for _, name := range p.inject.PullSecrets {
+		if validation.IsDNS1123Subdomain(name) != nil {
+			return fmt.Errorf("--injector-pull-secrets: %q is not the name of a Secret", name)
+		}
 	}
 	if err := snapshot.CheckTrustDomain(p.trustDomain); err != nil {
 		return fmt.Errorf("--signer-trust-domain: %w", err)
@@ -98,9 +105,9 @@ func (o *operator) injector() *webhook.Injector {
 		return nil
 	}
 	injector := &webhook.Injector{Config: o.pods.inject, ReadServerCAs: o.pods.serverCAs}
-	injector.Region = o.upstream.Region
+	injector.Region, injector.UpstreamTimeout, injector.StallTimeout = o.upstream.Region, o.upstream.Timeout, o.limits.StallTimeout
 	if o.podSigner != nil {
-		injector.PodCertificates = o.podSigner.Available
+		injector.PodCertificates, injector.PodSigner = o.podSigner.Available, &o.podSigner.Signer
 	}
 	return injector
 }

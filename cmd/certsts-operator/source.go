@@ -53,7 +53,7 @@ func (o *operator) startCluster(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	o.namespace, cluster.Freshness = cluster.Namespace, &o.freshness
+	o.cluster, o.namespace, cluster.Freshness = cluster, cluster.Namespace, &o.freshness
 	if err := o.loadPodSigner(ctx); err != nil {
 		return err
 	}

@@ -5,4 +5,5 @@ images:
 varReference:
 - {kind: Certificate, path: spec/dnsNames}
 - {kind: ValidatingWebhookConfiguration, path: webhooks/namespaceSelector/matchExpressions/values}
+- {kind: MutatingWebhookConfiguration, path: webhooks/namespaceSelector/matchExpressions/values}
 - {kind: RoleBinding, path: subjects/namespace}

@@ -19,8 +19,6 @@ patches:
 - target: {kind: .*WebhookConfiguration}
   patch: |
     - {op: replace, path: /metadata/annotations/cert-manager.io~1inject-ca-from, value: $(NAMESPACE)/certsts-webhook}
-- target: {kind: ValidatingWebhookConfiguration}
-  patch: |
     - {op: replace, path: /webhooks/0/namespaceSelector/matchExpressions/0/values/0, value: $(NAMESPACE)}
 - target: {kind: Certificate, name: certsts-webhook}
   patch: |

@@ -44,6 +44,23 @@ rules:
   - watch
 ---
 apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: certsts-webhooks
+  labels:
+    app.kubernetes.io/name: certsts
+    app.kubernetes.io/instance: "certsts"
+    app.kubernetes.io/version: "0.2.0"
+rules:
+- apiGroups:
+  - ""
+  resources:
+  - serviceaccounts
+  verbs:
+  - get
+  - list
+---
+apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRoleBinding
 metadata:
   name: certsts
@@ -55,6 +72,23 @@ roleRef:
   apiGroup: rbac.authorization.k8s.io
   kind: ClusterRole
   name: certsts
+subjects:
+- kind: ServiceAccount
+  name: certsts
+  namespace: "certsts"
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRoleBinding
+metadata:
+  name: certsts-webhooks
+  labels:
+    app.kubernetes.io/name: certsts
+    app.kubernetes.io/instance: "certsts"
+    app.kubernetes.io/version: "0.2.0"
+roleRef:
+  apiGroup: rbac.authorization.k8s.io
+  kind: ClusterRole
+  name: certsts-webhooks
 subjects:
 - kind: ServiceAccount
   name: certsts
@@ -352,8 +386,31 @@ metadata:
   annotations:
     admissions.enforcer/disabled: "true"
     cert-manager.io/inject-ca-from: certsts/certsts-webhook
-# They fail closed, so that no pod starts without its agent; and a selector cannot say "or", so there is one for each label.
 webhooks:
+# This one comes first: it copies a ServiceAccount's annotations to the pod, as the label that the next two select by.
+- name: serviceaccount.inject.certsts.io
+  failurePolicy: Fail
+  sideEffects: None
+  timeoutSeconds: 10
+  admissionReviewVersions: [v1]
+  clientConfig:
+    service:
+      name: certsts-internal
+      namespace: "certsts"
+      port: 9443
+      path: /inject/serviceaccount
+  rules:
+  - {apiGroups: [""], apiVersions: [v1], resources: [pods], operations: [CREATE]}
+  objectSelector:
+    matchExpressions:
+    - {key: certsts.io/certificate, operator: DoesNotExist}
+    - {key: certsts.io/policy, operator: DoesNotExist}
+  namespaceSelector:
+    matchExpressions:
+    # The operator's own pods must start while no replica runs.
+    - {key: kubernetes.io/metadata.name, operator: NotIn, values: ["certsts"]}
+    - {key: certsts.io/injection, operator: In, values: [enabled]}
+# They fail closed, so that no pod starts without its agent; and a selector cannot say "or", so there is one for each label.
 - name: certificate.inject.certsts.io
   failurePolicy: Fail
   sideEffects: None
@@ -388,6 +445,23 @@ webhooks:
   objectSelector:
     matchExpressions:
     - {key: certsts.io/policy, operator: Exists}
+# It fails open, so that kubectl debug works while no replica runs.
+- name: ephemeral.inject.certsts.io
+  failurePolicy: Ignore
+  sideEffects: None
+  timeoutSeconds: 3
+  admissionReviewVersions: [v1]
+  clientConfig:
+    service:
+      name: certsts-internal
+      namespace: "certsts"
+      port: 9443
+      path: /inject/ephemeral
+  rules:
+  - {apiGroups: [""], apiVersions: [v1], resources: [pods/ephemeralcontainers], operations: [UPDATE]}
+  matchConditions:
+  - name: has-agent
+    expression: object.spec.?initContainers.orValue([]).exists(c, c.name == 'certsts-agent')
 ---
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingWebhookConfiguration

@@ -9,6 +9,7 @@ import (
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/labels"
 	"k8s.io/apimachinery/pkg/runtime"
 	"k8s.io/apimachinery/pkg/runtime/schema"
 	"k8s.io/apimachinery/pkg/types"
@@ -70,6 +71,11 @@ func (c *Cluster) Get(ctx context.Context, object Object) (exists bool, err erro
 	}
 	reflect.ValueOf(object).Elem().SetZero()
 	return true, result.Into(object)
+}
+
+// ListLabelled fills a list with the objects of a namespace that have the labels.
+func (c *Cluster) ListLabelled(ctx context.Context, list List, namespace string, set labels.Set) error {
+	return c.collection(Selection{List: list, Namespace: namespace}, metav1.ListOptions{LabelSelector: set.String()}).Do(ctx).Into(list)
 }
 
 // Create stores a new object.

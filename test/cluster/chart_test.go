@@ -39,7 +39,25 @@ func TestChartValues(t *testing.T) {
 	// These are missing from the values that helm upgrade --reuse-values takes from an earlier release.
 	expect.Contains(t, render("injector=null", "webhookClient=null", "networkPolicy.apiServers=null", "podCertificates=null", "upstream.keys=null", "guard.maxDuration=null"), "exit 0")
 	expect.Contains(t, render("guard.enabled=false", "validation.enabled=false", "injector.enabled=false"), "exit 0", "webhooks: []")
+	expect.Contains(t, render("injector.imagePullSecrets[0].name=a", "injector.imagePullSecrets[1].name=b"), "--injector-pull-secrets=a", "--injector-pull-secrets=b")
+	selected := render("injector.namespaceSelector.matchLabels.tier=gold", "injector.namespaceSelector.matchExpressions[0].key=team", "injector.namespaceSelector.matchExpressions[0].operator=Exists")
+	expect.Equal(t, "the injector's webhooks that keep to the selector", []int{strings.Count(selected, `"tier":"gold"`), strings.Count(selected, `"key":"team"`)}, []int{4, 4})
+	expect.Lacks(t, render("injector.enabled=false", "validation.enabled=false"), "exit 1", "serviceaccounts")
 	own := render("issuer.existing.kind=ClusterIssuer", "issuer.existing.name=corp", "rbac.clusterIssuerSecrets={corp-ca}", "tls.existingSecret=mine")
 	expect.Contains(t, own, "exit 0", "--guard-issuer=ClusterIssuer/corp", "- corp-ca", `secretName: "mine"`)
 	expect.Lacks(t, own, "\nkind: ClusterIssuer", "-serving")
+}
+
+func TestTheNotesExampleTakesNoRealPolicysName(t *testing.T) {
+	t.Parallel()
+	for allowed, says := range map[string][]string{
+		"lake":          {`policyName: "example"`, "allowedPolicies={lake,example}"},
+		"lake,reports*": {`policyName: "reportsExample"`, "allowedPolicies.\n"},
+		"lake,example":  {`policyName: "example"`, "allowedPolicies.\n"},
+	} {
+		notes := rig.Run(t, rig.Command(rig.Tool(t, "helm"), "install", "certsts", rig.Path("charts", "certsts"), "--dry-run=client",
+			"--set", "identityTLS.enabled=true", "--set", "identityTLS.allowedPolicies={"+allowed+"}"))
+		_, notes, _ = strings.Cut(notes, "\nNOTES:")
+		expect.Contains(t, notes, says...)
+	}
 }

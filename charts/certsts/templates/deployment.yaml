@@ -87,6 +87,9 @@ spec:
         - --injector-s3-endpoint=https://{{ $host }}:{{ .Values.service.s3Port }}
         - --injector-image=$(AGENT_IMAGE)
         - --injector-pull-policy={{ .Values.image.pullPolicy }}
+        {{- range .Values.injector.imagePullSecrets }}
+        - {{ printf "--injector-pull-secrets=%s" .name | quote }}
+        {{- end }}
         - {{ printf "--injector-resources=%s" (toJson .Values.injector.resources) | squote }}
         {{- end }}
         - --server-ca-file=/etc/certsts/{{ ternary "server-ca" "serving" (not (empty .Values.tls.caConfigMap)) }}/ca.crt

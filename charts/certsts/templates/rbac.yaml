@@ -37,6 +37,13 @@ metadata:
 {{- $roles = append $roles (dict "kind" "ClusterRole" "suffix" "-signer" "namespace" "" "rules" $rules) }}
 {{- end }}
 
+{{- /* The injector reads a pod's ServiceAccount, and the validation finds another release by its ServiceAccount. */}}
+{{- $verbs := compact (list (ternary "get" "" (not (empty (.Values.injector).enabled))) (ternary "list" "" .Values.validation.enabled)) }}
+{{- if $verbs }}
+{{- $rule := dict "apiGroups" (list "") "resources" (list "serviceaccounts") "verbs" $verbs }}
+{{- $roles = append $roles (dict "kind" "ClusterRole" "suffix" "-webhooks" "namespace" "" "rules" (list $rule)) }}
+{{- end }}
+
 {{- range $roles }}
 ---
 apiVersion: rbac.authorization.k8s.io/v1

@@ -73,8 +73,34 @@ metadata:
   annotations:
     admissions.enforcer/disabled: "true"
     cert-manager.io/inject-ca-from: {{ .Release.Namespace }}/{{ $name }}-webhook
-# They fail closed, so that no pod starts without its agent; and a selector cannot say "or", so there is one for each label.
 webhooks:
+# This one comes first: it copies a ServiceAccount's annotations to the pod, as the label that the next two select by.
+{{- $selector := .Values.injector.namespaceSelector | default dict }}
+- name: serviceaccount.inject.certsts.io
+  failurePolicy: Fail
+  sideEffects: None
+  timeoutSeconds: 10
+  admissionReviewVersions: [v1]
+  clientConfig:
+    {{- include "certsts.clientConfig" (list . "/inject/serviceaccount") | nindent 4 }}
+  rules:
+  - {apiGroups: [""], apiVersions: [v1], resources: [pods], operations: [CREATE]}
+  objectSelector:
+    matchExpressions:
+    - {key: certsts.io/certificate, operator: DoesNotExist}
+    - {key: certsts.io/policy, operator: DoesNotExist}
+  namespaceSelector:
+    {{- with $selector.matchLabels }}
+    matchLabels: {{ toJson . }}
+    {{- end }}
+    matchExpressions:
+    # The operator's own pods must start while no replica runs.
+    - {key: kubernetes.io/metadata.name, operator: NotIn, values: [{{ .Release.Namespace | quote }}]}
+    - {key: certsts.io/injection, operator: In, values: [enabled]}
+    {{- range $selector.matchExpressions }}
+    - {{ toJson . }}
+    {{- end }}
+# They fail closed, so that no pod starts without its agent; and a selector cannot say "or", so there is one for each label.
 {{- range list "certificate" "policy" }}
 - name: {{ . }}.inject.certsts.io
   failurePolicy: Fail
@@ -93,4 +119,20 @@ webhooks:
   namespaceSelector: {{ toJson . }}
   {{- end }}
 {{- end }}
+# It fails open, so that kubectl debug works while no replica runs.
+- name: ephemeral.inject.certsts.io
+  failurePolicy: Ignore
+  sideEffects: None
+  timeoutSeconds: 3
+  admissionReviewVersions: [v1]
+  clientConfig:
+    {{- include "certsts.clientConfig" (list . "/inject/ephemeral") | nindent 4 }}
+  rules:
+  - {apiGroups: [""], apiVersions: [v1], resources: [pods/ephemeralcontainers], operations: [UPDATE]}
+  matchConditions:
+  - name: has-agent
+    expression: object.spec.?initContainers.orValue([]).exists(c, c.name == 'certsts-agent')
+  {{- with $selector }}
+  namespaceSelector: {{ toJson . }}
+  {{- end }}
 {{- end }}

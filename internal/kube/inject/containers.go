@@ -2,85 +2,100 @@ package inject
 
 import (
 	"fmt"
+	"net"
+	"net/url"
 	"slices"
+	"strconv"
 	"strings"
 
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/api/equality"
-
-	"github.com/certsts/certsts/internal/agent/agentenv"
 )
 
-const envAccessKey, envSecretKey = "AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"
+func (i *injection) usesAgent(c corev1.Container) bool {
+	return c.Name != sidecarName && !belongsToMesh(c) && !slices.Contains(i.skip, c.Name)
+}
 
-func (i *injection) mutateContainers(path string, containers []corev1.Container, sidecar *corev1.Container) {
-	for index := range containers {
-		if c := &containers[index]; c.Name != sidecarName && !slices.Contains(i.skip, c.Name) {
-			i.mutateContainer(fmt.Sprintf("%s/%d", path, index), c, sidecar)
+func (i *injection) mutateContainers(path string, containers []corev1.Container) {
+	for index, c := range containers {
+		if i.usesAgent(c) {
+			i.mutateContainer(fmt.Sprintf("%s/%d", path, index), &c)
 		}
 	}
 }
 
-// mutateContainer puts the variables first, so that a container's own can refer to them as $(NAME).
-func (i *injection) mutateContainer(path string, c, sidecar *corev1.Container) {
-	var missing []corev1.EnvVar
-	for _, wanted := range i.variables(sidecar) {
+// mutateContainer gives a container all that it needs to use the agent, or nothing. It may replace c's lists, but does not write into them.
+// The variables come first, so that a container's own can refer to them as $(NAME).
+func (i *injection) mutateContainer(path string, c *corev1.Container) {
+	required := i.requiredVariables()
+	isRequired := func(v corev1.EnvVar) bool {
+		return slices.ContainsFunc(required, func(r corev1.EnvVar) bool { return equality.Semantic.DeepEqual(r, v) })
+	}
+	if name := i.ownAccess(c, isRequired); name != "" {
+		i.warnf("the container %q sets %s itself, so it is left as it is and does not use the agent; remove that variable, or name the container in %s",
+			c.Name, name, annotationSkip)
+		// If a later webhook has set it, the earlier invocation's work is undone.
+		if i.injected && slices.ContainsFunc(c.Env, func(v corev1.EnvVar) bool { return isRequired(v) && isCredential(v.Name) }) {
+			removeVariables(&i.Result, path+"/env", c.Env, func(v corev1.EnvVar) bool { return isRequired(v) || v.Value == i.url() })
+		}
+		return
+	}
+	if i.injected && callsAWSSTS(c) {
+		c.Env = removeVariables(&i.Result, path+"/env", c.Env, func(v corev1.EnvVar) bool { return v.Name == envSTSEndpoint && v.Value == i.url() })
+	}
+	if stale := i.staleRegion(c); i.injected && stale != "" {
+		c.Env = removeVariables(&i.Result, path+"/env", c.Env, func(v corev1.EnvVar) bool { return v.Name == stale })
+	}
+	var first []corev1.EnvVar
+	for _, wanted := range required {
 		own, isSet := lookup(c, wanted.Name)
 		if !isSet {
-			missing = append(missing, wanted)
-		} else if !equality.Semantic.DeepEqual(own, wanted) && !strings.HasSuffix(wanted.Name, "REGION") {
-			i.warnf("the container %q sets %s itself, which stays, and so does not use the agent; remove it", c.Name, wanted.Name)
+			first = append(first, wanted)
+		} else if !isRequired(own) {
+			i.warnOfOwnValue(c, own)
 		}
 	}
-	prepend(&i.Result, path+"/env", len(c.Env), missing...)
-	if i.direct && !slices.ContainsFunc(c.VolumeMounts, func(m corev1.VolumeMount) bool { return m.Name == caVolume }) {
-		prepend(&i.Result, path+"/volumeMounts", len(c.VolumeMounts), corev1.VolumeMount{Name: caVolume, MountPath: caDir, ReadOnly: true})
+	defaults, last := i.defaultVariables(c)
+	first = append(first, defaults...)
+	insert(&i.Result, path+"/env", len(c.Env), len(c.Env), last...)
+	insert(&i.Result, path+"/env", len(c.Env), 0, first...)
+	if i.sharesCAFile() && !slices.ContainsFunc(c.VolumeMounts, func(m corev1.VolumeMount) bool { return m.Name == caVolume }) {
+		insert(&i.Result, path+"/volumeMounts", len(c.VolumeMounts), 0, corev1.VolumeMount{Name: caVolume, MountPath: caDir, ReadOnly: true})
 	}
 	i.warnConflictingEnv(c)
 }
 
-// variables never include AWS_ENDPOINT_URL, which would also move other services, or AWS_CA_BUNDLE, which stops some programs.
-func (i *injection) variables(sidecar *corev1.Container) []corev1.EnvVar {
-	asSidecars := func(name, sidecars string) corev1.EnvVar {
-		variable, _ := lookup(sidecar, sidecars)
-		variable.Name = name
-		return variable
-	}
-	regions := []corev1.EnvVar{{Name: "AWS_REGION", Value: i.config.Region}, {Name: "AWS_DEFAULT_REGION", Value: i.config.Region}}
+// ownAccess returns the variable by which a container has a key or an endpoint that cannot be the agent's, or "".
+func (i *injection) ownAccess(c *corev1.Container, isRequired func(corev1.EnvVar) bool) string {
+	endpoint, credentials := envS3Endpoint, []string{envAccessKey, envSecretKey}
 	if i.direct {
-		return append([]corev1.EnvVar{
-			{Name: "AWS_CONTAINER_CREDENTIALS_FULL_URI", Value: "http://" + i.address() + agentenv.CredentialsPath},
-			asSidecars("AWS_CONTAINER_AUTHORIZATION_TOKEN", agentenv.Token),
-			{Name: "CERTSTS_S3_ENDPOINT", Value: i.config.S3Endpoint},
-			{Name: "CERTSTS_CA_FILE", Value: caDir + "/" + caFile},
-		}, regions...)
+		endpoint, credentials = envCredentialsURI, []string{envCredentialsToken}
 	}
-	// An address, unlike a name, makes every SDK use path style.
-	return append([]corev1.EnvVar{
-		{Name: "AWS_ENDPOINT_URL_S3", Value: "http://" + i.address()},
-		asSidecars(envAccessKey, agentenv.AccessKey), asSidecars(envSecretKey, agentenv.SecretKey),
-	}, regions...)
-}
-
-// warnConflictingEnv finds the other variables with which SDKs would pass the agent by.
-func (i *injection) warnConflictingEnv(c *corev1.Container) {
-	detours := []string{"AWS_PROFILE", "AWS_IGNORE_CONFIGURED_ENDPOINT_URLS"}
-	if i.direct {
-		detours = []string{"AWS_PROFILE", envAccessKey, "AWS_WEB_IDENTITY_TOKEN_FILE", "AWS_CONTAINER_CREDENTIALS_RELATIVE_URI"}
+	if own, isSet := lookup(c, endpoint); isSet && isLiteral(own) && !i.isAgentURL(own.Value) {
+		return endpoint
 	}
-	for _, name := range detours {
-		if _, isSet := lookup(c, name); isSet {
-			i.warnf("the container %q sets %s, with which SDKs may not use the agent; remove it", c.Name, name)
+	for _, name := range credentials {
+		// The pod's author knows a local key that is in a Secret, and may give it to the container in any way.
+		if own, isSet := lookup(c, name); isSet && i.keySecret == "" && !isRequired(own) {
+			return name
 		}
 	}
-	has := func(name, part string) bool {
-		return slices.ContainsFunc(c.Env, func(v corev1.EnvVar) bool { return strings.EqualFold(v.Name, name) && strings.Contains(v.Value, part) })
-	}
-	if has("HTTP_PROXY", "") && !has("NO_PROXY", "127.0.0.") {
-		i.warnf("the container %q sets HTTP_PROXY; add 127.0.0.1 to its NO_PROXY, or requests for the agent go to the proxy", c.Name)
-	}
+	return ""
 }
 
+func (i *injection) isAgentURL(text string) bool {
+	parsed, err := url.Parse(text)
+	return err == nil && parsed.Port() == strconv.Itoa(i.port) && (parsed.Hostname() == "localhost" || net.ParseIP(parsed.Hostname()).IsLoopback())
+}
+
+func isCredential(name string) bool {
+	return name == envAccessKey || name == envSecretKey || name == envCredentialsToken
+}
+
+// isLiteral reports whether a variable's value is known before the container starts.
+func isLiteral(v corev1.EnvVar) bool { return v.ValueFrom == nil && !strings.Contains(v.Value, "$(") }
+
+// lookup returns the entry of a container's env that counts, which is the last of its name.
 func lookup(c *corev1.Container, name string) (corev1.EnvVar, bool) {
 	for _, variable := range slices.Backward(c.Env) {
 		if variable.Name == name {
@@ -88,4 +103,14 @@ func lookup(c *corev1.Container, name string) (corev1.EnvVar, bool) {
 		}
 	}
 	return corev1.EnvVar{}, false
+}
+
+// firstSet returns the first of the names that a container's env has, or "".
+func firstSet(c *corev1.Container, names ...string) string {
+	for _, name := range names {
+		if _, isSet := lookup(c, name); isSet {
+			return name
+		}
+	}
+	return ""
 }

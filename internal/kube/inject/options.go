@@ -7,8 +7,10 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/util/validation"
 )
 
@@ -18,18 +20,34 @@ const (
 	LabelCertificate = prefix + "certificate"
 	LabelPolicy      = prefix + "policy"
 
-	annotationMode     = prefix + "mode"
-	annotationLocalKey = prefix + "local-key"
-	annotationSkip     = prefix + "skip-containers"
-	annotationPort     = prefix + "port"
-	// annotationServerCAs is the injector's own, and so not under the prefix that users write.
+	annotationMode          = prefix + "mode"
+	annotationLocalKey      = prefix + "local-key"
+	annotationSkip          = prefix + "skip-containers"
+	annotationPort          = prefix + "port"
+	annotationTLS           = prefix + "tls"
+	annotationWait          = prefix + "wait"
+	annotationDuration      = prefix + "duration"
+	annotationCPURequest    = prefix + "cpu-request"
+	annotationCPULimit      = prefix + "cpu-limit"
+	annotationMemoryRequest = prefix + "memory-request"
+	annotationMemoryLimit   = prefix + "memory-limit"
+
+	// These are the injector's own, and so not under the prefix that users write.
 	annotationServerCAs = "injected." + prefix + "server-cas"
+	annotationWarnings  = "injected." + prefix + "warnings"
 )
+
+var knownAnnotations = []string{
+	annotationMode, annotationLocalKey, annotationSkip, annotationPort, annotationTLS, annotationWait, annotationDuration,
+	annotationCPURequest, annotationCPULimit, annotationMemoryRequest, annotationMemoryLimit,
+}
 
 const (
 	s3Port, credentialsPort = 9912, 9911
 	// The agent is not root.
 	leastPort = 1024
+	// The STS refuses any other duration.
+	leastDuration, mostDuration = 15 * time.Minute, 365 * 24 * time.Hour
 )
 
 // A podOptions is what a pod's labels and annotations ask for.
@@ -41,10 +59,17 @@ type podOptions struct {
 	keySecret string
 	skip      []string
 	port      int
+	tls       bool
+	// wait says whether the pod starts only once the agent has credentials. It is nil if the pod does not say.
+	wait *bool
+	// duration is that of the credentials, or 0 for the STS's default.
+	duration time.Duration
+	// requests and limits hold the agent's resources that the pod names.
+	requests, limits corev1.ResourceList
 }
 
 // readOptions returns nil for a pod with neither label.
-func readOptions(pod *corev1.Pod) (*podOptions, error) {
+func readOptions(pod *metav1.ObjectMeta) (*podOptions, error) {
 	secret, bySecret := pod.Labels[LabelCertificate]
 	policy, byPolicy := pod.Labels[LabelPolicy]
 	switch {
@@ -62,11 +87,17 @@ func readOptions(pod *corev1.Pod) (*podOptions, error) {
 			return nil, fmt.Errorf("the label %s is unknown; the labels are %s and %s, and all else is an annotation", key, LabelCertificate, LabelPolicy)
 		}
 	}
-	w := &podOptions{secret: secret, policy: policy}
+	w := &podOptions{secret: secret, policy: policy, requests: corev1.ResourceList{}, limits: corev1.ResourceList{}}
 	for _, key := range slices.Sorted(maps.Keys(pod.Annotations)) {
 		if err := w.readAnnotation(key, strings.TrimSpace(pod.Annotations[key])); err != nil {
 			return nil, fmt.Errorf("the annotation %s %w", key, err)
 		}
+	}
+	if w.direct && w.tls {
+		return nil, fmt.Errorf("the annotation %s is for the agent's S3 endpoint, which direct mode does not have; remove one of the two", annotationTLS)
+	}
+	if err := w.checkResources(); err != nil {
+		return nil, err
 	}
 	if w.direct {
 		w.port = cmp.Or(w.port, credentialsPort)
@@ -88,15 +119,51 @@ func (w *podOptions) readAnnotation(key, value string) (err error) {
 			return fmt.Errorf("must be the name of a Secret, not %.64q", value)
 		}
 	case annotationSkip:
-		w.skip = strings.Fields(strings.ReplaceAll(value, ",", " "))
+		w.skip = splitList(value)
 	case annotationPort:
 		if w.port, err = strconv.Atoi(value); err != nil || w.port < leastPort || w.port > 65535 {
 			return fmt.Errorf("must be a port from %d to 65535, not %.64q", leastPort, value)
 		}
+	case annotationTLS:
+		w.tls, err = parseBool(value)
+	case annotationWait:
+		w.wait = new(bool)
+		*w.wait, err = parseBool(value)
+	case annotationDuration:
+		w.duration, err = parseDuration(value)
+	case annotationCPURequest:
+		w.requests[corev1.ResourceCPU], err = parseQuantity(value)
+	case annotationCPULimit:
+		w.limits[corev1.ResourceCPU], err = parseQuantity(value)
+	case annotationMemoryRequest:
+		w.requests[corev1.ResourceMemory], err = parseQuantity(value)
+	case annotationMemoryLimit:
+		w.limits[corev1.ResourceMemory], err = parseQuantity(value)
 	default:
 		if strings.HasPrefix(key, prefix) {
-			return fmt.Errorf("is unknown; the annotations are %s, %s, %s and %s", annotationMode, annotationLocalKey, annotationSkip, annotationPort)
+			return fmt.Errorf("is unknown; the annotations are %s", strings.Join(knownAnnotations, ", "))
 		}
 	}
-	return nil
+	return err
+}
+
+func splitList(text string) []string { return strings.Fields(strings.ReplaceAll(text, ",", " ")) }
+
+func parseBool(text string) (bool, error) {
+	if text != "true" && text != "false" {
+		return false, fmt.Errorf(`must be "true" or "false", not %.64q`, text)
+	}
+	return text == "true", nil
+}
+
+// parseDuration takes a bare number for seconds, as the agent's --duration does.
+func parseDuration(text string) (time.Duration, error) {
+	duration, err := time.ParseDuration(text)
+	if err != nil && strings.Trim(text, "0123456789") == "" {
+		duration, err = time.ParseDuration(text + "s")
+	}
+	if err != nil || duration < leastDuration || duration > mostDuration {
+		return 0, fmt.Errorf("must be a time from 15m to 8760h, such as 12h, not %.64q", text)
+	}
+	return duration, nil
 }

@@ -6,38 +6,54 @@ import (
 	corev1 "k8s.io/api/core/v1"
 
 	"github.com/certsts/certsts/internal/agent/agentenv"
-	"github.com/certsts/certsts/internal/kube/podcert"
 )
 
 const (
 	sidecarName = "certsts-agent"
-	// Only the sidecar mounts keyVolume. In direct mode the others get caVolume, which has the CA alone.
-	keyVolume, keyDir = "certsts-certificate", "/var/run/certsts/certificate"
-	caVolume, caDir   = "certsts-ca", "/var/run/certsts/ca"
-	caFile            = "ca.crt"
-	// bundleFile has a pod certificate with its key, so that a renewal replaces both at once.
-	bundleFile = "credentials.pem"
 	// imageUser is the user of the image.
 	imageUser = 65532
+
+	envEndpoint              = "CERTSTS_ENDPOINT"
+	flagListen, flagS3Listen = "--listen", "--s3-listen"
+	flagTLSDir               = "--tls-dir=" + tlsDir
 )
 
-var agentCommand = []string{"certsts", "agent"}
+var (
+	agentCommand = []string{"certsts", "agent"}
+	// checkListening makes the probe pass without the network.
+	checkListening = corev1.EnvVar{Name: agentenv.CheckListening, Value: "true"}
+)
 
-// findSidecar returns the one that an earlier invocation added.
-func (i *injection) findSidecar() (corev1.Container, bool) {
-	for _, c := range i.pod.Spec.InitContainers {
-		if c.Name == sidecarName && c.RestartPolicy != nil && slices.Equal(c.Command, agentCommand) && slices.Equal(c.Args, i.listenFlags()) {
-			return c, true
-		}
-	}
-	return corev1.Container{}, false
+// isSidecar recognizes an agent that an injector has added. Its first argument is its address.
+func isSidecar(c corev1.Container) bool {
+	return c.Name == sidecarName && c.RestartPolicy != nil && slices.Equal(c.Command, agentCommand) && len(c.Args) > 0
 }
 
-func (i *injection) listenFlags() []string {
+// isOurs tells this release's agent from that of another release in the cluster.
+func (i *injection) isOurs(sidecar *corev1.Container) bool {
+	endpoint, _ := lookup(sidecar, envEndpoint)
+	return endpoint.Value == i.config.STSEndpoint
+}
+
+func (i *injection) listenFlag() string {
 	if i.direct {
-		return []string{"--listen=" + i.address()}
+		return flagListen + "=" + i.address()
 	}
-	return []string{"--s3-listen=" + i.address()}
+	return flagS3Listen + "=" + i.address()
+}
+
+func (i *injection) agentFlags() []string {
+	flags := []string{i.listenFlag()}
+	if i.duration != 0 {
+		flags = append(flags, "--duration="+i.duration.String())
+	}
+	if i.tls {
+		flags = append(flags, flagTLSDir)
+	}
+	if i.agentWritesCAFile() {
+		flags = append(flags, "--write-ca-file="+caPath)
+	}
+	return flags
 }
 
 func (i *injection) newSidecar(keyID, secret string) corev1.Container {
@@ -50,28 +66,55 @@ func (i *injection) newSidecar(keyID, secret string) corev1.Container {
 	if pod := i.pod.Spec.SecurityContext; pod != nil && pod.RunAsUser != nil && *pod.RunAsUser == 0 {
 		security.RunAsUser = new(int64(imageUser))
 	}
+	resources := i.agentResources()
+	env := slices.Concat(i.certificateVariables(), i.keyVariables(keyID, secret), []corev1.EnvVar{
+		// A later invocation changes only the annotation.
+		{Name: agentenv.Warnings, ValueFrom: &corev1.EnvVarSource{FieldRef: annotationField(annotationWarnings)}},
+	})
+	if !resources.Limits.Memory().IsZero() {
+		limit := &corev1.ResourceFieldSelector{Resource: "limits.memory"}
+		env = append(env, corev1.EnvVar{Name: agentenv.MemoryLimit, ValueFrom: &corev1.EnvVarSource{ResourceFieldRef: limit}})
+	}
+	env = append(env, i.timeoutVariables()...)
+	if !i.waitsForCredentials() {
+		env = append(env, checkListening)
+	}
 	return corev1.Container{
-		Name: sidecarName, Image: i.config.Image, ImagePullPolicy: i.config.PullPolicy, Command: agentCommand, Args: i.listenFlags(),
-		Env: append(i.certificateVariables(), i.keyVariables(keyID, secret)...), Resources: i.config.Resources, SecurityContext: security,
+		Name: sidecarName, Image: i.config.Image, ImagePullPolicy: i.config.PullPolicy, Command: agentCommand, Args: i.agentFlags(),
+		Env: env, Resources: resources, SecurityContext: security, VolumeMounts: i.sidecarMounts(), StartupProbe: i.startupProbe(),
 		RestartPolicy: new(corev1.ContainerRestartPolicyAlways), TerminationMessagePolicy: corev1.TerminationMessageFallbackToLogsOnError,
-		VolumeMounts: []corev1.VolumeMount{{Name: keyVolume, MountPath: keyDir, ReadOnly: true}},
-		// The kubelet cannot reach the pod's loopback, so the probe is a command.
-		StartupProbe: &corev1.Probe{
-			ProbeHandler:  corev1.ProbeHandler{Exec: &corev1.ExecAction{Command: slices.Concat(agentCommand, []string{"--check"}, i.listenFlags())}},
-			PeriodSeconds: 1, TimeoutSeconds: 10, FailureThreshold: 600,
-		},
+	}
+}
+
+// startupProbe is a command, since the kubelet cannot reach the pod's loopback.
+// A pod that asks not to wait has none, unless its containers need a file that the agent writes.
+func (i *injection) startupProbe() *corev1.Probe {
+	if i.wait != nil && !*i.wait && !i.agentWritesCAFile() {
+		return nil
+	}
+	return &corev1.Probe{
+		ProbeHandler:  corev1.ProbeHandler{Exec: &corev1.ExecAction{Command: slices.Concat(agentCommand, []string{"--check"}, i.agentFlags())}},
+		PeriodSeconds: 1, TimeoutSeconds: 10, FailureThreshold: 600,
 	}
 }
 
 func (i *injection) certificateVariables() []corev1.EnvVar {
-	variables := []corev1.EnvVar{{Name: "CERTSTS_ENDPOINT", Value: i.config.STSEndpoint}, {Name: "CERTSTS_CERT_DIR", Value: keyDir}}
+	variables := []corev1.EnvVar{{Name: envEndpoint, Value: i.config.STSEndpoint}, {Name: "CERTSTS_CERT_DIR", Value: keyDir}}
 	if i.policy != "" {
 		// Its CAs are in the trust bundle, which is kept current.
 		const path = keyDir + "/" + bundleFile
 		return append(variables, corev1.EnvVar{Name: "CERTSTS_CERT", Value: path}, corev1.EnvVar{Name: "CERTSTS_KEY", Value: path})
 	}
-	if i.config.ServerCAs != "" {
-		variables = append(variables, corev1.EnvVar{Name: agentenv.ServerCAs, Value: i.config.ServerCAs})
+	return append(variables, i.serverCAVariables()...)
+}
+
+// timeoutVariables raise the agent's timeouts where the server's have been raised.
+func (i *injection) timeoutVariables() (variables []corev1.EnvVar) {
+	if timeout := i.config.UpstreamTimeout + agentenv.GatewayMargin; timeout > agentenv.DefaultGatewayTimeout {
+		variables = append(variables, corev1.EnvVar{Name: "CERTSTS_GATEWAY_TIMEOUT", Value: timeout.String()})
+	}
+	if timeout := i.config.StallTimeout; timeout > agentenv.DefaultStallTimeout {
+		variables = append(variables, corev1.EnvVar{Name: "CERTSTS_STALL_TIMEOUT", Value: timeout.String()})
 	}
 	return variables
 }
@@ -90,38 +133,4 @@ func (i *injection) keyVariables(keyID, secret string) []corev1.EnvVar {
 		return []corev1.EnvVar{variable(agentenv.Token, secret, envSecretKey)}
 	}
 	return []corev1.EnvVar{variable(agentenv.AccessKey, keyID, envAccessKey), variable(agentenv.SecretKey, secret, envSecretKey)}
-}
-
-// carriesServerCAs reports whether the application's CA file comes from an annotation. The Secret has only the CA of
-// its own certificate, which need not be the server's, and the operator writes nothing into a tenant's namespace.
-func (i *injection) carriesServerCAs() bool {
-	return i.direct && i.policy == "" && i.config.ServerCAs != ""
-}
-
-func (i *injection) volumes() []corev1.Volume {
-	key, ca := corev1.Volume{Name: keyVolume}, corev1.Volume{Name: caVolume}
-	if i.policy == "" {
-		key.Secret = &corev1.SecretVolumeSource{SecretName: i.secret}
-		// Some issuers give no ca.crt.
-		ca.Secret = &corev1.SecretVolumeSource{SecretName: i.secret, Items: []corev1.KeyToPath{{Key: caFile, Path: caFile}}, Optional: new(true)}
-	} else {
-		// There is no bundle for a server whose certificate is public.
-		bundle := corev1.VolumeProjection{ClusterTrustBundle: &corev1.ClusterTrustBundleProjection{
-			Name: new(podcert.BundleName(i.config.Signer)), Path: caFile, Optional: new(i.config.ServerCAs == ""),
-		}}
-		certificate := corev1.VolumeProjection{PodCertificate: &corev1.PodCertificateProjection{
-			SignerName: i.config.Signer, KeyType: "ECDSAP256", CredentialBundlePath: bundleFile,
-			UserAnnotations: map[string]string{podcert.PolicyAnnotation: i.policy},
-		}}
-		key.Projected = &corev1.ProjectedVolumeSource{Sources: []corev1.VolumeProjection{certificate, bundle}}
-		ca.Projected = &corev1.ProjectedVolumeSource{Sources: []corev1.VolumeProjection{bundle}}
-	}
-	if i.carriesServerCAs() {
-		field := &corev1.ObjectFieldSelector{FieldPath: "metadata.annotations['" + annotationServerCAs + "']"}
-		ca.VolumeSource = corev1.VolumeSource{DownwardAPI: &corev1.DownwardAPIVolumeSource{Items: []corev1.DownwardAPIVolumeFile{{Path: caFile, FieldRef: field}}}}
-	}
-	if i.direct {
-		return []corev1.Volume{key, ca}
-	}
-	return []corev1.Volume{key}
 }

@@ -2,6 +2,9 @@
 package podcert
 
 import (
+	"crypto"
+	"crypto/ecdsa"
+	"crypto/elliptic"
 	"crypto/rand"
 	"crypto/tls"
 	"crypto/x509"
@@ -16,6 +19,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/certsts/certsts/internal/auth/certauth"
+	"github.com/certsts/certsts/internal/lib/apierr"
 	"github.com/certsts/certsts/internal/pki/trust"
 	"github.com/certsts/certsts/internal/snapshot"
 )
@@ -85,36 +89,62 @@ func (s *Signer) Sign(request *certificatesv1.PodCertificateRequest, current *sn
 	if err != nil || csr.PublicKeyAlgorithm == x509.UnknownPublicKeyAlgorithm {
 		return nil, &Denial{certificatesv1.PodCertificateRequestConditionUnsupportedKeyType, "use the keyType ECDSAP256"}
 	}
-	id, err := url.Parse(certauth.WorkloadID(s.TrustDomain, request.Namespace, spec.ServiceAccountName))
-	if err != nil {
-		return nil, err
-	}
-
-	ca, life := s.CA(), longestLife
+	life := longestLife
 	if spec.MaxExpirationSeconds != nil {
 		life = min(life, time.Duration(*spec.MaxExpirationSeconds)*time.Second)
 	}
-	start := now.Truncate(time.Second)
+	cert, err := s.issue(Workload{Policy: policy, Namespace: request.Namespace, ServiceAccount: spec.ServiceAccountName}, csr.PublicKey, now, life)
+	if err != nil {
+		return nil, err
+	}
+	return &Issued{Ref: trust.CertRefOf(cert), Status: certificatesv1.PodCertificateRequestStatus{
+		Conditions:       []metav1.Condition{condition(certificatesv1.PodCertificateRequestConditionTypeIssued, "Issued", "for "+cert.URIs[0].String(), now)},
+		CertificateChain: string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: cert.Raw})),
+		NotBefore:        new(metav1.NewTime(cert.NotBefore)), NotAfter: new(metav1.NewTime(cert.NotAfter)),
+		// The other half rides out an outage of the signer.
+		BeginRefreshAt: new(metav1.NewTime(cert.NotBefore.Add(cert.NotAfter.Sub(cert.NotBefore) / 2))),
+	}}, nil
+}
+
+// A Workload is what a pod certificate names.
+type Workload struct{ Policy, Namespace, ServiceAccount string }
+
+// CheckLogin says why a pod would get no certificate, or no credentials for it. It puts a certificate
+// that never leaves this function through the checks of a login, so that the two cannot disagree.
+func (s *Signer) CheckLogin(workload Workload, current *snapshot.Snapshot, now time.Time) error {
+	if err := current.CheckIssuable(workload.Policy, workload.Namespace, s.Home); err != nil {
+		return err
+	}
+	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	if err != nil {
+		return err
+	}
+	cert, err := s.issue(workload, key.Public(), now, shortestLife)
+	if err == nil {
+		_, err = current.Authenticate([]*x509.Certificate{cert}, now)
+	}
+	if err != nil {
+		return fmt.Errorf("the pod would get no credentials for the policy %s: %w", apierr.Quote(workload.Policy), err)
+	}
+	return nil
+}
+
+func (s *Signer) issue(workload Workload, key crypto.PublicKey, now time.Time, life time.Duration) (*x509.Certificate, error) {
+	id, err := url.Parse(certauth.WorkloadID(s.TrustDomain, workload.Namespace, workload.ServiceAccount))
+	if err != nil {
+		return nil, err
+	}
+	ca, start := s.CA(), now.Truncate(time.Second)
 	life = min(life, ca.Leaf.NotAfter.Sub(start))
 	if life < shortestLife || !ca.Leaf.IsCA {
 		return nil, fmt.Errorf("the signer's certificate is no CA, or ends within an hour, at %s", ca.Leaf.NotAfter)
 	}
 	der, err := x509.CreateCertificate(rand.Reader, &x509.Certificate{
-		Subject: pkix.Name{CommonName: policy}, URIs: []*url.URL{id}, NotBefore: start, NotAfter: start.Add(life),
+		Subject: pkix.Name{CommonName: workload.Policy}, URIs: []*url.URL{id}, NotBefore: start, NotAfter: start.Add(life),
 		KeyUsage: x509.KeyUsageDigitalSignature, ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth}, BasicConstraintsValid: true,
-	}, ca.Leaf, csr.PublicKey, ca.PrivateKey)
+	}, ca.Leaf, key, ca.PrivateKey)
 	if err != nil {
 		return nil, err
 	}
-	cert, err := x509.ParseCertificate(der)
-	if err != nil {
-		return nil, err
-	}
-	return &Issued{Ref: trust.CertRefOf(cert), Status: certificatesv1.PodCertificateRequestStatus{
-		Conditions:       []metav1.Condition{condition(certificatesv1.PodCertificateRequestConditionTypeIssued, "Issued", "for "+id.String(), now)},
-		CertificateChain: string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der})),
-		NotBefore:        new(metav1.NewTime(start)), NotAfter: new(metav1.NewTime(start.Add(life))),
-		// The other half rides out an outage of the signer.
-		BeginRefreshAt: new(metav1.NewTime(start.Add(life / 2))),
-	}}, nil
+	return x509.ParseCertificate(der)
 }

@@ -6,6 +6,7 @@ import (
 	"crypto/x509"
 	"crypto/x509/pkix"
 	"errors"
+	"fmt"
 	"slices"
 	"testing"
 	"time"
@@ -19,6 +20,32 @@ import (
 	"github.com/certsts/certsts/test/expect"
 	"github.com/certsts/certsts/test/fixture"
 )
+
+func TestCheckLogin(t *testing.T) {
+	root := fixture.CA(t, "root", nil)
+	ca := fixture.CA(t, "signer", root)
+	signer := &Signer{TrustDomain: "cluster.local", Home: "certsts", CA: func() *tls.Certificate { return new(ca.TLS()) }}
+	lake := fixture.Policy("lake", fixture.Allow("s3:*", "*"))
+	lake.Spec.IssuableIn = []string{"team-*"}
+	disabled := fixture.Identity("pods", ca, "lake")
+	disabled.Spec.Enabled = new(false)
+	for name, c := range map[string]struct {
+		identities      []*v1alpha1.IdentityTLS
+		namespace, says string
+	}{
+		"an allowed policy":             {[]*v1alpha1.IdentityTLS{fixture.Identity("pods", ca, "la*")}, "team-a", "<nil>"},
+		"another namespace":             {[]*v1alpha1.IdentityTLS{fixture.Identity("pods", ca, "lake")}, "other", "may not be issued in the namespace"},
+		"outside allowedPolicies":       {[]*v1alpha1.IdentityTLS{fixture.Identity("pods", ca, "reports")}, "team-a", `its allowedPolicies do not include "lake"`},
+		"allowed only to another CA":    {[]*v1alpha1.IdentityTLS{fixture.Identity("other", fixture.CA(t, "other", nil), "lake")}, "team-a", "not trusted"},
+		"an IdentityTLS that is not on": {[]*v1alpha1.IdentityTLS{disabled}, "team-a", "not enabled"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			resources := snapshot.Resources{Policies: []*v1alpha1.StsPolicy{lake}, Identities: c.identities}
+			current := snapshot.Compile(resources, switches.Pair{}, snapshot.Options{Now: time.Now})
+			expect.Contains(t, fmt.Sprint(signer.CheckLogin(Workload{Policy: "lake", Namespace: c.namespace, ServiceAccount: "etl"}, current, time.Now())), c.says)
+		})
+	}
+}
 
 func TestSign(t *testing.T) {
 	ca := fixture.CA(t, "signer", nil)

@@ -1,53 +1,99 @@
 package webhook
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
+	"time"
 
 	admissionv1 "k8s.io/api/admission/v1"
 	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"sigs.k8s.io/controller-runtime/pkg/webhook/admission"
 
 	"github.com/certsts/certsts/internal/kube/inject"
+	"github.com/certsts/certsts/internal/kube/podcert"
 )
 
-// An Injector is what the mutating webhook needs beside the pod.
+// An Injector is what the mutating webhooks need beside the pod.
 type Injector struct {
 	inject.Config
 	// ReadServerCAs returns the Config's ServerCAs as they are now.
 	ReadServerCAs func() (string, error)
-	// PodCertificates says why the cluster cannot give any. It is nil unless they are enabled.
+	// PodCertificates says why the cluster cannot give any. It and PodSigner are nil unless they are enabled.
 	PodCertificates func(context.Context) error
+	PodSigner       *podcert.Signer
 }
 
-func (w *Webhooks) inject(ctx context.Context, request admission.Request) admission.Response {
-	var pod corev1.Pod
-	if err := json.Unmarshal(request.Object.Raw, &pod); err != nil {
-		return admission.Errored(http.StatusBadRequest, err)
-	}
+// mutating adapts a function that returns a pod's changes, or the reason to refuse it.
+func mutating(mutate func(context.Context, admission.Request, *corev1.Pod) (inject.Result, error)) http.Handler {
+	return &admission.Webhook{Handler: admission.HandlerFunc(func(ctx context.Context, request admission.Request) admission.Response {
+		var pod corev1.Pod
+		if err := json.Unmarshal(request.Object.Raw, &pod); err != nil {
+			return admission.Errored(http.StatusBadRequest, err)
+		}
+		result, err := mutate(ctx, request, &pod)
+		if failure, ok := errors.AsType[serverError](err); ok {
+			return admission.Errored(http.StatusInternalServerError, failure)
+		} else if err != nil {
+			return admission.Denied(err.Error())
+		}
+		response := admission.Allowed("").WithWarnings(result.Warnings...)
+		if result.Patch != nil {
+			response.Patch, _ = json.Marshal(result.Patch) // its values are JSON already
+			response.PatchType = new(admissionv1.PatchTypeJSONPatch)
+		}
+		return response
+	})}
+}
+
+// A serverError is no fault of the pod.
+type serverError struct{ error }
+
+func (w *Webhooks) inject(ctx context.Context, request admission.Request, pod *corev1.Pod) (_ inject.Result, err error) {
 	config := w.Injector.Config
-	config.CheckPolicy = func(name string) error { return w.checkPodCertificate(ctx, name, request.Namespace) }
-	var err error
+	config.CheckPolicy = func(name string) error {
+		return w.checkPodCertificate(ctx, name, request.Namespace, serviceAccountOf(pod))
+	}
 	if config.ServerCAs, err = w.Injector.ReadServerCAs(); err != nil {
-		return admission.Errored(http.StatusInternalServerError, err)
+		return inject.Result{}, serverError{err}
 	}
-	result, err := inject.Pod(&pod, config)
-	if err != nil {
-		return admission.Denied(err.Error())
-	}
-	response := admission.Allowed("").WithWarnings(result.Warnings...)
-	if result.Patch != nil {
-		response.Patch, _ = json.Marshal(result.Patch) // its values are JSON already
-		response.PatchType = new(admissionv1.PatchTypeJSONPatch)
-	}
-	return response
+	return inject.Pod(pod, config)
 }
 
-// checkPodCertificate refuses the pod that the signer would deny, since the kubelet never asks again.
-func (w *Webhooks) checkPodCertificate(ctx context.Context, policy, namespace string) error {
+// labelFromServiceAccount is registered before inject, and only for the namespaces that ask for it.
+func (w *Webhooks) labelFromServiceAccount(ctx context.Context, request admission.Request, pod *corev1.Pod) (inject.Result, error) {
+	if inject.IsLabelled(pod) || request.Namespace == w.Namespace {
+		return inject.Result{}, nil
+	}
+	if w.Cluster == nil {
+		return inject.Result{}, serverError{errors.New("in standalone mode there are no ServiceAccounts to read")}
+	}
+	ctx, cancel := context.WithTimeout(ctx, lookupTimeout)
+	defer cancel()
+	// One that does not exist stays empty. The API server refuses its pods itself.
+	account := &corev1.ServiceAccount{ObjectMeta: metav1.ObjectMeta{Namespace: request.Namespace, Name: serviceAccountOf(pod)}}
+	if _, err := w.Cluster.Get(ctx, account); err != nil {
+		return inject.Result{}, serverError{fmt.Errorf("certsts cannot read the ServiceAccount %q, which may ask for an agent: %w", serviceAccountOf(pod), err)}
+	}
+	return inject.FromServiceAccount(pod, account)
+}
+
+func (w *Webhooks) injectEphemeral(_ context.Context, request admission.Request, pod *corev1.Pod) (inject.Result, error) {
+	var old corev1.Pod
+	if err := json.Unmarshal(request.OldObject.Raw, &old); err != nil {
+		return inject.Result{}, fmt.Errorf("the review has no readable oldObject: %w", err)
+	}
+	return inject.EphemeralContainers(pod, &old, w.Injector.Config), nil
+}
+
+func serviceAccountOf(pod *corev1.Pod) string { return cmp.Or(pod.Spec.ServiceAccountName, "default") }
+
+// checkPodCertificate refuses the pod that would get no certificate, or no credentials for it, and so would never start.
+func (w *Webhooks) checkPodCertificate(ctx context.Context, policy, namespace, serviceAccount string) error {
 	unavailable := errors.New("the chart's podCertificates.enabled is not set")
 	if w.Injector.PodCertificates != nil {
 		unavailable = w.Injector.PodCertificates(ctx)
@@ -56,5 +102,6 @@ func (w *Webhooks) checkPodCertificate(ctx context.Context, policy, namespace st
 		return fmt.Errorf("the label %s needs pod certificates, but %w; use a cert-manager Certificate and the label %s",
 			inject.LabelPolicy, unavailable, inject.LabelCertificate)
 	}
-	return w.Snapshots.Current().CheckIssuable(policy, namespace, w.Namespace)
+	workload := podcert.Workload{Policy: policy, Namespace: namespace, ServiceAccount: serviceAccount}
+	return w.Injector.PodSigner.CheckLogin(workload, w.Snapshots.Current(), time.Now())
 }

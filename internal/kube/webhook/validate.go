@@ -8,7 +8,8 @@ import (
 	"time"
 
 	admissionv1 "k8s.io/api/admission/v1"
-
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/labels"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/webhook/admission"
 
@@ -21,6 +22,9 @@ import (
 func (w *Webhooks) byKind(validators map[string]admission.Handler) admission.HandlerFunc {
 	return func(ctx context.Context, request admission.Request) admission.Response {
 		response := admission.Allowed("")
+		if request.Namespace != w.Namespace && w.hasOtherRelease(ctx, request.Namespace) {
+			return response
+		}
 		if validator := validators[request.Kind.Kind]; validator != nil {
 			response = validator.Handle(ctx, request)
 		}
@@ -29,6 +33,19 @@ func (w *Webhooks) byKind(validators map[string]admission.Handler) admission.Han
 		}
 		return response
 	}
+}
+
+// hasOtherRelease reports whether a namespace has the ServiceAccount of a release of certsts, which checks the resources there
+// by its own settings. If that cannot be found out, it reports false, which costs only a warning.
+func (w *Webhooks) hasOtherRelease(ctx context.Context, namespace string) bool {
+	if w.Cluster == nil {
+		return false
+	}
+	ctx, cancel := context.WithTimeout(ctx, lookupTimeout)
+	defer cancel()
+	var accounts corev1.ServiceAccountList
+	err := w.Cluster.ListLabelled(ctx, &accounts, namespace, labels.Set{"app.kubernetes.io/name": "certsts"})
+	return err == nil && len(accounts.Items) > 0
 }
 
 // A validator tells at kubectl apply what the status would tell later.

@@ -15,6 +15,9 @@ import (
 	"github.com/certsts/certsts/internal/snapshot"
 )
 
+// lookupTimeout bounds a read from the API server. It is below every webhook's own timeout.
+const lookupTimeout = 2 * time.Second
+
 // Webhooks is what they all work with.
 type Webhooks struct {
 	Snapshots *snapshot.Publisher
@@ -25,6 +28,8 @@ type Webhooks struct {
 	MaxDuration time.Duration
 	// ServerNames returns the DNS names, wildcards and IP addresses by which clients reach certsts.
 	ServerNames func() []string
+	// Cluster is nil in standalone mode.
+	Cluster *kube.Cluster
 	// Injector is nil where there is none.
 	Injector *Injector
 	Log      *slog.Logger
@@ -44,7 +49,9 @@ func (w *Webhooks) Handler() http.Handler {
 	mux.Handle("POST /guard", &admission.Webhook{Handler: admission.HandlerFunc(w.guard)})
 	mux.Handle("POST /validate", &admission.Webhook{Handler: w.byKind(validators)})
 	if w.Injector != nil {
-		mux.Handle("POST /inject", &admission.Webhook{Handler: admission.HandlerFunc(w.inject)})
+		mux.Handle("POST /inject", mutating(w.inject))
+		mux.Handle("POST /inject/serviceaccount", mutating(w.labelFromServiceAccount))
+		mux.Handle("POST /inject/ephemeral", mutating(w.injectEphemeral))
 	}
 	return mux
 }
