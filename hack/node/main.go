@@ -12,12 +12,12 @@ import (
 	"github.com/certsts/certsts/test/rig"
 )
 
-const greeting = `A one-node cluster runs, with cert-manager and a registry, and no route out. In another terminal:
+const greeting = `A one-node cluster runs, with cert-manager, a registry and the tutorial's images, and no route out. In another terminal:
 
   nsenter --all --target %s env PATH="%s:$PATH" KUBECONFIG=%s IMAGE=%s/certsts bash
   cd %s
 
-Then follow docs/install.md. Ctrl-C stops it all, and removes its data.
+Then follow docs/tutorial.md. Ctrl-C stops it all, and removes its data.
 `
 
 func main() {
@@ -27,6 +27,7 @@ func main() {
 			return
 		}
 		expect.NoError(t, box.Check())
+		rig.Tool(t, "aws") // nothing can be fetched in the box
 		// Only here is the id of a process in the box one that nsenter can take.
 		cmd := box.Command(t, fmt.Sprintf("$(pgrep -P $(pgrep -x unshare -P %d) -f 'box --inside')", os.Getpid()))
 		cmd.Stdout = os.Stdout
@@ -40,6 +41,7 @@ func main() {
 
 func run(t rig.T, target string) {
 	n := box.Start(t)
+	box.ImportTutorialImages(t)
 	path := []string{filepath.Dir(rig.Tool(t, "kubectl")), filepath.Dir(rig.Tool(t, "helm")), filepath.Dir(rig.Binary(t, "certsts"))}
 	fmt.Printf(greeting, target, strings.Join(path, ":"), n.Kubeconfig, box.Registry, rig.Path())
 	<-t.Context().Done()

@@ -17,7 +17,8 @@ import (
 	"github.com/certsts/certsts/test/rig"
 )
 
-const pauseImage = "box/pause:1"
+// PauseImage is the pods' sandbox. It has busybox at the path that this machine does.
+const PauseImage = "box/pause:1"
 
 // An Image is made of this machine's files, each at its own path.
 type Image struct {
@@ -32,7 +33,7 @@ func importPause(t rig.T) {
 	t.Helper()
 	busybox, err := exec.LookPath("busybox")
 	expect.NoError(t, err)
-	Image{Name: pauseImage, Program: []string{busybox, "sleep", "inf"}}.Import(t)
+	Image{Name: PauseImage, Program: []string{busybox, "sleep", "inf"}}.Import(t)
 }
 
 // Import gives the image to the node.
@@ -56,6 +57,14 @@ func (i Image) Import(t rig.T) {
 		runtime.GOARCH, program, "PATH="+filepath.Dir(i.Program[0]), digest.Sum(nil)))
 	rig.WriteFile(t, filepath.Join(dir, "manifest.json"), fmt.Sprintf(`[{"Config": "config.json", "RepoTags": [%q], "Layers": ["layer.tar"]}]`, i.Name))
 	rig.Run(t, rig.Shell(dir, "tar -c manifest.json config.json layer.tar | ctr --namespace k8s.io images import -"))
+}
+
+// ImportTutorialImages gives the node this machine's programs under the names of the images in the tutorial.
+func ImportTutorialImages(t rig.T) {
+	t.Helper()
+	text := rig.ReadFile(t, rig.Path("docs", "tutorial.md"))
+	Image{Name: regexp.MustCompile(`versity/\S+`).FindString(text), Program: []string{rig.Tool(t, "versitygw")}}.Import(t)
+	AWSCLI(t, regexp.MustCompile(`amazon/\S+`).FindString(text)).Import(t)
 }
 
 // AWSCLI returns an image of the AWS CLI, with its interpreter and the system's libraries.

@@ -28,14 +28,25 @@ const registryConfig = `{version: 0.1, log: {level: error, accesslog: {disabled:
 
 const containerdConfig = `version = 2
 [plugins."io.containerd.grpc.v1.cri"]
-sandbox_image = "` + pauseImage + `"
+sandbox_image = "` + PauseImage + `"
 restrict_oom_score_adj = true
 disable_apparmor = true
-cni = {bin_dir = "/usr/lib/cni", conf_dir = "/run/node/cni"}
+cni = {bin_dir = "/run/node/plugins", conf_dir = "/run/node/cni"}
 `
 
 const cniConfig = `{"cniVersion": "1.0.0", "name": "pods", "plugins": [{"type": "bridge", "bridge": "cni0", "isGateway": true, "hairpinMode": true,
-  "ipam": {"type": "host-local", "ranges": [[{"subnet": "10.244.0.0/24"}]], "routes": [{"dst": "10.96.0.0/24"}]}}]}`
+  "ipam": {"type": "host-local", "ranges": [[{"subnet": "10.244.0.0/24"}]], "routes": [{"dst": "10.96.0.0/24"}]}}, {"type": "hook"}]}`
+
+// hookPlugin is a chained CNI plugin. It runs the script of OnPodNetwork, if there is one, and passes the bridge's result on.
+const hookPlugin = `#!/bin/sh -e
+case $CNI_COMMAND in
+VERSION) echo '{"cniVersion": "1.0.0", "supportedVersions": ["1.0.0"]}' ;;
+ADD)
+	[ ! -e /run/node/hook ] || nsenter --net="$CNI_NETNS" sh -e /run/node/hook >&2 </dev/null
+	jq .prevResult
+	;;
+esac
+`
 
 // With protectKernelDefaults and no OOM score the kubelet writes no setting of the machine. Its short sync delivers Secrets sooner than a real one.
 const kubeletConfig = `apiVersion: kubelet.config.k8s.io/v1beta1
@@ -83,6 +94,10 @@ func Start(t rig.T, flags ...string) *Node {
 		t.Fatalf("a node runs only inside hack/box")
 	}
 	rig.Start(t, rig.Command("docker-registry", "serve", write(t, "registry.yaml", registryConfig)))
+	expect.NoError(t, os.Chmod(write(t, "plugins/hook", hookPlugin), 0o755))
+	for _, name := range []string{"bridge", "host-local", "loopback"} {
+		expect.NoError(t, os.Symlink("/usr/lib/cni/"+name, "/run/node/plugins/"+name))
+	}
 	write(t, "cni/pods.conflist", cniConfig)
 	containerd := rig.Start(t, rig.Command("containerd", "--log-level=warn", "--config", write(t, "containerd.toml", containerdConfig)))
 	n := &Node{Plane: plane.StartAt(t, plane.Options{Host: Host, Services: "10.96.0.0/24", FirstService: "10.96.0.1", Flags: flags}), flags: flags}
@@ -105,6 +120,9 @@ func Start(t rig.T, flags ...string) *Node {
 func write(t rig.T, name, content string) string {
 	return rig.WriteFile(t, filepath.Join("/run/node", name), content)
 }
+
+// OnPodNetwork has a shell script run in each new pod's network namespace before any of its containers, as a CNI plugin does. CNI_ARGS names the pod.
+func (*Node) OnPodNetwork(t rig.T, script string) { write(t, "hook", script) }
 
 // StartKubelet starts it under the node's own identity.
 func (n *Node) StartKubelet(t rig.T) {

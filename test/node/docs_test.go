@@ -5,7 +5,6 @@ package node
 import (
 	"encoding/json"
 	"path/filepath"
-	"regexp"
 	"testing"
 	"time"
 
@@ -20,9 +19,7 @@ func page(t *testing.T, name string) []string { return rig.Blocks(t, "docs/"+nam
 func TestTutorial(t *testing.T) {
 	t.Parallel()
 	onNode(t, func(c *cluster) {
-		text := rig.ReadFile(t, rig.Path("docs", "tutorial.md"))
-		box.Image{Name: regexp.MustCompile(`versity/\S+`).FindString(text), Program: []string{rig.Tool(t, "versitygw")}}.Import(t)
-		expect.Contains(t, text, importAWSCLI(t))
+		box.ImportTutorialImages(t)
 		expect.Contains(t, c.run(t, page(t, "tutorial")...), "Kubernetes-managed hosts file", "AccessDenied", `"namespace":"team-a","serviceAccount":"default"`)
 	})
 }

@@ -45,7 +45,9 @@ var prepared sync.Once
 func prepare(t *testing.T) {
 	shared = rig.Outliving(t).TempDir()
 	expect.NoError(t, os.Chmod(shared, 0o755))
-	rig.Tool(t, "aws")
+	for _, name := range []string{"aws", "data-applications", "pyiceberg"} {
+		rig.Tool(t, name)
+	}
 	build := exec.Command("bash", "-euo", "pipefail", "-c", `make image
 		export CGO_ENABLED=0
 		go build -trimpath -o "$0/app" ./test/node/app

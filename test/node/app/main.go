@@ -55,6 +55,16 @@ func main() {
 		fetch(args[0], args[1])
 	case "steady":
 		steady(args[0])
+	case "env":
+		printVariables(args)
+	case "crowd":
+		crowd(args[0])
+	case "unseekable":
+		unseekable(args[0])
+	case "expiry":
+		printExpiry()
+	case "proxy":
+		proxy(args[0])
 	}
 	fmt.Println("done")
 }
