@@ -41,6 +41,7 @@ func main() {
 
 func run(t rig.T, target string) {
 	n := box.Start(t)
+	fmt.Println("Importing the tutorial's images.")
 	box.ImportTutorialImages(t)
 	path := []string{filepath.Dir(rig.Tool(t, "kubectl")), filepath.Dir(rig.Tool(t, "helm")), filepath.Dir(rig.Binary(t, "certsts"))}
 	fmt.Printf(greeting, target, strings.Join(path, ":"), n.Kubeconfig, box.Registry, rig.Path())

@@ -124,11 +124,14 @@ func TestAgentsProbeIsFreeOfThePolicysLimits(t *testing.T) {
 		rig.Run(t, agent.Command(t, "--check"))
 	}
 	// The store keeps the one request that the policy allows, until the test ends.
-	arrived := make(chan struct{})
-	direct.spy.Handle(func(_ http.ResponseWriter, r *http.Request) { close(arrived); <-r.Context().Done() })
+	var arrived atomic.Bool
+	direct.spy.Handle(func(_ http.ResponseWriter, r *http.Request) {
+		arrived.Store(true)
+		<-r.Context().Done()
+	})
 	held := rig.Sign(t, st.Request(t, "GET /data/key", ""), st.all, time.Now())
 	go rig.Send(t, st.HTTP, held)
-	<-arrived
+	rig.Eventually(t, "the store has the request", func() error { return expect.Says(fmt.Sprint(arrived.Load()), "true") })
 	st.Call(t, st.all, "GET /data/key", "").Want(t, 503, "SlowDown", "the policy has its limit")
 	rig.Run(t, agent.Command(t, "--check"))
 

@@ -46,12 +46,15 @@ func TestMakeNodeSaysHowToEnterIt(t *testing.T) {
 	build.Dir = rig.Path()
 	rig.Run(t, build)
 	box.Command(t) // the tools take longer to build than a test waits
+	rig.Tool(t, "aws")
 	cmd := rig.Command(program)
 	cmd.Env = os.Environ()
 	node := rig.Start(t, cmd)
-	node.Await(t, "it runs", func() error { return expect.Says(node.Stdout.String(), "Ctrl-C") })
+	node.Await(t, "the cluster runs", func() error { return expect.Says(node.Stdout.String(), "Importing") })
+	node.Await(t, "it has its images", func() error { return expect.Says(node.Stdout.String(), "Ctrl-C") })
 	enter := regexp.MustCompile(`nsenter .*`).FindString(node.Stdout.String())
 	expect.Contains(t, rig.Run(t, exec.Command("bash", "-c", enter+" -c 'kubectl get nodes'")), " Ready ")
+	expect.Contains(t, rig.Run(t, exec.Command("bash", "-c", enter+" -c 'ctr --namespace k8s.io images list --quiet'")), "versity/versitygw:", "amazon/aws-cli:")
 	node.Terminate()
 	node.Wait()
 }
