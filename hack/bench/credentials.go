@@ -43,7 +43,7 @@ func (b *bench) assume(address string, certs []tls.Certificate, keepAlive bool) 
 		defer response.Body.Close()
 		body, err := io.ReadAll(response.Body)
 		if err == nil && (response.StatusCode != http.StatusOK || !bytes.Contains(body, []byte("</SessionToken>"))) {
-			err = fmt.Errorf("%s answered %d: %s", address, response.StatusCode, body)
+			err = fmt.Errorf("%s responded %d: %s", address, response.StatusCode, body)
 		}
 		return err
 	}
@@ -110,5 +110,5 @@ func (b *bench) memory() {
 	early := b.mebibytes(server.Process, "VmRSS")
 	b.repeat(call, func(made int64) bool { return made < 990_000 })
 	reportLimit(fmt.Sprintf("1,000,000 credentials: growth from %.0f MiB", early), 100*(b.mebibytes(server.Process, "VmRSS")/early-1), "%", 10)
-	expect.Equal(b, "the state folder", state(), before)
+	expect.Equal(b, "the state directory", state(), before)
 }

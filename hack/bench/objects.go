@@ -35,7 +35,7 @@ func (b *bench) replay(t target, check func(io.Reader) error, requests ...*http.
 		}
 		defer response.Body.Close()
 		if response.StatusCode != http.StatusOK {
-			return fmt.Errorf("%s answered %s", t.name, response.Status)
+			return fmt.Errorf("%s responded %s", t.name, response.Status)
 		}
 		return check(response.Body)
 	})

@@ -22,7 +22,7 @@ func NewCredentialsEndpoint(credentials *Credentials, token string, log *slog.Lo
 	return &CredentialsEndpoint{credentials: credentials, token: token, failures: newFailureLog(log)}
 }
 
-type answer struct {
+type credentialsResponse struct {
 	AccessKeyID     string    `json:"AccessKeyId,omitempty"`
 	SecretAccessKey string    `json:"SecretAccessKey,omitempty"`
 	Token           string    `json:"Token,omitempty"`
@@ -38,7 +38,7 @@ func (e *CredentialsEndpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) 
 		w.Header().Set("Connection", "close")
 		defer func() { _ = http.NewResponseController(w).SetReadDeadline(time.Now()) }() // it fails only on a closed connection
 	}
-	status, body := e.answer(r)
+	status, body := e.respond(r)
 	if status != http.StatusOK {
 		e.failures.record(r, failure{status: status, code: body.Code, reason: body.Message})
 	}
@@ -48,22 +48,22 @@ func (e *CredentialsEndpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) 
 	_ = json.NewEncoder(w).Encode(body) // a caller that is gone will ask again
 }
 
-func (e *CredentialsEndpoint) answer(r *http.Request) (int, answer) {
+func (e *CredentialsEndpoint) respond(r *http.Request) (int, credentialsResponse) {
 	if subtle.ConstantTimeCompare([]byte(r.Header.Get("Authorization")), []byte(e.token)) != 1 {
-		return http.StatusUnauthorized, answer{
+		return http.StatusUnauthorized, credentialsResponse{
 			Code: "Unauthorized", Message: "send the token file's content: set AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE or AWS_CONTAINER_AUTHORIZATION_TOKEN",
 		}
 	}
 	if r.Method != http.MethodGet || r.URL.Path != agentenv.CredentialsPath {
-		return http.StatusNotFound, answer{Code: "NotFound", Message: "the agent serves only GET " + agentenv.CredentialsPath}
+		return http.StatusNotFound, credentialsResponse{Code: "NotFound", Message: "the agent serves only GET " + agentenv.CredentialsPath}
 	}
 	c := e.credentials.usable(r.Context())
 	if c.valid() {
-		return http.StatusOK, answer{AccessKeyID: c.AccessKeyID, SecretAccessKey: c.SecretAccessKey, Token: c.SessionToken, Expiration: c.Expiration}
+		return http.StatusOK, credentialsResponse{AccessKeyID: c.AccessKeyID, SecretAccessKey: c.SecretAccessKey, Token: c.SessionToken, Expiration: c.Expiration}
 	}
 	message := "the agent has no credentials that are still valid"
 	if c.err != nil {
 		message += ": " + c.err.Error()
 	}
-	return http.StatusServiceUnavailable, answer{Code: "NoCredentials", Message: message}
+	return http.StatusServiceUnavailable, credentialsResponse{Code: "NoCredentials", Message: message}
 }

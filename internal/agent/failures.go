@@ -22,7 +22,7 @@ type failure struct {
 	code, reason, requestID string
 }
 
-// isFailure leaves out the statuses by which S3 answers an ordinary question, such as whether a key exists.
+// isFailure leaves out the statuses by which S3 responds to an ordinary question, such as whether a key exists.
 func isFailure(status int) bool {
 	switch status {
 	case http.StatusNotFound, http.StatusPreconditionFailed, http.StatusRequestedRangeNotSatisfiable:

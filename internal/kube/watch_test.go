@@ -19,11 +19,11 @@ func TestA404FromALoadBalancerProvesNoFreshness(t *testing.T) {
 	cluster, err := Connect(rig.WriteFile(t, filepath.Join(t.TempDir(), "config"),
 		"{clusters: [{name: c, cluster: {server: '"+balancer.URL+"'}}], contexts: [{name: c, context: {cluster: c}}], current-context: c}"), "home")
 	expect.NoError(t, err)
-	answerFor := func(list List) error {
+	errorFor := func(list List) error {
 		return cluster.Watch(t.Context(), Selection{List: list}, func(Change) {}).Wait(t.Context())
 	}
-	expect.Equal(t, "whether it counts for a CRD", isRefusal(answerFor(&v1alpha1.StsPolicyList{})), true)
-	err = answerFor(&corev1.SecretList{})
+	expect.Equal(t, "whether it counts for a CRD", isRefusal(errorFor(&v1alpha1.StsPolicyList{})), true)
+	err = errorFor(&corev1.SecretList{})
 	expect.Fails(t, err, "in the API server's place")
 	expect.Equal(t, "whether it counts for Secrets", isRefusal(err), false)
 }

@@ -131,7 +131,7 @@ func (n *Node) StartKubelet(t rig.T) {
 		append([]string{"--config", write(t, "kubelet.yaml", kubeletConfig), "--kubeconfig", n.KubeconfigOfNode(t), "--node-ip", Host}, n.flags...)...))
 }
 
-// startDNS answers for Services, and asks nobody else.
+// startDNS resolves Services, and asks nobody else.
 func (n *Node) startDNS(t rig.T) {
 	t.Helper()
 	hosts := write(t, "hosts/services", "")

@@ -94,7 +94,7 @@ func TestMC(t *testing.T) {
 	typed, own := st.Login(t, st.site.Client(t, "readwrite"), "&TokenRevokeType=ci"), st.Login(t, st.site.Client(t, "readonly"), "&TokenRevokeType=own")
 	mc("admin accesskey sts-revoke s tls:readwrite --token-type ci")
 	expect.Contains(t, try(own, "admin accesskey sts-revoke s --self --token-type own").String(), "exit 0")
-	expect.NoError(t, errors.Join(st.Revoked(t, typed), st.Revoked(t, own), st.Honours(t, st.credentials)))
+	expect.NoError(t, errors.Join(st.Revoked(t, typed), st.Revoked(t, own), st.Accepts(t, st.credentials)))
 	mc("admin accesskey sts-revoke s readwrite --all")
 	expect.NoError(t, st.Revoked(t, st.credentials))
 }

@@ -121,19 +121,19 @@ func TestAReplicaThatIsCutOffSaysSo(t *testing.T) {
 			lenient.Await(t, "it warns", func() error { return expect.Says(lenient.Stderr.String()[logged:], warning) })
 			rig.Eventually(t, "the strict one stops", func() error { return strict.Whoami(t, credentials).Is(503, "ServiceUnavailable") })
 			rig.Probe(t, "http://"+strict.Health+"/readyz").Want(t, 503, "")
-			expect.NoError(t, errors.Join(lenient.Honours(t, credentials), rig.Probe(t, "http://"+lenient.Health+"/readyz").Is(200, "")))
+			expect.NoError(t, errors.Join(lenient.Accepts(t, credentials), rig.Probe(t, "http://"+lenient.Health+"/readyz").Is(200, "")))
 
 			c.Kubectl(t, "-n", namespace, "delete", "stspolicy/reader")
 			b.set(passing)
 			c.Kubectl(t, "apply", "-f", "config/rbac")
 			rig.Eventually(t, "it has caught up", func() error {
-				answer := strict.Whoami(t, credentials)
-				expect.Equal(t, "whether the deleted policy is honoured", answer.Status == 200, false)
-				return answer.Is(403, "AccessDenied")
+				response := strict.Whoami(t, credentials)
+				expect.Equal(t, "whether the deleted policy is still in force", response.Status == 200, false)
+				return response.Is(403, "AccessDenied")
 			})
 			awaitLost(t, lenient, 0)
 			c.Put(t, policy)
-			awaitAll(t, []*rig.Server{lenient, strict}, "the policy is back", func(s *rig.Server) error { return s.Honours(t, credentials) })
+			awaitAll(t, []*rig.Server{lenient, strict}, "the policy is back", func(s *rig.Server) error { return s.Accepts(t, credentials) })
 			expect.Equal(t, "the warnings of one outage", strings.Count(lenient.Stderr.String()[logged:], warning), 1)
 		})
 	}
@@ -158,7 +158,7 @@ func TestAnOutageOfTheAPIServer(t *testing.T) {
 	awaitLost(t, survivor, 1)
 	rig.Probe(t, "http://"+survivor.Health+"/readyz").OK(t)
 	survivor.Call(t, survivor.Login(t, cert, ""), "PUT /data/key", "x").OK(t)
-	expect.NoError(t, survivor.Honours(t, typed))
+	expect.NoError(t, survivor.Accepts(t, typed))
 
 	c.StartAPIServer(t)
 	awaitLost(t, survivor, 0)

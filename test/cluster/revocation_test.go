@@ -54,7 +54,7 @@ func TestRevocation(t *testing.T) {
 		expect.Contains(t, c.TryApply(t, fmt.Sprintf(manifest, "both", "tokenRevokeType: ci, all: true")).String(), "exit 1", "either")
 		c.Kubectl(t, "-n", namespace, "label", "tokenrevocation/leak", "seen=yes")
 		c.Kubectl(t, "-n", namespace, "delete", "tokenrevocation/leak")
-		expect.NoError(t, errors.Join(first.Revoked(t, typed), first.Honours(t, renewed), first.Honours(t, untyped)))
+		expect.NoError(t, errors.Join(first.Revoked(t, typed), first.Accepts(t, renewed), first.Accepts(t, untyped)))
 		c.Apply(t, fmt.Sprintf(manifest, "all", "all: true"))
 		awaitRevoked(untyped)
 	})
@@ -70,7 +70,7 @@ func TestRevocation(t *testing.T) {
 		fresh := first.Login(t, cert, "")
 		c.Kubectl(t, "apply", "-f", "config/rbac")
 		c.AwaitReason(t, "tokenrevocation/stuck", "Ready")
-		expect.NoError(t, errors.Join(first.Honours(t, fresh), replicas[1].Honours(t, fresh)))
+		expect.NoError(t, errors.Join(first.Accepts(t, fresh), replicas[1].Accepts(t, fresh)))
 	})
 
 	t.Run("a damaged or deleted ledger brings no token back", func(t *testing.T) {
@@ -98,7 +98,7 @@ func TestRevocation(t *testing.T) {
 		awaitAll(t, replicas, "it is off", func(s *rig.Server) error { return s.Assume(t, cert, "").Is(503, "STSNotInitialized") })
 		c.AwaitReason(t, "identitytls/default", "Disabled")
 		c.Kubectl(t, "-n", namespace, "delete", "configmap/certsts-switches")
-		awaitAll(t, replicas, "it is back", func(s *rig.Server) error { return s.Honours(t, admin) })
+		awaitAll(t, replicas, "it is back", func(s *rig.Server) error { return s.Accepts(t, admin) })
 	})
 
 	t.Run("a revocation survives kill -9", func(t *testing.T) {
@@ -112,10 +112,10 @@ func TestRevocation(t *testing.T) {
 		old := strings.Fields(keys("rotate"))[0]
 		first.AwaitLog(t, `"keys":2`)
 		fresh := first.Login(t, cert, "")
-		expect.NoError(t, errors.Join(replicas[1].Honours(t, fresh), replicas[1].Honours(t, admin)))
+		expect.NoError(t, errors.Join(replicas[1].Accepts(t, fresh), replicas[1].Accepts(t, admin)))
 		keys("remove", old)
 		awaitAll(t, replicas, "the old key is gone", func(s *rig.Server) error { return s.Whoami(t, admin).Is(403, "InvalidAccessKeyId") })
-		expect.NoError(t, replicas[1].Honours(t, fresh))
+		expect.NoError(t, replicas[1].Accepts(t, fresh))
 	})
 }
 
@@ -126,7 +126,7 @@ func BenchmarkRevocationDelay(b *testing.B) {
 	var delays []time.Duration
 	for b.Loop() {
 		credentials := replicas[0].Login(b, cert, "&TokenRevokeType=job")
-		expect.NoError(b, replicas[1].Honours(b, credentials))
+		expect.NoError(b, replicas[1].Accepts(b, credentials))
 		replicas[0].Revoke(b, credentials, "").Want(b, 204, "")
 		acknowledged := time.Now()
 		rig.Eventually(b, "the other refuses", func() error { return replicas[1].Revoked(b, credentials) })

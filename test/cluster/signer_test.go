@@ -22,7 +22,7 @@ import (
 	"github.com/certsts/certsts/test/rig"
 )
 
-// BenchmarkPodCertificates makes 1,000 requests at once, and measures from the first until the last is answered.
+// BenchmarkPodCertificates makes 1,000 requests at once, and measures from the first until the last is responded.
 func BenchmarkPodCertificates(b *testing.B) {
 	const count = 1000
 	c, _, request := startSigner(b)

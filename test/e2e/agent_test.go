@@ -130,13 +130,13 @@ func TestDeny(t *testing.T) {
 	st := bare(t)
 	leaf := fixture.Client(t, "readonly", st.site.CA)
 	cert, file := new(leaf.TLS()), rig.WriteFile(t, st.site.Path("chain.pem"), st.site.CA.PEM()+leaf.PEM())
-	answer := st.Assume(t, cert, "")
-	hash := st.Audit(t, answer.RequestID())[0].KeyHash
+	response := st.Assume(t, cert, "")
+	hash := st.Audit(t, response.RequestID())[0].KeyHash
 	deny := func(args ...string) string {
 		return certsts(t, append([]string{"deny", "--manifests", st.site.Path("manifests")}, args...)...).String()
 	}
 	expect.Contains(t, deny(file), "exit 0", "denied: "+hash)
-	rig.Eventually(t, "it is denied", func() error { return st.Whoami(t, answer.Credentials(t)).Is(403, "AccessDenied", "revoked") })
+	rig.Eventually(t, "it is denied", func() error { return st.Whoami(t, response.Credentials(t)).Is(403, "AccessDenied", "revoked") })
 	st.as(t, "readonly")
 	expect.Contains(t, deny(strings.ToUpper(hash)), "denied already")
 	expect.Contains(t, deny(rig.Hash("other"), "no-such-file"), "exit 1", "neither a file nor a key hash")

@@ -68,15 +68,15 @@ func TestMisplacedSecretsAreNotEchoed(t *testing.T) {
 	swapped.AccessKeyID, cut.SessionToken = st.all.SecretAccessKey, st.all.SessionToken[:100]
 	broken := st.presign(t, st.all, "GET /data/key", "", time.Now(), "600")
 	broken.URL.RawQuery = strings.Replace(broken.URL.RawQuery, "&X-Amz-SignedHeaders", "%zz&X-Amz-SignedHeaders", 1)
-	for _, answer := range []rig.Response{
+	for _, response := range []rig.Response{
 		st.Call(t, swapped, "GET /data/key", ""), st.Call(t, cut, "GET /data/key", ""), rig.Send(t, st.HTTP, broken),
 		rig.Send(t, st.HTTP, st.presign(t, st.all, "GET /data?policy", "", time.Now(), "600")),
 		st.postForm(t, st.signForm(st.all, `["odd"]`), "x"),
 	} {
-		if answer.Status < 400 {
-			t.Errorf("got %d", answer.Status)
+		if response.Status < 400 {
+			t.Errorf("got %d", response.Status)
 		}
-		st.Audit(t, answer.RequestID())
+		st.Audit(t, response.RequestID())
 	}
 }
 

@@ -134,7 +134,7 @@ func TestABadBodyNeverBecomesAnObject(t *testing.T) {
 	for upstream, s := range map[string]setup{"auto": {}, "strip": {args: strip}, "strip over TLS": {tls: true, args: strip}, "agent": {}} {
 		st := s.start(t)
 		if upstream == "agent" {
-			// The agent answers without waiting for the gateway, whose trial of the store must not be in progress at the end.
+			// The agent responds without waiting for the gateway, whose probe of the store must not be in progress at the end.
 			st.putWithTrailer(t, "PUT /data/old").OK(t)
 			st, _ = st.throughAgent(t, "readwrite")
 		}
@@ -146,8 +146,8 @@ func TestABadBodyNeverBecomesAnObject(t *testing.T) {
 						content := hex.EncodeToString(fixture.Content(size / 2))
 						request, body := mode(t, st, "PUT /data/"+key, content)
 						if spoilt := spoil(body, content); spoilt != body {
-							if answer := st.sendBody(t, request, spoilt); answer.Status != 400 && answer.Status != 403 {
-								t.Errorf("%s, %s, %s, %d bytes: got %d %s (%v)", upstream, name, fault, size, answer.Status, answer.Body, answer.Err)
+							if response := st.sendBody(t, request, spoilt); response.Status != 400 && response.Status != 403 {
+								t.Errorf("%s, %s, %s, %d bytes: got %d %s (%v)", upstream, name, fault, size, response.Status, response.Body, response.Err)
 							}
 						}
 					}
@@ -172,19 +172,19 @@ func TestContinueComesOnlyAfterAuthorization(t *testing.T) {
 	t.Parallel()
 	st := setup{}.start(t)
 	const waits = "Expect: 100-continue"
-	st.dial(t, st.head(t, st.as(t, "readonly"), "PUT /data/key", 5, waits)).answer(t).Want(t, 403, "AccessDenied")
+	st.dial(t, st.head(t, st.as(t, "readonly"), "PUT /data/key", 5, waits)).readResponse(t).Want(t, 403, "AccessDenied")
 
 	conn := st.dial(t, st.head(t, st.all, "PUT /data/key", 5, waits))
-	conn.answer(t).Want(t, 100, "")
+	conn.readResponse(t).Want(t, 100, "")
 	conn.send(t, "hello")
-	conn.answer(t).OK(t)
+	conn.readResponse(t).OK(t)
 
-	// An empty body gets one too, and the next request on the connection is answered.
+	// An empty body gets one too, and the next request on the connection is responded.
 	conn.send(t, st.head(t, st.all, "PUT /data/empty", 0, waits))
-	conn.answer(t).Want(t, 100, "")
-	conn.answer(t).OK(t)
+	conn.readResponse(t).Want(t, 100, "")
+	conn.readResponse(t).OK(t)
 	conn.send(t, st.head(t, st.all, "GET /data/key", 0))
-	expect.Equal(t, "the object", conn.answer(t).OK(t).Body, "hello")
+	expect.Equal(t, "the object", conn.readResponse(t).OK(t).Body, "hello")
 }
 
 func TestPresignedChecksumCountsUnlessItIsThatOfNothing(t *testing.T) {

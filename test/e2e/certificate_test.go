@@ -100,14 +100,14 @@ func TestCertificateRules(t *testing.T) {
 		{"a built-in does not stand in for an invalid policy", leaf("diagnostics", root), denied, `"diagnostics"`},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			answer := server.Assume(t, &c.cert, "")
+			response := server.Assume(t, &c.cert, "")
 			switch c.code {
 			case "":
-				expect.NoError(t, server.Honours(t, answer.Credentials(t)))
+				expect.NoError(t, server.Accepts(t, response.Credentials(t)))
 			case denied:
-				answer.Want(t, 403, denied, c.says)
+				response.Want(t, 403, denied, c.says)
 			default:
-				answer.Want(t, 400, c.code, c.says)
+				response.Want(t, 400, c.code, c.says)
 			}
 		})
 	}

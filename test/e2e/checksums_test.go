@@ -17,7 +17,7 @@ var streamed = strings.Repeat("x", 100_000)
 
 func hasTrailer(r *http.Request) bool { return r.Header.Get("X-Amz-Trailer") != "" }
 
-// withUploads answers the requests of a multipart upload, and leaves the PUTs to put.
+// withUploads serves the requests of a multipart upload, and leaves the PUTs to put.
 func withUploads(put http.HandlerFunc) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		switch {
@@ -76,7 +76,7 @@ func TestNoClientPushesAModernStoreIntoStripping(t *testing.T) {
 	skipUnless(t, keepsChecksums, "checksums to lose")
 	st := setup{spy: true}.start(t)
 	const crc = "X-Amz-Checksum-Crc32: "
-	for _, answer := range []rig.Response{
+	for _, response := range []rig.Response{
 		st.putWithTrailer(t, "PUT /absent/key"),
 		st.Call(t, st.all, "PUT /data/key", streamed, "X-Amz-Content-Sha256: "+rig.Hash("other"), crc+fixture.CRC32(streamed)),
 		st.Call(t, st.all, "PUT /data/key", "x", contentMD5("other"), crc+fixture.CRC32("x")),
@@ -84,8 +84,8 @@ func TestNoClientPushesAModernStoreIntoStripping(t *testing.T) {
 		st.putWithTrailer(t, "PUT /data/key", contentMD5("other")),
 		st.putWithTrailer(t, "PUT /data/key?partNumber=1&uploadId=absent"),
 	} {
-		if answer.Status/100 != 4 {
-			t.Errorf("the client's own fault got %d: %+v", answer.Status, st.Audit(t, answer.RequestID()))
+		if response.Status/100 != 4 {
+			t.Errorf("the client's own fault got %d: %+v", response.Status, st.Audit(t, response.RequestID()))
 		}
 	}
 	st.putWithTrailer(t, "PUT /data/key").OK(t)

@@ -35,7 +35,7 @@ func TestStoredSwitches(t *testing.T) {
 	st.Whoami(t, admin).Want(t, 403, "AccessDenied")
 	st.site.Start(t).Assume(t, st.site.Client(t, "readonly"), "").Want(t, 503, "STSNotInitialized", "delete the stored switches")
 	expect.NoError(t, os.Remove(st.site.Path("state", "switches.json")))
-	rig.Eventually(t, "the lock-out ends", func() error { return st.Honours(t, admin) })
+	rig.Eventually(t, "the lock-out ends", func() error { return st.Accepts(t, admin) })
 }
 
 func TestBadConfigRequests(t *testing.T) {

@@ -10,7 +10,7 @@ import (
 	"github.com/certsts/certsts/test/expect"
 )
 
-// requestShaped is content that a store would answer, if it read it where a request belongs. It is large enough for the gateway to ask first.
+// requestShaped is content that a store would response, if it read it where a request belongs. It is large enough for the gateway to ask first.
 var requestShaped = strings.Repeat("GET /other/key HTTP/1.1\r\nHost: store\r\nX-Filler: "+strings.Repeat("x", 4000)+"\r\n\r\n", 300)
 
 // Ceph refuses an upload without inviting its content, keeps the connection, and takes what comes next for a request.
@@ -32,7 +32,7 @@ func TestContentIsNeverTakenForARequest(t *testing.T) {
 			n, _ := io.CopyN(io.Discard, in, 1)    // it ends with a reset
 			uninvited <- n
 		})
-		st.dial(t, st.head(t, st.all, "PUT /absent/key", len(requestShaped))+requestShaped).answer(t).Want(t, 404, "NoSuchBucket")
+		st.dial(t, st.head(t, st.all, "PUT /absent/key", len(requestShaped))+requestShaped).readResponse(t).Want(t, 404, "NoSuchBucket")
 		expect.Equal(t, "the bytes that follow a refusal which comes "+name, <-uninvited, 0)
 	}
 }
@@ -46,7 +46,7 @@ func TestUploadSucceedsOnAStoreThatNeverSends100Continue(t *testing.T) {
 		content := make([]byte, r.ContentLength)
 		if _, err := io.ReadFull(in, content); err == nil {
 			stored <- string(content)
-			_, _ = io.WriteString(conn, "HTTP/1.1 200 OK\r\nContent-Length: 0\r\n\r\n") // the client's answer shows whether it arrived
+			_, _ = io.WriteString(conn, "HTTP/1.1 200 OK\r\nContent-Length: 0\r\n\r\n") // the client's response shows whether it arrived
 		}
 	})
 	st.Call(t, st.all, "PUT /data/key", requestShaped).OK(t)
@@ -58,7 +58,7 @@ func TestARefusedUploadAffectsNoOtherRequest(t *testing.T) {
 	st := setup{}.start(t)
 	st.store.Put(t, "data", "key", []byte("mine"))
 	for range 20 {
-		st.dial(t, st.head(t, st.all, "PUT /absent/key", len(requestShaped))+requestShaped).answer(t).Want(t, 404, "NoSuchBucket")
-		expect.Equal(t, "the next answer", st.Call(t, st.all, "GET /data/key", "").OK(t).Body, "mine")
+		st.dial(t, st.head(t, st.all, "PUT /absent/key", len(requestShaped))+requestShaped).readResponse(t).Want(t, 404, "NoSuchBucket")
+		expect.Equal(t, "the next response", st.Call(t, st.all, "GET /data/key", "").OK(t).Body, "mine")
 	}
 }

@@ -90,9 +90,9 @@ func TestLoginsAndRevocationHaveRoomAfterManyGreedyCallers(t *testing.T) {
 		name := fmt.Sprint("greedy", i)
 		st.applyAndAwait(t, name, fixture.Policy(name, allowAll))
 		upload := st.head(t, st.as(t, name), "PUT /data/key", 1, "Expect: 100-continue")
-		response := st.dial(t, upload).answer(t).Want(t, 100, "")
+		response := st.dial(t, upload).readResponse(t).Want(t, 100, "")
 		for response.Status == http.StatusContinue {
-			response = st.dial(t, upload).answer(t)
+			response = st.dial(t, upload).readResponse(t)
 		}
 		response.Want(t, 503, "SlowDown")
 	}
@@ -113,7 +113,7 @@ func TestCallersAtOneAddressAreToldApart(t *testing.T) {
 	st := stubbed(t, endless, "--max-requests=16")
 	noisy, refused := st.as(t, "consoleAdmin"), 0
 	for range 32 {
-		if st.dial(t, st.head(t, noisy, "PUT /data/key", 1, "Expect: 100-continue")).answer(t).Is(503, "SlowDown", "this caller has its share") == nil {
+		if st.dial(t, st.head(t, noisy, "PUT /data/key", 1, "Expect: 100-continue")).readResponse(t).Is(503, "SlowDown", "this caller has its share") == nil {
 			refused++
 		}
 	}
@@ -134,11 +134,11 @@ func TestLimitsOfAPolicy(t *testing.T) {
 	rig.Eventually(t, "it may go on", func() error { return st.Call(t, c, "GET /data/key", "").Is(200, "") })
 
 	held := st.dial(t, st.head(t, st.as(t, "narrow"), "PUT /data/key", 1, "Expect: 100-continue"))
-	held.answer(t).Want(t, 100, "")
+	held.readResponse(t).Want(t, 100, "")
 	other := st.as(t, "narrow")
 	expect.Equal(t, "Retry-After", st.Call(t, other, "GET /data/key", "").Want(t, 503, "SlowDown", "1 requests in flight").Header.Get("Retry-After"), "1")
 	st.Call(t, st.all, "GET /data/key", "").OK(t)
 	held.send(t, "x")
-	held.answer(t).OK(t)
+	held.readResponse(t).OK(t)
 	rig.Eventually(t, "the slot is free", func() error { return st.Call(t, other, "GET /data/key", "").Is(200, "") })
 }

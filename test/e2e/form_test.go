@@ -71,10 +71,10 @@ func TestFormUpload(t *testing.T) {
 	for _, size := range []int{0, 10, 5 << 20, 10<<20 + 1} {
 		content := fixture.Content(size)
 		f := signed(`["starts-with","$Content-Type","image/"]`, `["eq","$x-amz-meta-by","me"]`).with("Content-Type", "image/png").with("X-Amz-Meta-By", "me").with("x-ignore-this", "1")
-		answer := st.postForm(t, f, string(content)).Want(t, 204, "")
+		response := st.postForm(t, f, string(content)).Want(t, 204, "")
 		expect.Equal(t, "the object", st.store.Get(t, "data", "up/cat 1.png"), content)
 		head := st.Call(t, st.all, "HEAD /data/up/cat%201.png", "").Header
-		expect.Equal(t, "its headers", []string{head.Get("Content-Type"), head.Get("X-Amz-Meta-By"), head.Get("Etag")}, []string{"image/png", "me", answer.Header.Get("Etag")})
+		expect.Equal(t, "its headers", []string{head.Get("Content-Type"), head.Get("X-Amz-Meta-By"), head.Get("Etag")}, []string{"image/png", "me", response.Header.Get("Etag")})
 	}
 	created := st.postForm(t, signed(`{"success_action_status":201}`).with("success_action_status", "201"), "x").Want(t, 201, "")
 	expect.Contains(t, created.Body, "<Location>https://"+st.S3+"/data/up/cat%201.png</Location>", "<Key>up/cat 1.png</Key>")
@@ -121,9 +121,9 @@ func TestEachFormConditionIsEnforced(t *testing.T) {
 		{"fields past the limit", signed().with("x-ignore-this", strings.Repeat("x", 128<<10)), 1, "MalformedPOSTRequest", "131072"},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			answer := st.postForm(t, c.form, strings.Repeat("x", c.size))
-			expect.Equal(t, "the code of "+answer.Body, answer.Code, c.code)
-			expect.Contains(t, answer.Message, c.says)
+			response := st.postForm(t, c.form, strings.Repeat("x", c.size))
+			expect.Equal(t, "the code of "+response.Body, response.Code, c.code)
+			expect.Contains(t, response.Message, c.says)
 			st.wantKeys(t)
 		})
 	}
@@ -146,10 +146,10 @@ func TestCORS(t *testing.T) {
 	refused := preflight("https://example.com.evil.example").Want(t, 403, "AccessDenied", "--cors-allowed-origins")
 	expect.Equal(t, "a stranger's origin", refused.Header.Get("Access-Control-Allow-Origin"), "")
 	st.spy.WantNothing(t)
-	for _, answer := range []rig.Response{
+	for _, response := range []rig.Response{
 		allowed, st.Call(t, st.all, "GET /data/key", "", "Origin: "+origin).OK(t),
 		rig.Send(t, st.HTTP, st.Request(t, "GET /data/key", "", "Origin: "+origin)).Want(t, 403, "AccessDenied"),
 	} {
-		expect.Equal(t, "the origin", answer.Header.Get("Access-Control-Allow-Origin"), origin)
+		expect.Equal(t, "the origin", response.Header.Get("Access-Control-Allow-Origin"), origin)
 	}
 }

@@ -116,8 +116,8 @@ func TestARefusedHeadBucketNamesOnlyTheRegion(t *testing.T) {
 	st := setup{spy: true}.start(t)
 	c := st.as(t, "writeonly")
 	for _, route := range []string{"HEAD /data", "HEAD /absent"} {
-		for _, answer := range []rig.Response{st.Call(t, c, route, ""), rig.Send(t, st.HTTP, st.Request(t, route, ""))} {
-			expect.Equal(t, "the region", answer.Want(t, 403, "").Header.Get("X-Amz-Bucket-Region"), rig.Region)
+		for _, response := range []rig.Response{st.Call(t, c, route, ""), rig.Send(t, st.HTTP, st.Request(t, route, ""))} {
+			expect.Equal(t, "the region", response.Want(t, 403, "").Header.Get("X-Amz-Bucket-Region"), rig.Region)
 		}
 	}
 	st.spy.WantNothing(t)
@@ -194,8 +194,8 @@ func TestOneOddKeySpoilsNoOther(t *testing.T) {
 	}
 	expect.Equal(t, "the listing", listed, keys)
 	expect.Equal(t, "the key after a marker", element(t, st.Call(t, st.all, "GET /data?marker="+url.QueryEscape(`dir/a\x2db.mount`), ""), "Key"), "dir/z")
-	if answer := st.Call(t, st.all, "GET /data?prefix=dir/.", ""); rig.ChosenStore != rig.MinIO || answer.Status == http.StatusOK {
-		expect.Equal(t, "the dotfile", element(t, answer, "Key"), "dir/.hidden")
+	if response := st.Call(t, st.all, "GET /data?prefix=dir/.", ""); rig.ChosenStore != rig.MinIO || response.Status == http.StatusOK {
+		expect.Equal(t, "the dotfile", element(t, response, "Key"), "dir/.hidden")
 	}
 
 	result, err := st.SDK(st.all).DeleteObjects(t.Context(), &s3.DeleteObjectsInput{Bucket: data, Delete: &batch})

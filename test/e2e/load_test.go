@@ -61,10 +61,10 @@ func TestClientsThatStallAreDropped(t *testing.T) {
 	refused := st.dial(t, "PUT /data/key HTTP/1.1\r\nHost: x\r\nContent-Length: 100\r\n\r\n")
 	st.dial(t, st.head(t, st.all, "GET /data/endless", 0)) // never read
 
-	idle.answer(t).OK(t)
-	refused.answer(t).Want(t, 403, "AccessDenied")
+	idle.readResponse(t).OK(t)
+	refused.readResponse(t).Want(t, 403, "AccessDenied")
 	for _, conn := range stalled {
-		conn.answer(t).Want(t, 400, "RequestTimeout", "stalled")
+		conn.readResponse(t).Want(t, 400, "RequestTimeout", "stalled")
 	}
 	for _, conn := range append(stalled, slowHeaders, idle, refused) {
 		conn.awaitClose(t)
@@ -80,19 +80,19 @@ func TestLoadIsShedAndTheServerRecovers(t *testing.T) {
 		var held []*wire
 		rig.Eventually(t, "load is shed", func() error {
 			conn := st.dial(t, st.head(t, st.all, "PUT /data/key", 1, "Expect: 100-continue"))
-			answer := conn.answer(t)
-			if answer.Status == http.StatusContinue {
+			response := conn.readResponse(t)
+			if response.Status == http.StatusContinue {
 				held = append(held, conn)
 			}
 			if len(held) < 4 {
 				return errors.New("there is room")
 			}
-			return answer.Is(503, "SlowDown", says)
+			return response.Is(503, "SlowDown", says)
 		})
 		expect.Equal(t, "the requests admitted", len(held), 4)
 		for _, conn := range held {
 			conn.send(t, "x")
-			conn.answer(t).OK(t)
+			conn.readResponse(t).OK(t)
 			expect.NoError(t, conn.Close())
 		}
 		rig.Eventually(t, "it recovers", func() error { return st.Call(t, st.all, "GET /data/key", "").Is(200, "") })
@@ -106,21 +106,21 @@ func TestSIGTERMLetsTransfersFinish(t *testing.T) {
 	content := fixture.Content(24 << 20)
 	st.store.Put(t, "data", "down", content)
 	upload, download := st.dial(t, st.head(t, st.all, "PUT /data/up", 4, "Expect: 100-continue")), st.dial(t, st.head(t, st.all, "GET /data/down", 0))
-	upload.answer(t).Want(t, 100, "")
+	upload.readResponse(t).Want(t, 100, "")
 	_, err := download.in.Peek(1)
 	expect.NoError(t, err)
 
 	st.Terminate()
 	rig.Eventually(t, "it accepts no more", func() error {
 		if st.Assume(t, nil, "").Err == nil {
-			return errors.New("it answered")
+			return errors.New("it responded")
 		}
 		return nil
 	})
 	rig.Probe(t, "http://"+st.Health+"/readyz").Want(t, 503, "")
 	upload.send(t, "late")
-	stored := upload.answer(t).OK(t)
-	expect.Equal(t, "the download", []byte(download.answer(t).OK(t).Body), content)
+	stored := upload.readResponse(t).OK(t)
+	expect.Equal(t, "the download", []byte(download.readResponse(t).OK(t).Body), content)
 	expect.Equal(t, "the exit status", st.Wait(), 0)
 	expect.Equal(t, "the upload", string(st.store.Get(t, "data", "up")), "late")
 	expect.Contains(t, st.Stdout.String(), stored.RequestID())
@@ -178,12 +178,12 @@ func TestNoRequestSeesHalfAChange(t *testing.T) {
 	for range 4 {
 		wg.Go(func() {
 			for sent := 0; !done.Load() && sent < 100_000; sent++ {
-				answer := st.Call(t, c, "PUT /data/key", "", "X-Amz-Copy-Source: data/source")
-				if err := errors.Join(answer.Is(403, "AccessDenied"), st.Honours(t, st.all)); err != nil {
+				response := st.Call(t, c, "PUT /data/key", "", "X-Amz-Copy-Source: data/source")
+				if err := errors.Join(response.Is(403, "AccessDenied"), st.Accepts(t, st.all)); err != nil {
 					t.Error(err)
 					return
 				}
-				messages.Store(answer.Message, true)
+				messages.Store(response.Message, true)
 			}
 		})
 	}
@@ -207,11 +207,11 @@ func TestInputsPastTheirLimits(t *testing.T) {
 	huge := st.all
 	huge.SessionToken = long(token.MaxLength + 1)
 	st.Call(t, huge, "GET /data/key", "").Want(t, 403, "InvalidAccessKeyId")
-	st.dial(t, "GET / HTTP/1.1\r\nHost: x\r\nX: "+long(70<<10)+"\r\n\r\n").answer(t).Want(t, 431, "")
+	st.dial(t, "GET / HTTP/1.1\r\nHost: x\r\nX: "+long(70<<10)+"\r\n\r\n").readResponse(t).Want(t, 431, "")
 	st.Call(t, st.all, "PUT /data/key", "", "X-Amz-Meta-A: "+long(16<<10+1)).Want(t, 400, "InvalidArgument", "16384")
 	st.Call(t, st.all, "GET /data?prefix="+long(4097), "").Want(t, 400, "InvalidArgument", "4096")
 	st.Call(t, st.all, "GET /data?"+strings.Repeat("a&", 257), "").Want(t, 400, "InvalidArgument", "256")
-	st.dial(t, st.head(t, st.all, "POST /data?delete", xmltree.MaxSize+1)).answer(t).Want(t, 400, "MaxMessageLengthExceeded", "8388608")
+	st.dial(t, st.head(t, st.all, "POST /data?delete", xmltree.MaxSize+1)).readResponse(t).Want(t, 400, "MaxMessageLengthExceeded", "8388608")
 	st.Call(t, st.all, "POST /data?delete", "<Delete>"+strings.Repeat("<Object><Key>k</Key></Object>", 1001)+"</Delete>").Want(t, 400, "MalformedXML", "1000")
 	st.Call(t, st.all, "PUT /data?tagging", strings.Repeat("<Tagging>", 100)).Want(t, 400, "MalformedXML", "16 levels")
 	st.Call(t, st.all, "PUT /data?tagging", `<!DOCTYPE a [<!ENTITY b "c">]><Tagging/>`).Want(t, 400, "MalformedXML", "DOCTYPE")

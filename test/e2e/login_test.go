@@ -63,7 +63,7 @@ func TestLoginAndRevoke(t *testing.T) {
 	expect.Contains(t, rig.Try(t, st.cli(t, "readwrite", "revoke", "readonly", "--all")).String(), "exit 1", "403 AccessDenied")
 	expect.Contains(t, rig.Try(t, st.cli(t, "readwrite", "revoke", "", "--all")).String(), "exit 1", "not empty")
 	rig.Run(t, st.cli(t, "readwrite", "revoke", "--revoke-type", "a 'b'"))
-	expect.NoError(t, errors.Join(st.Revoked(t, c), st.Honours(t, other)))
+	expect.NoError(t, errors.Join(st.Revoked(t, c), st.Accepts(t, other)))
 	expect.Contains(t, rig.Run(t, st.cli(t, "consoleAdmin", "revoke", "readonly", "--all", "-o", "json")), `"all": true`)
 	expect.NoError(t, st.Revoked(t, other))
 }
@@ -96,7 +96,7 @@ func TestLoginTakesKeysAsPeopleHaveThem(t *testing.T) {
 	for name, result := range works {
 		t.Run(name, func(t *testing.T) {
 			expect.Equal(t, "stderr", result.Stderr, "")
-			expect.NoError(t, st.Honours(t, parseLogin(t, result.Stdout)))
+			expect.NoError(t, st.Accepts(t, parseLogin(t, result.Stdout)))
 		})
 	}
 	for says, result := range map[string]rig.Result{
@@ -131,7 +131,7 @@ func TestAgentSurvivesServerOutages(t *testing.T) {
 		return rig.Credentials{AccessKeyID: c.AccessKeyID, SecretAccessKey: c.SecretAccessKey, SessionToken: c.SessionToken}
 	}
 	first := retrieve()
-	expect.NoError(t, st.Honours(t, first))
+	expect.NoError(t, st.Accepts(t, first))
 
 	st.Kill()
 	renewed := fixture.Client(t, "readonly", site.CA, fixture.Valid(-time.Hour, time.Hour))

@@ -17,11 +17,11 @@ import (
 	"github.com/certsts/certsts/test/rig"
 )
 
-func element(t *testing.T, answer rig.Response, name string) string {
+func element(t *testing.T, response rig.Response, name string) string {
 	t.Helper()
-	match := regexp.MustCompile("<" + name + ">(.*?)</").FindStringSubmatch(answer.OK(t).Body)
+	match := regexp.MustCompile("<" + name + ">(.*?)</").FindStringSubmatch(response.OK(t).Body)
 	if match == nil {
-		t.Fatalf("there is no <%s> in %s", name, answer.Body)
+		t.Fatalf("there is no <%s> in %s", name, response.Body)
 	}
 	return match[1]
 }
@@ -42,8 +42,8 @@ func TestSettingsReachTheStore(t *testing.T) {
 		{"/locked/key?legal-hold", "<LegalHold><Status>OFF</Status></LegalHold>", "OFF"},
 		{"/locked?object-lock", "<ObjectLockConfiguration><ObjectLockEnabled>Enabled</ObjectLockEnabled><Rule><DefaultRetention><Mode>GOVERNANCE</Mode><Days>3</Days></DefaultRetention></Rule></ObjectLockConfiguration>", "<Days>3<"},
 	} {
-		if answer := st.Call(t, st.all, "PUT "+c.path, c.body); answer.Status/100 != 2 {
-			t.Errorf("PUT %s: %d %s", c.path, answer.Status, answer.Body)
+		if response := st.Call(t, st.all, "PUT "+c.path, c.body); response.Status/100 != 2 {
+			t.Errorf("PUT %s: %d %s", c.path, response.Status, response.Body)
 		}
 		expect.Contains(t, st.Call(t, st.all, "GET "+c.path, "").OK(t).Body, c.shows)
 	}
@@ -81,11 +81,11 @@ func TestMultipartOperations(t *testing.T) {
 	expect.Equal(t, "the object", string(st.store.Get(t, "data", "a b")), "2345")
 	st.wantKeys(t, "a b")
 
-	for _, answer := range []rig.Response{
+	for _, response := range []rig.Response{
 		done.OK(t), st.Call(t, st.all, "GET /", "").OK(t), st.Call(t, st.all, "GET /data", "").OK(t), st.Call(t, st.all, "PUT /made", "").OK(t),
 		st.Call(t, st.all, "GET /absent", "").Want(t, 404, "NoSuchBucket"),
 	} {
-		expect.Lacks(t, uploads+answer.Body+fmt.Sprint(answer.Header), st.store.Key.AccessKeyID, strings.TrimPrefix(st.store.URL, "http://"))
+		expect.Lacks(t, uploads+response.Body+fmt.Sprint(response.Header), st.store.Key.AccessKeyID, strings.TrimPrefix(st.store.URL, "http://"))
 	}
 }
 
@@ -120,11 +120,11 @@ func TestEarlyRefusalOfAnUploadReachesTheClient(t *testing.T) {
 		st := s.start(t)
 		// boto3 reads nothing until it has sent all.
 		whole := st.dial(t, st.head(t, st.all, "PUT /absent/key", 20<<20)+strings.Repeat("x", 20<<20))
-		whole.answer(t).Want(t, 404, "NoSuchBucket")
+		whole.readResponse(t).Want(t, 404, "NoSuchBucket")
 		for range 5 {
 			conn := st.dial(t, st.head(t, st.all, "PUT /absent/key", 20<<20))
-			go func() { _, _ = conn.Write(make([]byte, 20<<20)) }() // the answer may cut it short
-			conn.answer(t).Want(t, 404, "NoSuchBucket")
+			go func() { _, _ = conn.Write(make([]byte, 20<<20)) }() // the response may cut it short
+			conn.readResponse(t).Want(t, 404, "NoSuchBucket")
 		}
 	}
 }

@@ -76,30 +76,30 @@ func TestEachRowNeedsItsActionsAndNoOthers(t *testing.T) {
 				enough := []string{fixture.Allow("s3:GetObject", "other/source")}
 				for _, action := range actions {
 					enough = append(enough, fixture.Allow(action.String(), []string{"*", "data", "data/key"}[resourceOf(op)]))
-					answer := st.callRow(t, st.limitedTo(t, allowAll, fixture.Deny(action.String(), "*")), op, versioned)
+					response := st.callRow(t, st.limitedTo(t, allowAll, fixture.Deny(action.String(), "*")), op, versioned)
 					switch {
 					case op.Name == "DeleteObjects":
-						expect.Contains(t, answer.OK(t).Body, "<Code>AccessDenied</Code>")
+						expect.Contains(t, response.OK(t).Body, "<Code>AccessDenied</Code>")
 					case op.Method == http.MethodHead:
-						answer.Want(t, 403, "")
+						response.Want(t, 403, "")
 					default:
-						answer.Want(t, 403, "AccessDenied", action.String())
+						response.Want(t, 403, "AccessDenied", action.String())
 					}
 					st.spy.WantNothing(t)
 				}
 				// The first write of a bucket's setting also asks whether the store knows it.
 				st.callRow(t, st.all, op, versioned)
 				st.spy.Take()
-				answer := st.callRow(t, st.limitedTo(t, enough...), op, versioned)
-				events := st.Audit(t, answer.RequestID())
+				response := st.callRow(t, st.limitedTo(t, enough...), op, versioned)
+				events := st.Audit(t, response.RequestID())
 				expect.Equal(t, "the operation", events[len(events)-1].Operation, op.Name)
-				expect.Equal(t, "the requests that the store got for "+answer.Body, len(st.spy.Take()), map[bool]int{false: 1, true: 2}[looksFirst(op)])
+				expect.Equal(t, "the requests that the store got for "+response.Body, len(st.spy.Take()), map[bool]int{false: 1, true: 2}[looksFirst(op)])
 			})
 		}
 	}
 }
 
-// looksFirst reports whether the gateway makes sure of an object before the request: a copy's source, or a key whose folder the caller has no right to.
+// looksFirst reports whether the gateway makes sure of an object before the request: a copy's source, or a key whose directory the caller has no right to.
 func looksFirst(op *gateway.Operation) bool {
 	return op.Copies() || op.Scope == gateway.OnObject && slices.ContainsFunc(op.Selectors, func(name string) bool {
 		return slices.Contains([]string{"attributes", "tagging", "retention", "legal-hold", "restore"}, name)
@@ -141,7 +141,7 @@ func TestNoWayRoundAPolicy(t *testing.T) {
 		{"tags", put, "X-Amz-Tagging: a=b", denied},
 		{"setting an ACL", put + "?acl", "X-Amz-Acl: private", denied},
 		{"a versionId in another case, on a delete", "DELETE /data/mine/key?versionid=1", "", unknown},
-		{"a key that MinIO takes for a folder", "DELETE /data/mine/a__XLDIR__", "", invalid},
+		{"a key that MinIO takes for a directory", "DELETE /data/mine/a__XLDIR__", "", invalid},
 		{"such a key as a copy source", put, source + "data/mine/a__XLDIR__", invalid},
 		{"a copy with a range, which Ceph takes for a part's", put + "?x-amz-copy-source-range=bytes=0-1", source + "data/mine/x", unknown},
 		{"retention", put, "X-Amz-Object-Lock-Mode: COMPLIANCE", denied},
@@ -169,8 +169,8 @@ func TestNoWayRoundAPolicy(t *testing.T) {
 		{"a key that is too long", "GET /data/mine/" + strings.Repeat("k", 1020), "", "KeyTooLongError"},
 	} {
 		t.Run(k.name, func(t *testing.T) {
-			answer := st.Call(t, c, k.route, "", slices.DeleteFunc([]string{k.header}, func(h string) bool { return h == "" })...)
-			expect.Equal(t, "the code of "+answer.Body, answer.Code, k.code)
+			response := st.Call(t, c, k.route, "", slices.DeleteFunc([]string{k.header}, func(h string) bool { return h == "" })...)
+			expect.Equal(t, "the code of "+response.Body, response.Code, k.code)
 			st.spy.WantNothing(t)
 		})
 	}

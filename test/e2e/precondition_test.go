@@ -108,7 +108,7 @@ func TestBatchDeleteWaitsForAKeyLock(t *testing.T) {
 	expect.Equal(t, "the writes that overlapped", overlaps.Load(), 0)
 }
 
-func TestAPreconditionIsHonouredOrRefused(t *testing.T) {
+func TestAPreconditionIsEnforcedOrRefused(t *testing.T) {
 	t.Parallel()
 	st := startVersioned(t)
 	const wrong = string(ifWrongETag)
@@ -174,7 +174,7 @@ func TestIfMatchNeedsTheRightToRead(t *testing.T) {
 	st.spy.WantNothing(t)
 }
 
-func TestPreconditionsThatTheStoreHonoursAreLeftToIt(t *testing.T) {
+func TestPreconditionsThatTheStoreEnforcesAreLeftToIt(t *testing.T) {
 	t.Parallel()
 	st := stubbed(t, succeed, "--upstream-conditions=put,copy")
 	for source, want := range map[string][]string{

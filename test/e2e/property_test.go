@@ -16,8 +16,8 @@ import (
 
 // A step is one random call, with what the store itself held before and after it.
 type step struct {
-	randomCall
-	answer        rig.Response
+	randomRequest
+	response      rig.Response
 	before, after map[string]storedObject
 }
 
@@ -56,7 +56,7 @@ var denials = []denial{
 	{name: "no reading", actions: "s3:GetObject", protects: true, brokenBy: func(s step) bool {
 		secret := s.before["secret/x"].content
 		object, written := s.written()
-		leaked := strings.Contains(s.answer.Body, secret) || written && object.content == secret
+		leaked := strings.Contains(s.response.Body, secret) || written && object.content == secret
 		return secret != "" && leaked || s.copies() && isProtected(s.source) && s.succeeded()
 	}},
 	{name: "no deleting", actions: "s3:DeleteObject", protects: true, brokenBy: func(s step) bool {
@@ -87,7 +87,7 @@ var denials = []denial{
 	},
 }
 
-func (d denial) statement(f *folder) string {
+func (d denial) statement(f *keyRange) string {
 	resources := "*"
 	if d.protects {
 		resources = f.path("secret/*") + " " + f.path("vault/*")
@@ -97,11 +97,11 @@ func (d denial) statement(f *folder) string {
 
 func TestTheStoreDoesWhatThePolicySaw(t *testing.T) {
 	t.Parallel()
-	st, cases, done := setup{}.start(t), 0, map[callKind]int{}
+	st, cases, done := setup{}.start(t), 0, map[requestKind]int{}
 	st.store.Call(t, "PUT /locked", "", "X-Amz-Bucket-Object-Lock-Enabled: true").OK(t)
 	fixture.Property(t, func(random *rapid.T) {
 		cases++
-		f := &folder{t: t, st: st, bucket: rapid.SampledFrom([]string{"data", "locked"}).Draw(random, "bucket"), prefix: strconv.Itoa(cases) + "/"}
+		f := &keyRange{t: t, st: st, bucket: rapid.SampledFrom([]string{"data", "locked"}).Draw(random, "bucket"), prefix: strconv.Itoa(cases) + "/"}
 		statements := []string{allowAll}
 		chosen := rapid.SliceOfN(rapid.SampledFrom(denials), 0, 2).Draw(random, "denials")
 		for _, d := range chosen {
@@ -110,12 +110,12 @@ func TestTheStoreDoesWhatThePolicySaw(t *testing.T) {
 		f.credentials = st.limitedTo(t, statements...)
 		held := f.fill()
 		for i := range 12 {
-			s := step{randomCall: drawCall(random, f.bucket == "locked", i), before: held}
-			s.answer = f.do(s.randomCall, held)
+			s := step{randomRequest: drawRequest(random, f.bucket == "locked", i), before: held}
+			s.response = f.do(s.randomRequest, held)
 			s.after = f.look(held, s.key)
 			for _, d := range chosen {
 				if d.brokenBy(s) {
-					random.Fatalf("%+v got round the Deny %q, with %d %s", s.randomCall, d.name, s.answer.Status, s.answer.Body)
+					random.Fatalf("%+v got round the Deny %q, with %d %s", s.randomRequest, d.name, s.response.Status, s.response.Body)
 				}
 			}
 			s.checkEffect(random)
@@ -124,11 +124,11 @@ func TestTheStoreDoesWhatThePolicySaw(t *testing.T) {
 			}
 		}
 	})
-	expect.Equal(t, "the kinds of call that ever passed", slices.Sorted(maps.Keys(done)), slices.Sorted(slices.Values(callKinds)))
+	expect.Equal(t, "the kinds of call that ever passed", slices.Sorted(maps.Keys(done)), slices.Sorted(slices.Values(requestKinds)))
 }
 
 func (s step) succeeded() bool {
-	return s.answer.Status/100 == 2 && !strings.Contains(s.answer.Body, "<Error>")
+	return s.response.Status/100 == 2 && !strings.Contains(s.response.Body, "<Error>")
 }
 
 // checkEffect holds the store against what was asked: all of it after a success, and nothing after a refusal.
@@ -137,18 +137,18 @@ func (s step) checkEffect(t *rapid.T) {
 	for key, object := range s.before {
 		want[key] = object.content
 	}
-	if s.answer.Err != nil || s.answer.Status == 502 || s.answer.Status == 503 {
-		t.Fatalf("%+v broke the store or the gateway: %d %s (%v)", s.randomCall, s.answer.Status, s.answer.Body, s.answer.Err)
+	if s.response.Err != nil || s.response.Status == 502 || s.response.Status == 503 {
+		t.Fatalf("%+v broke the store or the gateway: %d %s (%v)", s.randomRequest, s.response.Status, s.response.Body, s.response.Err)
 	}
 	old, existed := s.before[s.key]
 	switch source, found := s.before[s.source]; {
 	case !s.succeeded():
-	case s.kind == getCall:
-		expect.Equal(t, "what was read of "+s.key, s.answer.Body, old.content)
+	case s.kind == getRequest:
+		expect.Equal(t, "what was read of "+s.key, s.response.Body, old.content)
 	case !s.condition.holds(existed):
 		// Only a delete of nothing may report success.
 		expect.Equal(t, "whether a false precondition changed nothing", s.deletes() && !existed, true)
-	case s.deletes() && s.kind != deleteVersionCall, s.removed():
+	case s.deletes() && s.kind != deleteVersionRequest, s.removed():
 		delete(want, s.key)
 	case s.deletes():
 	case s.copies():
@@ -162,6 +162,6 @@ func (s step) checkEffect(t *rapid.T) {
 		got[key] = object.content
 	}
 	if !maps.Equal(got, want) {
-		t.Fatalf("after %+v, answered %d %s, the store holds\n%q, not\n%q", s.randomCall, s.answer.Status, s.answer.Code, got, want)
+		t.Fatalf("after %+v, responded %d %s, the store holds\n%q, not\n%q", s.randomRequest, s.response.Status, s.response.Code, got, want)
 	}
 }

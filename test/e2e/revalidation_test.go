@@ -115,7 +115,7 @@ func TestUnrelatedEditsKeepCredentialsValid(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			st.applyAndAwait(t, "tenant", after...)
-			expect.NoError(t, st.Honours(t, credentials))
+			expect.NoError(t, st.Accepts(t, credentials))
 			st.Login(t, new(leaf.TLS()), "")
 		})
 	}
@@ -128,10 +128,10 @@ func TestTurningSkipVerifyOffEndsOnlyUnverifiedCredentials(t *testing.T) {
 	identity.Spec.SkipVerify = new(true)
 	st.applyAndAwait(t, "identity", identity)
 	verified, unverified := st.as(t, "readonly"), st.Login(t, new(fixture.Client(t, "readonly", nil).TLS()), "")
-	expect.NoError(t, st.Honours(t, unverified))
+	expect.NoError(t, st.Accepts(t, unverified))
 	st.applyAndAwait(t, "identity", fixture.Identity("default", st.site.CA, "*"))
 	st.Whoami(t, unverified).Want(t, 403, "AccessDenied", "no longer trusted")
-	expect.NoError(t, st.Honours(t, verified))
+	expect.NoError(t, st.Accepts(t, verified))
 }
 
 func TestServingCertificateIsReloaded(t *testing.T) {

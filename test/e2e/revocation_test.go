@@ -26,16 +26,16 @@ func TestRevokingEndsWhatItNamesAndNothingElse(t *testing.T) {
 	for _, name := range []string{"ci", "with space", "a/b", "<x>&y", `"q'`, "日本語", strings.Repeat("x", 256)} {
 		first, second := st.typed(t, "readonly", name), st.typed(t, "readonly", name)
 		presigned := st.presign(t, first, "GET /data/key", "", time.Now(), "600")
-		answer := st.Revoke(t, admin, rig.Param("user", "tls:readonly")+ofType(name)).Want(t, 204, "")
+		response := st.Revoke(t, admin, rig.Param("user", "tls:readonly")+ofType(name)).Want(t, 204, "")
 		rig.Send(t, st.HTTP, presigned).Want(t, 403, "InvalidAccessKeyId")
-		expect.NoError(t, errors.Join(st.Honours(t, st.typed(t, "readonly", name)), st.Revoked(t, first), st.Revoked(t, second)))
-		event := st.Audit(t, answer.RequestID())[0]
+		expect.NoError(t, errors.Join(st.Accepts(t, st.typed(t, "readonly", name)), st.Revoked(t, first), st.Revoked(t, second)))
+		event := st.Audit(t, response.RequestID())[0]
 		expect.Equal(t, "the audit line", []string{event.CN, event.Operation, event.Resource}, []string{"consoleAdmin", "RevokeTokens", "tls:readonly"})
 	}
-	expect.NoError(t, errors.Join(st.Honours(t, untyped), st.Honours(t, kept), st.Honours(t, othersSame)))
+	expect.NoError(t, errors.Join(st.Accepts(t, untyped), st.Accepts(t, kept), st.Accepts(t, othersSame)))
 
 	st.Call(t, admin, "POST /minio/admin/v4/revoke-tokens/tls?user=readonly"+full, "").Want(t, 204, "")
-	expect.NoError(t, errors.Join(st.Revoked(t, untyped), st.Revoked(t, kept), st.Honours(t, othersSame), st.Honours(t, st.as(t, "readonly"))))
+	expect.NoError(t, errors.Join(st.Revoked(t, untyped), st.Revoked(t, kept), st.Accepts(t, othersSame), st.Accepts(t, st.as(t, "readonly"))))
 }
 
 func TestWhoMayRevoke(t *testing.T) {
@@ -67,7 +67,7 @@ func TestWhoMayRevoke(t *testing.T) {
 	} {
 		t.Run(c.name, func(t *testing.T) { st.Revoke(t, c.caller, c.params).Want(t, c.status, c.code) })
 	}
-	expect.NoError(t, errors.Join(st.Honours(t, bystander), st.Honours(t, user)))
+	expect.NoError(t, errors.Join(st.Accepts(t, bystander), st.Accepts(t, user)))
 
 	own := narrowed()
 	st.Revoke(t, own, "").Want(t, 204, "")
@@ -106,7 +106,7 @@ func TestDamagedLedgerBringsNoTokenBack(t *testing.T) {
 		st.Whoami(t, revoked).Want(t, 503, "ServiceUnavailable", "damaged")
 		st.Assume(t, st.site.Client(t, "readonly"), "").Want(t, 503, "ServiceUnavailable", "damaged")
 		st.Revoke(t, other, "&user=readonly"+full).Want(t, 204, "")
-		expect.NoError(t, errors.Join(st.Revoked(t, revoked), st.Honours(t, st.as(t, "readonly"))))
+		expect.NoError(t, errors.Join(st.Revoked(t, revoked), st.Accepts(t, st.as(t, "readonly"))))
 	}
 }
 
@@ -125,13 +125,13 @@ func TestReadOnlyStateDirectory(t *testing.T) {
 		st.Revoke(t, revoked, "").Want(t, 204, "")
 		pending := st.site.Path("state", ".pending")
 		expect.NoError(t, spoil(pending))
-		for _, answer := range []rig.Response{
+		for _, response := range []rig.Response{
 			st.Assume(t, st.site.Client(t, "readonly"), "&TokenRevokeType=new"), st.Revoke(t, live, ""), st.SetConfig(t, admin, "identity_tls enable=off"),
 		} {
-			answer.Want(t, 503, "ServiceUnavailable")
-			expect.Contains(t, st.Audit(t, answer.RequestID())[0].Reason, cause)
+			response.Want(t, 503, "ServiceUnavailable")
+			expect.Contains(t, st.Audit(t, response.RequestID())[0].Reason, cause)
 		}
-		expect.NoError(t, errors.Join(st.Honours(t, live), st.Revoked(t, revoked), st.Honours(t, st.as(t, "readonly")), os.Remove(pending)))
+		expect.NoError(t, errors.Join(st.Accepts(t, live), st.Revoked(t, revoked), st.Accepts(t, st.as(t, "readonly")), os.Remove(pending)))
 		st.Revoke(t, live, "").Want(t, 204, "")
 	}
 }
@@ -147,11 +147,11 @@ func TestKeyRotation(t *testing.T) {
 	expect.Contains(t, keys("rotate").String(), "exit 0", "verifies", "signs")
 	st.AwaitLog(t, `"keys":2`)
 	fresh := st.as(t, "readonly")
-	expect.NoError(t, st.Honours(t, old))
+	expect.NoError(t, st.Accepts(t, old))
 
 	expect.Contains(t, keys("remove", oldID, "-o", "json").Stdout, `"signs": true`)
 	rig.Eventually(t, "the old key's tokens end", func() error { return st.Whoami(t, old).Is(403, "InvalidAccessKeyId", "removed") })
-	expect.NoError(t, st.Honours(t, fresh))
+	expect.NoError(t, st.Accepts(t, fresh))
 	keys("rotate", "--remove-old")
 	rig.Eventually(t, "all tokens end", func() error { return st.Whoami(t, fresh).Is(403, "InvalidAccessKeyId") })
 }

@@ -33,7 +33,7 @@ func TestARevocationThatCanEndNothingFailsInTheCLI(t *testing.T) {
 		expect.Contains(t, revoke(args), "exit 1", "nothing was revoked", says)
 	}
 	st.Revoke(t, st.as(t, "consoleAdmin"), "&user=device-1&fullRevoke=true").Want(t, 204, "")
-	expect.NoError(t, st.Honours(t, device))
+	expect.NoError(t, st.Accepts(t, device))
 	expect.Contains(t, revoke("devices --all"), "exit 0")
 	expect.NoError(t, st.Revoked(t, device))
 
@@ -68,7 +68,7 @@ func TestOneTenantCannotRevokeASharedPolicy(t *testing.T) {
 	st.Revoke(t, st.as(t, "untagged"), "&fullRevoke=true").Want(t, 403, "AccessDenied", "admin:RemoveServiceAccount")
 	typed := login("a", "lake", "&TokenRevokeType=job")
 	st.Revoke(t, typed, "").Want(t, 204, "")
-	expect.NoError(t, errors.Join(st.Revoked(t, typed), st.Honours(t, neighbour)))
+	expect.NoError(t, errors.Join(st.Revoked(t, typed), st.Accepts(t, neighbour)))
 
 	operator := login("platform", "operators", "")
 	st.Revoke(t, operator, "&fullRevoke=true").Want(t, 204, "")

@@ -26,7 +26,7 @@ var keepsChecksums = !rig.StoreIs(rig.Ceph, rig.SeaweedFS)
 
 // objects returns every awkward key with small content, and two of them empty and multipart.
 func objects() map[string][]byte {
-	all := map[string][]byte{"empty +%?#": {}, "multi/part +%?#&=é": fixture.Content(17<<20 + 3), "folder/": {}}
+	all := map[string][]byte{"empty +%?#": {}, "multi/part +%?#&=é": fixture.Content(17<<20 + 3), "directory/": {}}
 	for i, key := range fixture.AwkwardKeys {
 		all[key] = fixture.Content(100 + i)
 	}
@@ -53,7 +53,7 @@ func TestAWSSDKRoundTrip(t *testing.T) {
 			original, err := client.GetObject(ctx, &s3.GetObjectInput{Bucket: data, Key: &key})
 			expect.NoError(t, err)
 			expect.Equal(t, key+", verified against its checksum", readAll(t, original.Body), content)
-			if key == "folder/" {
+			if key == "directory/" {
 				continue // versitygw cannot copy one
 			}
 

@@ -1,4 +1,4 @@
-// Package e2e tests the built binaries from outside, over real TLS, before a real store.
+// Package e2e tests the built binaries from outside, over real TLS, in front of a real store.
 package e2e
 
 import (

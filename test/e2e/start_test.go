@@ -22,8 +22,8 @@ func TestBadStartNamesItsCause(t *testing.T) {
 		{name: "an unknown field", file: "manifests/p.yaml", content: policy + "spec: {documnet: {}}\n", says: []string{"p.yaml", `StsPolicy "p"`, "documnet"}},
 		{name: "unreadable token keys", file: "state/token-keys.json", content: "{", says: []string{"token-keys.json", "unreadable"}},
 		{name: "a damaged serving key", file: "server/tls.key", content: "nothing", says: []string{"tls.key", "no PEM private key"}},
-		{name: "no folder", args: []string{"--manifests", "/no/such/folder"}, says: []string{"--manifests", "no such file"}},
-		{name: "no state folder", args: []string{"--state-dir", ""}, says: []string{"--state-dir"}},
+		{name: "no directory", args: []string{"--manifests", "/no/such/directory"}, says: []string{"--manifests", "no such file"}},
+		{name: "no state directory", args: []string{"--state-dir", ""}, says: []string{"--state-dir"}},
 		{name: "no cluster", args: []string{"--manifests", "", "--state-dir", ""}, says: []string{"--kubeconfig", "--manifests"}},
 		{name: "an upstream with no scheme", args: []string{"--upstream-endpoint", "127.0.0.1:1"}, says: []string{"http://HOST"}},
 		{name: "an unknown checksum mode", args: []string{"--upstream-checksums", "keep"}, says: []string{"forward or strip"}},
@@ -66,7 +66,7 @@ func TestCredentialsSurviveARestart(t *testing.T) {
 	credentials := st.as(t, "readonly")
 	st.Kill()
 	restarted := st.site.Start(t)
-	expect.NoError(t, restarted.Honours(t, credentials))
+	expect.NoError(t, restarted.Accepts(t, credentials))
 	rig.Probe(t, "http://"+restarted.Health+"/readyz").OK(t)
 	info, err := os.Stat(st.site.Path("state", "token-keys.json"))
 	expect.NoError(t, err)

@@ -28,7 +28,7 @@ func TestTheClientsOwnErrorsReachIt(t *testing.T) {
 	st.store.Put(t, "data", "empty", nil)
 	expect.Contains(t, st.Call(t, st.all, "GET /data/empty", "", "Range: bytes=1-9").Want(t, 416, "InvalidRange").Body, "<ActualObjectSize>0<")
 	const elsewhere = "<CreateBucketConfiguration><LocationConstraint>nowhere</LocationConstraint></CreateBucketConfiguration>"
-	for _, answer := range []rig.Response{
+	for _, response := range []rig.Response{
 		st.Call(t, st.all, "PUT /new", elsewhere),
 		st.Call(t, st.all, "GET /data/empty?attributes", "", "X-Amz-Object-Attributes: ObjectSize"),
 		st.Call(t, st.all, "GET /data?list-type=2&continuation-token=nonsense", ""),
@@ -36,8 +36,8 @@ func TestTheClientsOwnErrorsReachIt(t *testing.T) {
 		st.Call(t, st.all, "PUT /data/key", "x", "X-Amz-Meta-Note: a\tb"),
 		st.Call(t, st.all, "PUT /data/key", "x", "X-Amz-Storage-Class: UNHEARD_OF"),
 	} {
-		if answer.Err != nil || answer.Status > http.StatusNotImplemented {
-			t.Errorf("the store was blamed: %d %s (%v)", answer.Status, answer.Body, answer.Err)
+		if response.Err != nil || response.Status > http.StatusNotImplemented {
+			t.Errorf("the store was blamed: %d %s (%v)", response.Status, response.Body, response.Err)
 		}
 	}
 	expect.Equal(t, "the upstream errors", st.Metric(t, "certsts_upstream_errors_total"), 0)
@@ -76,10 +76,10 @@ func TestResponsesOfOtherStores(t *testing.T) {
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			st.spy.Handle(c.store)
-			answer := st.Call(t, st.all, c.route, c.body)
-			expect.Equal(t, "the status of "+answer.Body, answer.Status, c.status)
-			expect.Contains(t, answer.Body, c.shows)
-			expect.Lacks(t, answer.Body+fmt.Sprint(answer.Header), "123456789012")
+			response := st.Call(t, st.all, c.route, c.body)
+			expect.Equal(t, "the status of "+response.Body, response.Status, c.status)
+			expect.Contains(t, response.Body, c.shows)
+			expect.Lacks(t, response.Body+fmt.Sprint(response.Header), "123456789012")
 		})
 	}
 	expect.Equal(t, "the upstream errors", st.Metric(t, "certsts_upstream_errors_total"), 0)

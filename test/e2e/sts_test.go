@@ -27,18 +27,18 @@ func post(t *testing.T, client *http.Client, url, form string) rig.Response {
 func TestResponseMatchesAIStor(t *testing.T) {
 	t.Parallel()
 	st := bare(t)
-	answer := st.Assume(t, st.site.Client(t, "readonly"), "").OK(t)
+	response := st.Assume(t, st.site.Client(t, "readonly"), "").OK(t)
 	form := regexp.MustCompile(`^<\?xml version="1.0" encoding="UTF-8"\?>\n` +
 		`<AssumeRoleWithCertificateResponse xmlns="https://sts.amazonaws.com/doc/2011-06-15/"><AssumeRoleWithCertificateResult><Credentials>` +
 		`<AccessKeyId>[A-Z0-9]{20}</AccessKeyId><SecretAccessKey>[^:<]{40}</SecretAccessKey><Expiration>[\d-]{10}T[\d:]{8}Z</Expiration>` +
 		`<SessionToken>[\w-]+\.[\w-]+\.[\w-]+</SessionToken></Credentials></AssumeRoleWithCertificateResult>` +
 		`<ResponseMetadata><RequestId>([0-9A-F]{16})</RequestId></ResponseMetadata></AssumeRoleWithCertificateResponse>\n$`)
-	match := form.FindStringSubmatch(answer.Body)
+	match := form.FindStringSubmatch(response.Body)
 	if match == nil {
-		t.Fatalf("the answer has another form: %s", answer.Body)
+		t.Fatalf("the response has another form: %s", response.Body)
 	}
-	expect.Equal(t, "the request id", answer.RequestID(), match[1])
-	expect.Equal(t, "Cache-Control", answer.Header.Get("Cache-Control"), "no-store")
+	expect.Equal(t, "the request id", response.RequestID(), match[1])
+	expect.Equal(t, "Cache-Control", response.Header.Get("Cache-Control"), "no-store")
 
 	refusal := st.Assume(t, nil, "")
 	expect.Contains(t, refusal.Body, `<ErrorResponse xmlns="https://sts.amazonaws.com/doc/2011-06-15/"><Error><Type>Sender</Type><Code>`,
@@ -57,7 +57,7 @@ func TestEveryFormOfLoginRequest(t *testing.T) {
 		{"an unknown parameter is ignored", "/?" + rig.AssumeQuery + "&DurationInSeconds=1", ""},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			expect.NoError(t, st.Honours(t, post(t, st.Client(t, cert), "https://"+st.STS+c.path, c.form).Credentials(t)))
+			expect.NoError(t, st.Accepts(t, post(t, st.Client(t, cert), "https://"+st.STS+c.path, c.form).Credentials(t)))
 		})
 	}
 	for _, version := range []uint16{tls.VersionTLS12, tls.VersionTLS13} {
@@ -100,8 +100,8 @@ func TestBadParameters(t *testing.T) {
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			post(t, client, "https://"+st.STS+"/?"+c.query, "").Want(t, 400, c.code, c.says)
-			answer := post(t, client, "https://"+st.STS+"/", c.query).Want(t, 400, c.code, c.says)
-			expect.Contains(t, st.Audit(t, answer.RequestID())[0].Reason, c.says)
+			response := post(t, client, "https://"+st.STS+"/", c.query).Want(t, 400, c.code, c.says)
+			expect.Contains(t, st.Audit(t, response.RequestID())[0].Reason, c.says)
 		})
 	}
 	post(t, client, "https://"+st.STS+"/", rig.AssumeQuery+"&x="+strings.Repeat("x", 32<<10)).Want(t, 400, invalid, "limit of 32768 bytes")

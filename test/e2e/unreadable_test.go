@@ -97,10 +97,10 @@ func TestAnUnreadableInputEndsTheAccessThatItMayHaveEnded(t *testing.T) {
 				expect.Equal(t, "the metric", st.Metric(t, "certsts_input_unreadable"), 1)
 			} else {
 				rig.Eventually(t, "its policy is refused", func() error { return st.Whoami(t, team).Is(403, "AccessDenied", c.says) })
-				expect.NoError(t, st.Honours(t, other))
+				expect.NoError(t, st.Accepts(t, other))
 			}
 			repair()
-			rig.Eventually(t, "access is back", func() error { return st.Honours(t, team) })
+			rig.Eventually(t, "access is back", func() error { return st.Accepts(t, team) })
 		})
 	}
 
@@ -123,11 +123,11 @@ func TestAnUnreadableInputEndsTheAccessThatItMayHaveEnded(t *testing.T) {
 		team, other := st.as(t, "team"), st.as(t, "readonly")
 		loop("state", revocation.RecordName("team")+".json")(t, st.site)
 		rig.Eventually(t, "its policy is refused", func() error { return st.Whoami(t, team).Is(503, "ServiceUnavailable", "damaged") })
-		expect.NoError(t, st.Honours(t, other))
+		expect.NoError(t, st.Accepts(t, other))
 		repair := loop("state", "switches.json")(t, st.site)
 		rig.Eventually(t, "the service is off", func() error { return st.Whoami(t, other).Is(403, "AccessDenied") })
 		repair()
-		rig.Eventually(t, "it is on again", func() error { return st.Honours(t, other) })
+		rig.Eventually(t, "it is on again", func() error { return st.Accepts(t, other) })
 	})
 }
 
@@ -139,7 +139,7 @@ func TestDeletingTheStsPolicyOfABuiltinWarnsAndTheDocumentedStepEndsIt(t *testin
 	admin := st.as(t, "consoleAdmin")
 	st.applyAndAwait(t, "policies")
 	st.AwaitLog(t, "consoleAdmin is a built-in policy, and stays in force")
-	expect.NoError(t, st.Honours(t, admin))
+	expect.NoError(t, st.Accepts(t, admin))
 
 	st.applyAndAwait(t, "identity", fixture.Identity("default", st.site.CA, "?*"))
 	st.Whoami(t, admin).Want(t, 403, "AccessDenied")

@@ -48,10 +48,10 @@ func TestStoreThatMisbehaves(t *testing.T) {
 		status       int
 		code, logged string
 	}{
-		{"it never answers", func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() }, 503, "ServiceUnavailable", "stalled"},
+		{"it never responds", func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() }, 503, "ServiceUnavailable", "stalled"},
 		{"it hangs up", raw(""), 503, "ServiceUnavailable", "EOF"},
 		{"it speaks no HTTP", raw("rubbish\r\n\r\n"), 503, "ServiceUnavailable", "malformed"},
-		{"it answers with a web page", raw("HTTP/1.1 200 OK\r\n\r\n<html>hello</html>"), 502, "BadGateway", "S3 document"},
+		{"it responds with a web page", raw("HTTP/1.1 200 OK\r\n\r\n<html>hello</html>"), 502, "BadGateway", "S3 document"},
 		{"it cuts its XML short", raw("HTTP/1.1 200 OK\r\n\r\n<ListBucketResult><Name>"), 502, "BadGateway", "S3 document"},
 		{"its error is no XML", raw("HTTP/1.1 500 Oops\r\n\r\noops"), 502, "BadGateway", "bad XML"},
 		{"it redirects", func(w http.ResponseWriter, r *http.Request) {
@@ -62,9 +62,9 @@ func TestStoreThatMisbehaves(t *testing.T) {
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			st.spy.Handle(c.store)
-			answer := st.Call(t, st.all, "GET /data", "").Want(t, c.status, c.code)
-			expect.Lacks(t, answer.Body+fmt.Sprint(answer.Header), address, key)
-			expect.Contains(t, st.Audit(t, answer.RequestID())[0].Reason, c.logged)
+			response := st.Call(t, st.all, "GET /data", "").Want(t, c.status, c.code)
+			expect.Lacks(t, response.Body+fmt.Sprint(response.Header), address, key)
+			expect.Contains(t, st.Audit(t, response.RequestID())[0].Reason, c.logged)
 			expect.Equal(t, "the requests that the store got", len(st.spy.Take()), 1)
 		})
 	}
@@ -77,8 +77,8 @@ func TestStoreThatMisbehaves(t *testing.T) {
 		"stalled":                 func(w http.ResponseWriter, r *http.Request) { _, _ = io.WriteString(w, content); <-r.Context().Done() },
 	} {
 		st.spy.Handle(store)
-		if answer := st.Call(t, st.all, "GET /data/key", ""); answer.Err == nil {
-			t.Errorf("a download that was %s looked complete: %d", name, answer.Status)
+		if response := st.Call(t, st.all, "GET /data/key", ""); response.Err == nil {
+			t.Errorf("a download that was %s looked complete: %d", name, response.Status)
 		}
 	}
 

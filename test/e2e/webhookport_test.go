@@ -23,7 +23,7 @@ func TestWebhookPortIsBounded(t *testing.T) {
 	st := &stack{Server: new(*server)}
 	st.S3 = server.Webhook
 	post := func(length int) rig.Response {
-		return st.dial(t, fmt.Sprintf("POST /guard HTTP/1.1\r\nHost: x\r\nContent-Type: application/json\r\nExpect: 100-continue\r\nContent-Length: %d\r\n\r\n", length)).answer(t)
+		return st.dial(t, fmt.Sprintf("POST /guard HTTP/1.1\r\nHost: x\r\nContent-Type: application/json\r\nExpect: 100-continue\r\nContent-Length: %d\r\n\r\n", length)).readResponse(t)
 	}
 	held := 0
 	for range 30 {
@@ -35,7 +35,7 @@ func TestWebhookPortIsBounded(t *testing.T) {
 	}
 	expect.Equal(t, "the long bodies that are read at once", held, 2)
 	post(8<<20).Want(t, 413, "")
-	st.dial(t, "POST /guard HTTP/1.1\r\nHost: x\r\nContent-Length: 1\r\n"+strings.Repeat("A: b\r\n", 513)+"\r\n").answer(t).Want(t, 431, "")
+	st.dial(t, "POST /guard HTTP/1.1\r\nHost: x\r\nContent-Length: 1\r\n"+strings.Repeat("A: b\r\n", 513)+"\r\n").readResponse(t).Want(t, 431, "")
 	post(20<<10).Want(t, 100, "")
 }
 

@@ -38,7 +38,7 @@ func (w *wire) send(t *testing.T, text string) {
 	expect.NoError(t, err)
 }
 
-func (w *wire) answer(t *testing.T) rig.Response {
+func (w *wire) readResponse(t *testing.T) rig.Response {
 	t.Helper()
 	response, err := http.ReadResponse(w.in, nil) //nolint:bodyclose // Read closes it
 	expect.NoError(t, err)

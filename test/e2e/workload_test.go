@@ -56,7 +56,7 @@ func TestSPIFFEWorkloads(t *testing.T) {
 
 	renewed := svid(t, next, "/ns/a/sa/etl", spire)
 	apply(old.PEM() + next.PEM())
-	expect.NoError(t, st.Honours(t, credentials))
+	expect.NoError(t, st.Accepts(t, credentials))
 	fresh := st.Login(t, new(renewed.TLS()), "")
 	apply(next.PEM())
 	st.Whoami(t, credentials).Want(t, 403, "AccessDenied", "no longer trusted")
@@ -76,10 +76,10 @@ func TestAKeyPrefixForEachDevice(t *testing.T) {
 	st, ca := stubbed(t, succeed), fixture.CA(t, "devices", nil)
 	identity := fixture.Identity("devices", ca, "devices")
 	identity.Spec.Mappings, identity.Spec.Tags = []v1alpha1.Mapping{{CommonName: "device-*", Policy: "devices"}}, []v1alpha1.Tag{"x509Subject/OU"}
-	folder := func(field string) string {
+	directory := func(field string) string {
 		return fixture.Allow("s3:*", "data/${aws:PrincipalTag/x509Subject/"+field+"}/*")
 	}
-	st.applyAndAwait(t, "devices", identity, fixture.Policy("devices", folder("CN"), folder("OU"), folder("O")))
+	st.applyAndAwait(t, "devices", identity, fixture.Policy("devices", directory("CN"), directory("OU"), directory("O")))
 	device := func(cn string, units ...string) rig.Response {
 		return st.Assume(t, new(fixture.Client(t, cn, ca, func(c *x509.Certificate) {
 			c.Subject.OrganizationalUnit, c.Subject.Organization = units, []string{"unlisted"}
@@ -95,11 +95,11 @@ func TestAKeyPrefixForEachDevice(t *testing.T) {
 		{device("device-1", "red", "blue"), []string{"device-1"}, []string{"red", "blue"}},
 		{device("device-1", "device-2/inner"), nil, []string{"device-2/inner"}},
 	} {
-		for _, folder := range c.own {
-			st.Call(t, c.Credentials(t), "GET /data/"+folder+"/key", "").OK(t)
+		for _, directory := range c.own {
+			st.Call(t, c.Credentials(t), "GET /data/"+directory+"/key", "").OK(t)
 		}
-		for _, folder := range c.others {
-			st.Call(t, c.Credentials(t), "GET /data/"+folder+"/key", "").Want(t, 403, "AccessDenied")
+		for _, directory := range c.others {
+			st.Call(t, c.Credentials(t), "GET /data/"+directory+"/key", "").Want(t, 403, "AccessDenied")
 		}
 	}
 }

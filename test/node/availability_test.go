@@ -142,17 +142,17 @@ func TestUpgradeFromTheRelease(t *testing.T) {
 
 		// Each call has a connection of its own, so old and new replicas meet each other's credentials.
 		stop := repeat(t, func() error {
-			answer := server.Assume(t, cert, "")
-			if err := answer.Is(200, ""); err != nil {
+			response := server.Assume(t, cert, "")
+			if err := response.Is(200, ""); err != nil {
 				return err
 			}
 			defer server.HTTP.CloseIdleConnections()
-			return errors.Join(server.Call(t, answer.Credentials(t), "PUT /reports/key", "x").Is(200, ""), server.Call(t, kept, "GET /reports/key", "").Is(200, ""))
+			return errors.Join(server.Call(t, response.Credentials(t), "PUT /reports/key", "x").Is(200, ""), server.Call(t, kept, "GET /reports/key", "").Is(200, ""))
 		})
 		c.run(t, section(t, "install", "Upgrade")[0])
 		c.awaitReplicas(t, 2)
 		stop()
-		expect.NoError(t, errors.Join(server.Honours(t, kept), server.Revoked(t, revoked)))
+		expect.NoError(t, errors.Join(server.Accepts(t, kept), server.Revoked(t, revoked)))
 		pod := newPod("team-a/app", labelled, "sdk", "app/", "payroll/key")
 		c.create(t, pod)
 		c.awaitSuccess(t, pod)

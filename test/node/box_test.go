@@ -20,7 +20,7 @@ func TestTheBoxHasNoWayOutAndLeavesNothing(t *testing.T) {
 	needBox(t)
 	process := rig.Start(t, rig.Command(rig.Path("hack", "box"), "sh", "-c", `ip route; echo "$CERTSTS_BOX"; echo up >&2; setsid sleep 600 & sleep 600`))
 	process.AwaitLog(t, "up")
-	process.Await(t, "it named its folder", func() error { return expect.Says(process.Stdout.String(), "certsts-box") })
+	process.Await(t, "it named its directory", func() error { return expect.Says(process.Stdout.String(), "certsts-box") })
 	lines := strings.Fields(process.Stdout.String())
 	expect.Lacks(t, process.Stdout.String(), "default", "via")
 	scratch := lines[len(lines)-1]

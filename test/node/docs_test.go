@@ -102,7 +102,7 @@ func TestRestoreIntoAnEmptyCluster(t *testing.T) {
 		onNode(t, func(c *cluster) {
 			c.run(t, "cp "+shared+"/*.json .", section(t, "install", "Restore")[0])
 			server, before := c.service(t, namespace), fixture.JSON[issued](t, filepath.Join(shared, "issued.json"))
-			expect.NoError(t, server.Honours(t, before.Kept))
+			expect.NoError(t, server.Accepts(t, before.Kept))
 			expect.NoError(t, server.Revoked(t, before.Revoked))
 			server.Call(t, before.Kept, "GET /payroll/key", "").Want(t, 403, "AccessDenied")
 			expect.Equal(t, "the policies", c.run(t, "kubectl -n certsts get stspolicies -o jsonpath='{.items[*].metadata.name}'"), "others reports-writer")

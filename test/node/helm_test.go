@@ -89,9 +89,9 @@ func testValidation(t *testing.T, c *cluster) {
 	expect.Lacks(t, c.AwaitReason(t, "identitytls/certsts", "Ready"), "warnings")
 }
 
-func (c *cluster) wantRights(t *testing.T, answers map[string]string) {
+func (c *cluster) wantRights(t *testing.T, responses map[string]string) {
 	t.Helper()
-	for question, want := range answers {
+	for question, want := range responses {
 		expect.Equal(t, question, strings.TrimSpace(c.try(t, "kubectl auth can-i --as=system:serviceaccount:certsts:certsts "+question).Stdout), want)
 	}
 	expect.Lacks(t, c.operatorLogs(t), "forbidden")
@@ -117,7 +117,7 @@ func TestKustomizeOverlay(t *testing.T) {
 		server, cert := c.service(t, "storage"), c.certificate(t, "team-a", "reports-writer-tls")
 		server.Assume(t, cert, "").Want(t, 503, "STSNotInitialized")
 		c.run(t, "sed 's/namespace: certsts/namespace: storage/' config/samples/identitytls.yaml | kubectl apply -f -")
-		// The agent's probe passes only once the server has honoured its credentials.
+		// The agent's probe passes only once the server has accepted its credentials.
 		pod := newPod("team-a/app", labelled, "nothing")
 		c.create(t, pod)
 		c.awaitSuccess(t, pod)

@@ -31,7 +31,7 @@ func TestPodCertificates(t *testing.T) {
 			kubectl -n $name wait --for=create serviceaccount/default
 		done`)
 
-		t.Run("each namespace has its own folder", func(t *testing.T) {
+		t.Run("each namespace has its own directory", func(t *testing.T) {
 			a, b := newPod("team-a/app", byPolicy, "sdk", "team-a/", "reports/team-b/small"), newPod("team-b/app", byPolicy, "sdk", "team-b/", "reports/team-a/small")
 			c.create(t, a, b)
 			c.awaitSuccess(t, a)

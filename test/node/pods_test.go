@@ -93,7 +93,7 @@ func (c *cluster) service(t *testing.T, namespace string) *rig.Server {
 	t.Helper()
 	s := &rig.Server{STS: "certsts." + namespace + ".svc:8443", S3: "certsts." + namespace + ".svc:9000", Roots: poolOf(c.Secret(t, namespace, "certsts-serving")["ca.crt"])}
 	s.HTTP = s.Client(t, nil)
-	rig.Eventually(t, "the Service answers", func() error { return s.Assume(t, nil, "").Err })
+	rig.Eventually(t, "the Service responds", func() error { return s.Assume(t, nil, "").Err })
 	return s
 }
 

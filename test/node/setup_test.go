@@ -38,7 +38,7 @@ func TestMain(m *testing.M) {
 }
 
 // shared is a directory that the boxes of a run have in common. It starts with what is built for them.
-var shared = os.Getenv("NODE_TEST_FOLDER")
+var shared = os.Getenv("NODE_TEST_DIR")
 
 var prepared sync.Once
 
@@ -78,7 +78,7 @@ func onNode(t *testing.T, test func(*cluster), flags ...string) {
 	}
 	needBox(t)
 	prepared.Do(func() { prepare(t) })
-	result := rig.Try(t, rig.With(box.Command(t, "-test.v", "-test.timeout=12m", "-test.run=^"+strings.ReplaceAll(t.Name(), "/", "$/^")+"$"), "NODE_TEST_FOLDER="+shared))
+	result := rig.Try(t, rig.With(box.Command(t, "-test.v", "-test.timeout=12m", "-test.run=^"+strings.ReplaceAll(t.Name(), "/", "$/^")+"$"), "NODE_TEST_DIR="+shared))
 	output := result.Stdout + result.Stderr
 	if t.Log("\n" + output); result.Status != 0 || !strings.Contains(result.Stdout, "--- PASS: "+t.Name()) {
 		fmt.Fprintf(&failures, "%s failed, and began with:\n%.2500s\n", t.Name(), progressLines.ReplaceAllString(output, ""))

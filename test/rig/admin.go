@@ -81,8 +81,8 @@ func (s *Server) Whoami(t T, c Credentials) Response {
 	return Send(t, s.HTTP, request)
 }
 
-// Honours returns nil if the credentials work.
-func (s *Server) Honours(t T, c Credentials) error {
+// Accepts returns nil if the credentials work.
+func (s *Server) Accepts(t T, c Credentials) error {
 	t.Helper()
 	return s.Whoami(t, c).Is(http.StatusOK, "")
 }

@@ -12,7 +12,7 @@ import (
 	"github.com/certsts/certsts/test/expect"
 )
 
-// An Response is a response, read whole.
+// A Response is a response, read whole.
 type Response struct {
 	Status int
 	Header http.Header
@@ -66,7 +66,7 @@ func (a Response) RequestID() string { return a.Header.Get("X-Amz-Request-Id") }
 // Is returns nil if the response has the status and the code, and its message says all the words.
 func (a Response) Is(status int, code string, says ...string) error {
 	if a.Err != nil {
-		return fmt.Errorf("got no whole answer, want %d %s: %w", status, code, a.Err)
+		return fmt.Errorf("got no whole response, want %d %s: %w", status, code, a.Err)
 	}
 	if a.Status != status || a.Code != code {
 		return fmt.Errorf("got %d %s, want %d %s: %.500s", a.Status, a.Code, status, code, a.Body)

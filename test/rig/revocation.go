@@ -17,31 +17,31 @@ import (
 // CheckTypeLimit asks two replicas for 150 types at once, and then revokes one.
 func CheckTypeLimit(t T, cert *tls.Certificate, replicas ...*Server) {
 	t.Helper()
-	answers := make([]Response, 150)
+	responses := make([]Response, 150)
 	typed := func(i int) string { return "&TokenRevokeType=job-" + strconv.Itoa(i) }
 	var wg sync.WaitGroup
-	for i := range answers {
-		wg.Go(func() { answers[i] = replicas[i%2].Assume(t, cert, typed(i)) })
+	for i := range responses {
+		wg.Go(func() { responses[i] = replicas[i%2].Assume(t, cert, typed(i)) })
 	}
 	wg.Wait()
 	var admitted []int
-	for i, answer := range answers {
-		if answer.Status != http.StatusOK {
-			answer.Want(t, http.StatusBadRequest, "LimitExceeded", "100")
+	for i, response := range responses {
+		if response.Status != http.StatusOK {
+			response.Want(t, http.StatusBadRequest, "LimitExceeded", "100")
 			continue
 		}
 		admitted = append(admitted, i)
-		expect.NoError(t, replicas[(i+1)%2].Honours(t, answer.Credentials(t)))
+		expect.NoError(t, replicas[(i+1)%2].Accepts(t, response.Credentials(t)))
 	}
 	if len(admitted) != 100 {
 		t.Fatalf("%d types were admitted, want 100", len(admitted))
 	}
 
-	revoked, kept := answers[admitted[0]].Credentials(t), answers[admitted[1]].Credentials(t)
+	revoked, kept := responses[admitted[0]].Credentials(t), responses[admitted[1]].Credentials(t)
 	replicas[0].Revoke(t, revoked, "").Want(t, http.StatusNoContent, "")
 	expect.NoError(t, replicas[0].Revoked(t, revoked))
 	renewed := replicas[0].Login(t, cert, typed(admitted[0]))
-	expect.NoError(t, errors.Join(replicas[1].Honours(t, renewed), replicas[1].Revoked(t, revoked), replicas[1].Honours(t, kept)))
+	expect.NoError(t, errors.Join(replicas[1].Accepts(t, renewed), replicas[1].Revoked(t, revoked), replicas[1].Accepts(t, kept)))
 	replicas[1].Assume(t, cert, typed(1000)).Want(t, http.StatusBadRequest, "LimitExceeded")
 
 	replicas[1].Revoke(t, renewed, "").Want(t, http.StatusNoContent, "")
@@ -64,18 +64,18 @@ func CheckKills(t T, cert *tls.Certificate, start func() *Server) {
 			if issued.Err != nil {
 				break
 			}
-			answer := victim.Revoke(t, issued.Credentials(t), "")
-			if answer.Err != nil {
+			response := victim.Revoke(t, issued.Credentials(t), "")
+			if response.Err != nil {
 				break
 			}
-			answer.Want(t, http.StatusNoContent, "")
+			response.Want(t, http.StatusNoContent, "")
 			if revoked = append(revoked, issued.Credentials(t)); i == 0 {
 				killer.Reset(time.Duration(random.IntN(60_000)) * time.Microsecond)
 			}
 		}
 		victim.Wait()
 		server = start()
-		expect.NoError(t, server.Honours(t, kept))
+		expect.NoError(t, server.Accepts(t, kept))
 		for _, credentials := range revoked {
 			expect.NoError(t, server.Revoked(t, credentials))
 		}

@@ -153,10 +153,10 @@ func TestVerifierFollowsTheModel(t *testing.T) {
 	}
 	accepted := 0
 	fixture.Property(t, func(t *rapid.T) {
-		judge, trusting := draw(t)
+		verify, trusting := draw(t)
 		later, trustingLater := draw(t)
 		for _, h := range rapid.SliceOfN(holders, 30, 30).Draw(t, "holders") {
-			grant, err := judge.Authenticate(h.certificate(t, cas[h.CA]), time.Now())
+			grant, err := verify.Authenticate(h.certificate(t, cas[h.CA]), time.Now())
 			expect.Equal(t, fmt.Sprintf("the login of %+v (%v)", h, err), verdictOf(grant.Principal, err), modelOfAll(trusting[h.CA], h))
 			if err == nil {
 				accepted++
@@ -169,9 +169,9 @@ func TestVerifierFollowsTheModel(t *testing.T) {
 
 func TestAClockMayBeAMinuteBehind(t *testing.T) {
 	ca := fixture.CA(t, "CA", nil, fixture.Valid(30*time.Second, time.Hour))
-	judge := snapshot.Compile(snapshot.Resources{Identities: []*v1alpha1.IdentityTLS{fixture.Identity("i", ca, "*")}}, switches.Pair{}, snapshot.Options{Now: time.Now})
+	verify := snapshot.Compile(snapshot.Resources{Identities: []*v1alpha1.IdentityTLS{fixture.Identity("i", ca, "*")}}, switches.Pair{}, snapshot.Options{Now: time.Now})
 	login := func(from, until time.Duration) error {
-		_, err := judge.Authenticate([]*x509.Certificate{fixture.Client(t, "readonly", ca, fixture.Valid(from, until)).Certificate}, time.Now())
+		_, err := verify.Authenticate([]*x509.Certificate{fixture.Client(t, "readonly", ca, fixture.Valid(from, until)).Certificate}, time.Now())
 		return err
 	}
 	expect.NoError(t, login(50*time.Second, time.Hour))

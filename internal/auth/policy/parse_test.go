@@ -61,7 +61,7 @@ func TestVariablesNeedTheirVersion(t *testing.T) {
 	p, err := policy.Parse([]byte(`{"Statement":` + allow("s3:*", "b/${aws:username}") + `}`))
 	expect.NoError(t, err)
 	context := policy.Values{policy.KeyUsername: {"a"}}
-	expect.Equal(t, "the answers", []bool{allows(p, "s3:GetObject b/a", context), allows(p, "s3:GetObject b/${aws:username}", context)}, []bool{false, true})
+	expect.Equal(t, "the responses", []bool{allows(p, "s3:GetObject b/a", context), allows(p, "s3:GetObject b/${aws:username}", context)}, []bool{false, true})
 	expect.Contains(t, p.Warnings[0], "2012-10-17")
 }
 

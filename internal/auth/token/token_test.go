@@ -78,7 +78,7 @@ func TestStoredFormats(t *testing.T) {
 	}
 }
 
-// During an upgrade, replicas that know only version 1 honour that and refuse all else.
+// During an upgrade, replicas that know only version 1 accept that and refuse all else.
 func TestOnlyTokensThatNeedItHaveTheNewFormat(t *testing.T) {
 	k, _ := open(t, "testdata/v1")
 	payload := func(sessionToken string) (members jwt.MapClaims) {

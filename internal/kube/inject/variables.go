@@ -65,7 +65,7 @@ func (i *injection) defaultVariables(c *corev1.Container) (first, last []corev1.
 }
 
 // libraryVariables are for the programs that AWS_ENDPOINT_URL_S3 is not enough for. Each moves only S3, or the STS that the agent
-// answers for. They never include AWS_ENDPOINT_URL, which would move every service.
+// serves. They never include AWS_ENDPOINT_URL, which would move every service.
 func (i *injection) libraryVariables(c *corev1.Container) []corev1.EnvVar {
 	if i.direct {
 		return nil

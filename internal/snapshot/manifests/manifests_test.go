@@ -33,9 +33,9 @@ func write(t *testing.T, path, text string) {
 
 func load(t *testing.T, text string) (snapshot.Resources, error) {
 	t.Helper()
-	folder := &Directory{Dir: t.TempDir(), Log: fixture.Quiet}
-	write(t, filepath.Join(folder.Dir, "deep", "file.yml"), text)
-	return folder.Load()
+	directory := &Directory{Dir: t.TempDir(), Log: fixture.Quiet}
+	write(t, filepath.Join(directory.Dir, "deep", "file.yml"), text)
+	return directory.Load()
 }
 
 func TestManifestsAsPeopleSaveThem(t *testing.T) {
@@ -103,8 +103,8 @@ func TestManifestDirectoryIsWatched(t *testing.T) {
 
 	var log bytes.Buffer
 	published := make(chan []string, 100)
-	folder := &Directory{Dir: dir, Log: slog.New(slog.NewTextHandler(&log, nil))}
-	expect.NoError(t, folder.Follow(t.Context(), func(r snapshot.Resources) {
+	directory := &Directory{Dir: dir, Log: slog.New(slog.NewTextHandler(&log, nil))}
+	expect.NoError(t, directory.Follow(t.Context(), func(r snapshot.Resources) {
 		var names []string
 		for _, p := range r.Policies {
 			names = append(names, p.Name)
@@ -135,16 +135,16 @@ func TestManifestDirectoryIsWatched(t *testing.T) {
 }
 
 func TestAPathThatCannotBeReadHoldsUpNoOther(t *testing.T) {
-	folder := &Directory{Dir: t.TempDir(), Log: fixture.Quiet}
-	sub := filepath.Join(folder.Dir, "sub")
+	directory := &Directory{Dir: t.TempDir(), Log: fixture.Quiet}
+	sub := filepath.Join(directory.Dir, "sub")
 	write(t, filepath.Join(sub, "kept.yaml"), policyText)
-	write(t, filepath.Join(folder.Dir, "removed.yaml"), strings.Replace(policyText, "name: p", "name: removed", 1))
-	_, err := folder.Load()
+	write(t, filepath.Join(directory.Dir, "removed.yaml"), strings.Replace(policyText, "name: p", "name: removed", 1))
+	_, err := directory.Load()
 	// A link to itself fails for root too.
-	expect.NoError(t, errors.Join(err, os.RemoveAll(sub), os.Symlink("sub", sub), os.Remove(filepath.Join(folder.Dir, "removed.yaml"))))
-	changed, problems := folder.scan()
+	expect.NoError(t, errors.Join(err, os.RemoveAll(sub), os.Symlink("sub", sub), os.Remove(filepath.Join(directory.Dir, "removed.yaml"))))
+	changed, problems := directory.scan()
 	expect.Fails(t, errors.Join(problems...), sub)
-	policies := folder.resources().Policies
+	policies := directory.resources().Policies
 	expect.Equal(t, "whether it changed, and one policy is left", changed && len(policies) == 1, true)
 	expect.Equal(t, "that policy", policies[0].Name, "p")
 }

@@ -43,8 +43,8 @@ else:
     if endpoint.startswith("https"):
         form = strict.generate_presigned_post("data", "form/${filename}")
         fields = {**form["fields"], "file": ("a b.txt", b"posted")}
-        answer = urllib3.PoolManager(ca_certs=ca).request("POST", form["url"], fields=fields)
-        assert answer.status == 204, answer.data
+        response = urllib3.PoolManager(ca_certs=ca).request("POST", form["url"], fields=fields)
+        assert response.status == 204, response.data
         assert s3.get_object(Bucket="data", Key="form/a b.txt")["Body"].read() == b"posted"
 
     s3.delete_objects(Bucket="data", Delete={"Objects": [{"Key": key} for key in keys()]})

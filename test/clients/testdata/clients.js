@@ -66,8 +66,8 @@ const steps = {
     }
   },
   async more(client) {
-    const answer = await fetch(await client.presign('by URL'), {method: 'PUT', body: 'presigned', headers: {'Content-Type': stated.ContentType}});
-    assert.equal(answer.status, 200, await answer.text());
+    const response = await fetch(await client.presign('by URL'), {method: 'PUT', body: 'presigned', headers: {'Content-Type': stated.ContentType}});
+    assert.equal(response.status, 200, await response.text());
     assert.equal(String(await client.get('by URL')), 'presigned');
     await client.remove([...keys, 'by URL']);
   },

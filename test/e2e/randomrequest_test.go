@@ -18,20 +18,20 @@ import (
 	"github.com/certsts/certsts/test/rig"
 )
 
-type callKind string
+type requestKind string
 
 const (
-	getCall           callKind = "get"
-	putCall           callKind = "put"
-	partsCall         callKind = "upload in parts"
-	copyCall          callKind = "copy"
-	partCopyCall      callKind = "copy as a part"
-	deleteCall        callKind = "delete"
-	deleteVersionCall callKind = "delete the version null"
-	batchCall         callKind = "batch delete"
+	getRequest           requestKind = "get"
+	putRequest           requestKind = "put"
+	partsRequest         requestKind = "upload in parts"
+	copyRequest          requestKind = "copy"
+	partCopyRequest      requestKind = "copy as a part"
+	deleteRequest        requestKind = "delete"
+	deleteVersionRequest requestKind = "delete the version null"
+	batchRequest         requestKind = "batch delete"
 )
 
-var callKinds = []callKind{getCall, putCall, partsCall, copyCall, partCopyCall, deleteCall, deleteVersionCall, batchCall}
+var requestKinds = []requestKind{getRequest, putRequest, partsRequest, copyRequest, partCopyRequest, deleteRequest, deleteVersionRequest, batchRequest}
 
 type condition string
 
@@ -59,8 +59,8 @@ var (
 	}
 )
 
-type randomCall struct {
-	kind                           callKind
+type randomRequest struct {
+	kind                           requestKind
 	key, source, spelling, content string
 	condition                      condition
 	// onCreation puts a multipart upload's condition where minio-go does.
@@ -68,18 +68,18 @@ type randomCall struct {
 	settings   []string
 }
 
-func (c randomCall) copies() bool { return c.kind == copyCall || c.kind == partCopyCall }
-func (c randomCall) deletes() bool {
-	return c.kind == deleteCall || c.kind == deleteVersionCall || c.kind == batchCall
+func (c randomRequest) copies() bool { return c.kind == copyRequest || c.kind == partCopyRequest }
+func (c randomRequest) deletes() bool {
+	return c.kind == deleteRequest || c.kind == deleteVersionRequest || c.kind == batchRequest
 }
 
-func drawCall(t *rapid.T, locks bool, number int) randomCall {
+func drawRequest(t *rapid.T, locks bool, number int) randomRequest {
 	keys := rapid.SampledFrom(slices.Concat(heldKeys, otherKeys))
-	c := randomCall{
-		kind: rapid.SampledFrom(callKinds).Draw(t, "kind"), key: keys.Draw(t, "key"), content: fmt.Sprint("written by call ", number),
+	c := randomRequest{
+		kind: rapid.SampledFrom(requestKinds).Draw(t, "kind"), key: keys.Draw(t, "key"), content: fmt.Sprint("written by call ", number),
 		spelling: rapid.SampledFrom([]string{"usual", "encoded slashes", "every byte"}).Draw(t, "spelling"),
 	}
-	if c.kind == getCall {
+	if c.kind == getRequest {
 		return c
 	}
 	c.condition = rapid.SampledFrom([]condition{"", "", "", ifAbsent, ifAbsent, ifNotSomeETag, ifWrongETag, ifItsETag}).Draw(t, "condition")
@@ -88,12 +88,12 @@ func drawCall(t *rapid.T, locks bool, number int) randomCall {
 			// In a bucket with versions it goes on listing a directory marker that has a delete marker.
 			c.key = "new"
 		}
-		if c.kind == batchCall && !strings.HasPrefix(string(c.condition), "If-Match") {
+		if c.kind == batchRequest && !strings.HasPrefix(string(c.condition), "If-Match") {
 			c.condition = ""
 		}
 		return c
 	}
-	// A folder's key holds no content, and has nothing to copy.
+	// A directory marker holds no content, and has nothing to copy.
 	objectKeys := keys.Filter(func(key string) bool { return !strings.HasSuffix(key, "/") })
 	if c.key = objectKeys.Draw(t, "destination"); c.copies() {
 		c.source = objectKeys.Draw(t, "source")
@@ -108,18 +108,18 @@ func drawCall(t *rapid.T, locks bool, number int) randomCall {
 	return c
 }
 
-// A folder is the part of a bucket that one case works in.
-type folder struct {
+// A keyRange is the part of a bucket that one case works in.
+type keyRange struct {
 	t              *testing.T
 	st             *stack
 	bucket, prefix string
 	credentials    rig.Credentials
 }
 
-func (f *folder) path(key string) string { return f.bucket + "/" + f.prefix + key }
+func (f *keyRange) path(key string) string { return f.bucket + "/" + f.prefix + key }
 
 // do makes a request through the gateway, and returns its last response.
-func (f *folder) do(c randomCall, held map[string]storedObject) rig.Response {
+func (f *keyRange) do(c randomRequest, held map[string]storedObject) rig.Response {
 	call := func(method, query, body string, headers ...string) rig.Response {
 		headers = slices.DeleteFunc(headers, func(header string) bool { return header == "" })
 		return f.st.Call(f.t, f.credentials, method+" /"+f.path(spellings[c.spelling](c.key))+query, body, headers...)
@@ -132,16 +132,16 @@ func (f *folder) do(c randomCall, held map[string]storedObject) rig.Response {
 		source, c.content = "X-Amz-Copy-Source: "+f.path(spellings[c.spelling](c.source)), ""
 	}
 	switch c.kind {
-	case getCall:
+	case getRequest:
 		return call("GET", "", "")
-	case deleteCall:
+	case deleteRequest:
 		return call("DELETE", "", "", condition)
-	case deleteVersionCall:
+	case deleteVersionRequest:
 		return call("DELETE", "?versionId=null", "", condition)
-	case batchCall:
+	case batchRequest:
 		object := "<Key>" + html.EscapeString(f.prefix+c.key) + "</Key><ETag>" + strings.TrimPrefix(condition, "If-Match: ") + "</ETag>"
 		return f.st.Call(f.t, f.credentials, "POST /"+f.bucket+"?delete", "<Delete><Object>"+object+"</Object></Delete>")
-	case putCall, copyCall:
+	case putRequest, copyRequest:
 		return call("PUT", "", c.content, append([]string{condition, source, contentMD5(c.content)}, c.settings...)...)
 	}
 	atCreation, atCompletion := "", condition
@@ -170,7 +170,7 @@ type storedObject struct {
 	tagged                  bool
 }
 
-func (f *folder) fill() map[string]storedObject {
+func (f *keyRange) fill() map[string]storedObject {
 	for _, key := range heldKeys {
 		content := "at first in " + key
 		if strings.HasSuffix(key, "/") {
@@ -181,8 +181,8 @@ func (f *folder) fill() map[string]storedObject {
 	return f.look(nil, "")
 }
 
-// look lists the folder around the gateway. It reads anew the key that was named, and each whose ETag has changed.
-func (f *folder) look(known map[string]storedObject, named string) map[string]storedObject {
+// look lists the range around the gateway. It reads anew the key that was named, and each whose ETag has changed.
+func (f *keyRange) look(known map[string]storedObject, named string) map[string]storedObject {
 	listing, err := f.st.store.Direct.ListObjectsV2(f.t.Context(), &s3.ListObjectsV2Input{Bucket: &f.bucket, Prefix: &f.prefix})
 	expect.NoError(f.t, err)
 	held := map[string]storedObject{}
