@@ -7,6 +7,8 @@ PUSH_ARCHS ?= amd64 arm64
 FUZZTIME ?= 1m
 STORES ?= ceph garage seaweedfs $(if $(PEER_MINIO),minio)
 
+# These client tests would do the same on every store.
+NEEDS_NO_STORE := AlertRules|CertificatesAsPeopleHaveThem|ClientDocsAsTyped|WithNoKeys|TestMC
 # The race detector needs a C compiler; without one the tests run all the same.
 RACE := $(if $(filter 1,$(shell go env CGO_ENABLED)),-race)
 STAMP := -X github.com/certsts/certsts/internal/lib/version.release=$(VERSION)
@@ -49,7 +51,7 @@ test-clients: ## Test with the AWS CLI, boto3, rclone, s3cmd, Chromium and promt
 test-stores: ## Test the gateway and the clients against Ceph, Garage and SeaweedFS, and against MinIO if PEER_MINIO names it
 	@for tool in aws garage weed; do hack/tool $$tool >/dev/null || exit; done
 	for store in $(STORES); do \
-		CERTSTS_TEST_STORE=$$store go test -p 1 -count=1 -timeout 20m -tags clients ./test/e2e ./test/clients || exit; done
+		CERTSTS_TEST_STORE=$$store go test -p 1 -count=1 -timeout 20m -parallel 4 -skip '$(NEEDS_NO_STORE)' -tags clients ./test/e2e ./test/clients || exit; done
 
 test-node: ## Test with real pods, on a one-node cluster in namespaces of its own
 	go test -count=1 -timeout 40m -parallel 2 -v -tags node ./test/node

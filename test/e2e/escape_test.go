@@ -154,7 +154,7 @@ func (w *world) changes(p narrowPolicy, a attempt, before, after state) (found [
 			continue
 		}
 		// Deleting a version brings back the one before it.
-		if !p.allows(toWrite, key) && !(strings.HasPrefix(a.kind, "delete") && p.allows(toDelete, key)) {
+		if restored := strings.HasPrefix(a.kind, "delete") && p.allows(toDelete, key); !restored && !p.allows(toWrite, key) {
 			found = append(found, "wrote "+key)
 		}
 		content := w.read(key, "")

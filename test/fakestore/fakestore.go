@@ -19,8 +19,11 @@ import (
 	"github.com/certsts/certsts/internal/s3/xmltree"
 )
 
-// Bucket is the name of the one bucket, and Secret the secret key that its client has.
-const Bucket, Secret = "data", "gateway-secret"
+// Bucket is the name of the one bucket.
+const Bucket = "data"
+
+// Secret is the secret key that its client has.
+const Secret = "gateway-secret"
 
 // A Store is an http.Handler. Its fields may be used while no request is in flight.
 type Store struct {

@@ -2,6 +2,7 @@ package backend
 
 import (
 	"context"
+	"io"
 	"net/http"
 	"slices"
 	"strings"
@@ -38,9 +39,13 @@ func (s *Store) List(ctx context.Context, r Request) (*http.Response, error) {
 	if filter.prefix == "" && filter.changed == nil {
 		return response, nil
 	}
-	filter.query, filter.fetch = r.Query, func(query sigv4.Query) (*http.Response, error) {
+	filter.query, filter.fetch = r.Query, func(query sigv4.Query) (io.ReadCloser, error) {
 		r.Query, r.Header = query, header.Clone()
-		return s.Do(ctx, r)
+		page, err := s.Do(ctx, r)
+		if err != nil {
+			return nil, err
+		}
+		return page.Body, nil
 	}
 	filter.start(response.Body)
 	response.Body, response.ContentLength = filter, -1

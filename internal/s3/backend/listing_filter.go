@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"io"
-	"net/http"
 	"net/url"
 	"slices"
 	"strconv"
@@ -25,7 +24,7 @@ type listingFilter struct {
 	changed sigv4.Query
 	// query is that of the current page, and fetch gets another.
 	query sigv4.Query
-	fetch func(sigv4.Query) (*http.Response, error)
+	fetch func(sigv4.Query) (io.ReadCloser, error)
 
 	body     io.ReadCloser
 	children *xmltree.Scanner
@@ -156,11 +155,11 @@ func (f *listingFilter) nextPage(lastKey string) error {
 	default:
 		f.query = with(f.query, "marker", lastKey)
 	}
-	response, err := f.fetch(f.query)
+	body, err := f.fetch(f.query)
 	if err != nil {
 		return err
 	}
 	_ = f.body.Close() // all that is left of it is white space
-	f.start(response.Body)
+	f.start(body)
 	return nil
 }
