@@ -17,6 +17,8 @@ const (
 	streamBudget = bufferBudget / 3
 	// budgetPatience is how long a request waits for a budget of which nothing comes back.
 	budgetPatience = 5 * time.Second
+	// budgetRounds is how many times it waits so long in all, since each time it joins the end of the queue.
+	budgetRounds = 3
 )
 
 // A bodyBudget bounds the bodies that are held whole. It is safe for concurrent use.
@@ -31,13 +33,13 @@ func newBodyBudget() *bodyBudget {
 	return &bodyBudget{bytes: semaphore.NewWeighted(bufferBudget - streamBudget)}
 }
 
-// acquire waits for as long as others give their memory back. It reports false if those that hold it
-// have stalled. The body is then streamed, so that they cannot stop the other uploads.
+// acquire waits while others give their memory back. It reports false if those that hold it
+// have stalled or are slow. The body is then streamed, so that they cannot stop the other uploads.
 func (b *bodyBudget) acquire(ctx context.Context, size int64) bool {
 	if size == 0 || b.bytes.TryAcquire(size) {
 		return true
 	}
-	for seen := int64(-1); ctx.Err() == nil && seen != b.releases.Load(); {
+	for round, seen := 0, int64(-1); round < budgetRounds && ctx.Err() == nil && seen != b.releases.Load(); round++ {
 		seen = b.releases.Load()
 		limited, cancel := context.WithTimeout(ctx, budgetPatience)
 		err := b.bytes.Acquire(limited, size)

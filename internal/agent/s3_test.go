@@ -208,6 +208,21 @@ func TestHeldBodiesShareABudget(t *testing.T) {
 		wg.Wait()
 		expect.Equal(t, "the most uploads at once", most, fitting)
 	})
+	inBubble(t, "a trickle of small bodies keeps no large one waiting", func(t *testing.T) {
+		budget := newBodyBudget()
+		budget.acquire(t.Context(), bufferBudget-streamBudget)
+		var wg sync.WaitGroup
+		wg.Go(func() {
+			for range 60 {
+				time.Sleep(time.Second)
+				budget.release(1)
+			}
+		})
+		start := time.Now()
+		expect.Equal(t, "whether it is held", budget.acquire(t.Context(), bufferedSize), false)
+		expect.Equal(t, "its wait", time.Since(start), 15*time.Second)
+		wg.Wait()
+	})
 	inBubble(t, "callers that stall do not stop the others", func(t *testing.T) {
 		b := newBench(t, readsAll)
 		for range fitting {

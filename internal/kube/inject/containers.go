@@ -34,13 +34,16 @@ func (i *injection) mutateContainer(path string, c *corev1.Container) {
 	if name := i.ownAccess(c, isRequired); name != "" {
 		i.warnf("the container %q sets %s itself, so it is left as it is and does not use the agent; remove that variable, or name the container in %s",
 			c.Name, name, annotationSkip)
-		// If a later webhook has set it, the earlier invocation's work is undone.
-		if i.injected && slices.ContainsFunc(c.Env, func(v corev1.EnvVar) bool { return isRequired(v) && isCredential(v.Name) }) {
+		// If a later webhook has added or replaced it, the earlier invocation's work is undone.
+		wasInjected := func(v corev1.EnvVar) bool {
+			return isRequired(v) && isCredential(v.Name) || v.Name == envS5cmdEndpoint && v.Value == i.url()
+		}
+		if i.injected && slices.ContainsFunc(c.Env, wasInjected) {
 			removeVariables(&i.Result, path+"/env", c.Env, func(v corev1.EnvVar) bool { return isRequired(v) || v.Value == i.url() })
 		}
 		return
 	}
-	if i.injected && callsAWSSTS(c) {
+	if i.injected && i.callsAWSSTS(c) {
 		c.Env = removeVariables(&i.Result, path+"/env", c.Env, func(v corev1.EnvVar) bool { return v.Name == envSTSEndpoint && v.Value == i.url() })
 	}
 	if stale := i.staleRegion(c); i.injected && stale != "" {

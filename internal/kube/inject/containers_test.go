@@ -1,6 +1,7 @@
 package inject_test
 
 import (
+	"encoding/json"
 	"maps"
 	"strings"
 	"testing"
@@ -45,22 +46,25 @@ func TestAChosenRegionStays(t *testing.T) {
 		entries   map[string]string
 		want      string
 	}{
-		"no choice":                   {"", nil, "eu-1 eu-1"},
-		"AWS_REGION":                  {"env: [{name: AWS_REGION, value: own}]", nil, "own own"},
-		"AWS_DEFAULT_REGION":          {"env: [{name: AWS_DEFAULT_REGION, value: own}]", nil, "own own"},
-		"both":                        {"env: [{name: AWS_REGION, value: a}, {name: AWS_DEFAULT_REGION, value: b}]", nil, "a b"},
-		"a key of a ConfigMap":        {"env: [{name: AWS_REGION, valueFrom: {configMapKeyRef: {name: c, key: k}}}]", map[string]string{"k": "own"}, "own own"},
-		"another variable":            {"env: [{name: R, value: own}, {name: AWS_REGION, value: $(R)}]", nil, "own own"},
-		"the injected one":            {"env: [{name: AWS_REGION, value: $(AWS_DEFAULT_REGION)}]", nil, "eu-1 eu-1"},
-		"envFrom without a region":    {fromConfigMap, map[string]string{"OTHER": "x"}, "eu-1 eu-1"},
-		"envFrom with AWS_REGION":     {fromConfigMap, map[string]string{"AWS_REGION": "own"}, "own own"},
-		"envFrom with the other":      {"envFrom: [{secretRef: {name: s}}]", map[string]string{"AWS_DEFAULT_REGION": "own"}, "own own"},
-		"envFrom with both":           {fromConfigMap, map[string]string{"AWS_REGION": "a", "AWS_DEFAULT_REGION": "b"}, "a b"},
-		"envFrom with a prefix":       {"envFrom: [{prefix: AWS_, configMapRef: {name: c}}]", map[string]string{"REGION": "own"}, "own own"},
-		"envFrom with another prefix": {"envFrom: [{prefix: DB_, configMapRef: {name: c}}]", map[string]string{"AWS_REGION": "own"}, "eu-1 eu-1"},
-		"env and envFrom":             {"env: [{name: AWS_REGION, value: a}], " + fromConfigMap, map[string]string{"AWS_DEFAULT_REGION": "b"}, "a b"},
-		"a named config file":         {"env: [{name: AWS_CONFIG_FILE, value: /config}]", nil, " "},
-		"a mounted config file":       {"volumeMounts: [{name: v, mountPath: /home/app/.aws/}]", nil, " "},
+		"no choice":                       {"", nil, "eu-1 eu-1"},
+		"AWS_REGION":                      {"env: [{name: AWS_REGION, value: own}]", nil, "own own"},
+		"AWS_DEFAULT_REGION":              {"env: [{name: AWS_DEFAULT_REGION, value: own}]", nil, "own own"},
+		"both":                            {"env: [{name: AWS_REGION, value: a}, {name: AWS_DEFAULT_REGION, value: b}]", nil, "a b"},
+		"a key of a ConfigMap":            {"env: [{name: AWS_REGION, valueFrom: {configMapKeyRef: {name: c, key: k}}}]", map[string]string{"k": "own"}, "own own"},
+		"another variable":                {"env: [{name: R, value: own}, {name: AWS_REGION, value: $(R)}]", nil, "own own"},
+		"the injected one":                {"env: [{name: AWS_REGION, value: $(AWS_DEFAULT_REGION)}]", nil, "eu-1 eu-1"},
+		"envFrom without a region":        {fromConfigMap, map[string]string{"OTHER": "x"}, "eu-1 eu-1"},
+		"envFrom with AWS_REGION":         {fromConfigMap, map[string]string{"AWS_REGION": "own"}, "own own"},
+		"envFrom with the other":          {"envFrom: [{secretRef: {name: s}}]", map[string]string{"AWS_DEFAULT_REGION": "own"}, "own own"},
+		"envFrom with both":               {fromConfigMap, map[string]string{"AWS_REGION": "a", "AWS_DEFAULT_REGION": "b"}, "a b"},
+		"envFrom with a prefix":           {"envFrom: [{prefix: AWS_, configMapRef: {name: c}}]", map[string]string{"REGION": "own"}, "own own"},
+		"envFrom with another prefix":     {"envFrom: [{prefix: DB_, configMapRef: {name: c}}]", map[string]string{"AWS_REGION": "own"}, "eu-1 eu-1"},
+		"env and envFrom":                 {"env: [{name: AWS_REGION, value: a}], " + fromConfigMap, map[string]string{"AWS_DEFAULT_REGION": "b"}, "a b"},
+		"a named config file":             {"env: [{name: AWS_CONFIG_FILE, value: /config}]", nil, " "},
+		"an empty value":                  {"env: [{name: AWS_REGION, value: ''}]", nil, " eu-1"},
+		"an optional key":                 {"env: [{name: AWS_REGION, valueFrom: {configMapKeyRef: {name: c, key: k, optional: true}}}]", map[string]string{"k": "own"}, "own own"},
+		"an optional key that is missing": {"env: [{name: AWS_REGION, valueFrom: {secretKeyRef: {name: s, key: k, optional: true}}}]", nil, " eu-1"},
+		"a mounted config file":           {"volumeMounts: [{name: v, mountPath: /home/app/.aws/}]", nil, " "},
 	} {
 		t.Run(name, func(t *testing.T) {
 			env := environment(admitted(t, podOf(t, byCertificate, "containers: [{name: app, "+c.container+"}]")).Spec.Containers[0], c.entries)
@@ -76,6 +80,31 @@ func TestAChosenRegionStays(t *testing.T) {
 			expect.Equal(t, "AWS_REGION and AWS_DEFAULT_REGION", env["AWS_REGION"]+" "+env["AWS_DEFAULT_REGION"], "own own")
 		})
 	}
+}
+
+func TestOnlyAVolumeThatMayHoldAConfigFileWithholdsTheRegion(t *testing.T) {
+	for source, want := range map[string]string{
+		"emptyDir: {}": "eu-1",
+		"secret: {secretName: s, items: [{key: k, path: credentials}]}": "eu-1",
+		"configMap: {name: c, items: [{key: k, path: config}]}":         "",
+		"secret: {secretName: s}":                                       "",
+	} {
+		t.Run(source, func(t *testing.T) {
+			pod := admitted(t, podOf(t, byCertificate, "volumes: [{name: v, "+source+"}], containers: [{name: app, volumeMounts: [{name: v, mountPath: /root/.aws}]}]"))
+			expect.Equal(t, "AWS_REGION", environment(pod.Spec.Containers[0], nil)["AWS_REGION"], want)
+			expect.Equal(t, "whether it is warned", strings.Contains(pod.Annotations["injected.certsts.io/warnings"], "gets no region"), want == "")
+		})
+	}
+}
+
+func TestALaterWebhookCannotTurnTLSOn(t *testing.T) {
+	pod := admitted(t, podOf(t, byCertificate, "containers: [{name: app}]"))
+	pod.Annotations = map[string]string{"certsts.io/tls": "true"}
+	text, err := json.Marshal(pod)
+	expect.NoError(t, err)
+	again := admitted(t, text)
+	expect.Equal(t, "the spec", again.Spec, pod.Spec)
+	expect.Contains(t, again.Annotations["injected.certsts.io/warnings"], "certsts.io/tls changed after the agent was added")
 }
 
 func TestTheLibrariesVariablesYield(t *testing.T) {
@@ -145,5 +174,15 @@ func TestAContainerIsInjectedWhollyOrNotAtAll(t *testing.T) {
 		})
 		expect.Equal(t, "the container", describe(pod.Spec.Containers[0]), "app: AWS_REGION AWS_DEFAULT_REGION AWS_ALLOW_HTTP AWS_ACCESS_KEY_ID AWS_SECRET_ACCESS_KEY")
 		expect.Equal(t, "its key", pod.Spec.Containers[0].Env[3:], key)
+	})
+	t.Run("a key that a later webhook has replaced", func(t *testing.T) {
+		pod := readmitted(t, podOf(t, byCertificate, "containers: [{name: app}]"), func(spec *corev1.PodSpec) {
+			for index, v := range spec.Containers[0].Env {
+				if strings.Contains(v.Name, "ACCESS_KEY") {
+					spec.Containers[0].Env[index].Value = "own"
+				}
+			}
+		})
+		expect.Equal(t, "the container", describe(pod.Spec.Containers[0]), "app: AWS_ACCESS_KEY_ID AWS_SECRET_ACCESS_KEY AWS_REGION AWS_DEFAULT_REGION AWS_ALLOW_HTTP")
 	})
 }

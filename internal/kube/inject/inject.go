@@ -58,6 +58,10 @@ func Pod(pod *corev1.Pod, config Config) (Result, error) {
 	}
 	if i.injected {
 		i.sidecar = pod.Spec.InitContainers[index]
+		if tls := slices.Contains(i.sidecar.Args, flagTLSDir); tls != i.tls {
+			i.warnf("the annotation %s changed after the agent was added, and has no effect; set it in the pod's template", annotationTLS)
+			i.tls = tls
+		}
 	} else {
 		i.sidecar = i.newSidecar(rand.Text(), rand.Text()+rand.Text())
 	}

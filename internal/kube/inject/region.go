@@ -13,13 +13,18 @@ func (i *injection) regionVariables(c *corev1.Container) (first, last []corev1.E
 	region, hasRegion := lookup(c, envRegion)
 	defaultRegion, hasDefaultRegion := lookup(c, envDefaultRegion)
 	switch {
-	// Either variable would outrank the region in a config file.
-	case hasRegion && hasDefaultRegion, !hasRegion && !hasDefaultRegion && hasConfigFile(c):
+	case hasRegion && hasDefaultRegion:
 		return nil, nil
 	case hasRegion:
 		return i.followRegion(c, envDefaultRegion, region)
 	case hasDefaultRegion:
 		return i.followRegion(c, envRegion, defaultRegion)
+	case i.hasConfigFile(c):
+		// Either variable would outrank the region in that file.
+		if !namesConfigFile(c) {
+			i.warnf("the container %q mounts .aws, so it gets no region; unless a config file there has one, set %s to %s", c.Name, envRegion, i.config.Region)
+		}
+		return nil, nil
 	}
 	first = slices.Concat([]corev1.EnvVar{{Name: envRegion, Value: i.config.Region}}, fromSources(c, envRegion, envDefaultRegion), fromSources(c, envRegion, envRegion))
 	second := corev1.EnvVar{Name: envDefaultRegion, Value: i.config.Region}
@@ -33,15 +38,30 @@ func (i *injection) regionVariables(c *corev1.Container) (first, last []corev1.E
 func (i *injection) followRegion(c *corev1.Container, name string, chosen corev1.EnvVar) (first, last []corev1.EnvVar) {
 	follower := corev1.EnvVar{Name: name, Value: chosen.Value, ValueFrom: chosen.ValueFrom}
 	switch {
-	case strings.Contains(chosen.Value, reference(name)):
-		// The container asks for the injected region.
+	case chosen.Value == "" && chosen.ValueFrom == nil, strings.Contains(chosen.Value, reference(name)):
+		// The container has left its own empty, as charts do, or asks for the injected region.
 		follower.Value = i.config.Region
+	case isOptional(chosen.ValueFrom):
+		// The kubelet skips the follower if the key is missing.
+		first = []corev1.EnvVar{{Name: name, Value: i.config.Region}}
 	case strings.Contains(chosen.Value, "$("):
 		// The variables that it refers to are set only further on.
 		follower.Value = reference(chosen.Name)
 		return nil, append([]corev1.EnvVar{follower}, fromSources(c, name, name)...)
 	}
-	return append([]corev1.EnvVar{follower}, fromSources(c, name, name)...), nil
+	return slices.Concat(first, []corev1.EnvVar{follower}, fromSources(c, name, name)), nil
+}
+
+func isOptional(source *corev1.EnvVarSource) bool {
+	var optional *bool
+	switch {
+	case source == nil:
+	case source.ConfigMapKeyRef != nil:
+		optional = source.ConfigMapKeyRef.Optional
+	case source.SecretKeyRef != nil:
+		optional = source.SecretKeyRef.Optional
+	}
+	return optional != nil && *optional
 }
 
 // staleRegion returns the variable that still has the injected region after a later webhook has overridden the other, or "".
@@ -50,7 +70,7 @@ func (i *injection) staleRegion(c *corev1.Container) string {
 		current, _ := lookup(c, name)
 		chosen, _ := lookup(c, other)
 		injected := corev1.EnvVar{Name: other, Value: i.config.Region}
-		if current.Value == i.config.Region && chosen != injected && slices.Contains(c.Env, injected) && len(c.EnvFrom) == 0 {
+		if current.Value == i.config.Region && chosen != injected && !isOptional(chosen.ValueFrom) && slices.Contains(c.Env, injected) && len(c.EnvFrom) == 0 {
 			return name
 		}
 	}

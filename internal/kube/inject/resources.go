@@ -148,7 +148,9 @@ func (w *podOptions) applyAnnotations(agent *corev1.ResourceRequirements, name c
 		delete(agent.Limits, name)
 	case hasLimit:
 		agent.Limits[name] = limit
-		agent.Requests[name] = smaller(agent.Requests[name], limit)
+		if requested, has := agent.Requests[name]; has {
+			agent.Requests[name] = smaller(requested, limit)
+		}
 		if guaranteed {
 			agent.Requests[name] = limit
 		}

@@ -38,6 +38,7 @@ func TestTheAgentsResourcesFitThePod(t *testing.T) {
 		"one with room gives what it gave before":      {"", "resources: {" + exact + "}, " + app(small), "10m/- 32Mi/256Mi"},
 		"a native sidecar counts against the room":     {"", "resources: {requests: {cpu: 205m}}, initContainers: [{name: s, restartPolicy: Always, resources: {" + small + "}}], " + app(small), "5m/- 32Mi/256Mi"},
 		"a pod-level request that is yet to default":   {"", "resources: {limits: {cpu: 1, memory: 1Gi}}, " + app(""), "-/- -/-"},
+		"and a limit adds no request of 0 to it":       {"certsts.io/memory-limit: 128Mi", "resources: {limits: {cpu: 1, memory: 1Gi}}, " + app(""), "-/- -/128Mi"},
 		"annotations outrank everything":               {"certsts.io/cpu-request: 50m, certsts.io/cpu-limit: 100m, certsts.io/memory-request: 64Mi, certsts.io/memory-limit: 128Mi", app(burstable), "50m/100m 64Mi/128Mi"},
 		"a request above the limit raises it":          {"certsts.io/memory-request: 1Gi", app(""), "10m/- 1Gi/1Gi"},
 		"a limit below the request lowers it":          {"certsts.io/cpu-limit: 5m", app(""), "5m/5m 32Mi/256Mi"},

@@ -14,6 +14,7 @@ const (
 	envS3Endpoint, envSTSEndpoint          = "AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL_STS"
 	envCredentialsURI, envCredentialsToken = "AWS_CONTAINER_CREDENTIALS_FULL_URI", "AWS_CONTAINER_AUTHORIZATION_TOKEN"
 	envRegion, envDefaultRegion            = "AWS_REGION", "AWS_DEFAULT_REGION"
+	envS5cmdEndpoint                       = "S3_ENDPOINT_URL"
 	envCAFile                              = "CERTSTS_CA_FILE"
 
 	// maxEnvSources bounds a pod's envFrom entries that defaults yield to, since each adds to the patch.
@@ -70,8 +71,7 @@ func (i *injection) libraryVariables(c *corev1.Container) []corev1.EnvVar {
 	if i.direct {
 		return nil
 	}
-	// s5cmd reads this one.
-	variables := []corev1.EnvVar{{Name: "S3_ENDPOINT_URL", Value: i.url()}}
+	variables := []corev1.EnvVar{{Name: envS5cmdEndpoint, Value: i.url()}}
 	// Rust's object_store, under deltalake and polars, reads these two. It takes AWS_ENDPOINT_URL for the same setting as the first.
 	if firstSet(c, "AWS_ENDPOINT_URL") == "" {
 		variables = append(variables, corev1.EnvVar{Name: "AWS_ENDPOINT", Value: i.url()})
@@ -80,15 +80,15 @@ func (i *injection) libraryVariables(c *corev1.Container) []corev1.EnvVar {
 		variables = append(variables, corev1.EnvVar{Name: "AWS_ALLOW_HTTP", Value: "true"})
 	}
 	// OpenTofu checks its key with GetCallerIdentity.
-	if !callsAWSSTS(c) {
+	if !i.callsAWSSTS(c) {
 		variables = append(variables, corev1.EnvVar{Name: envSTSEndpoint, Value: i.url()})
 	}
 	return variables
 }
 
 // callsAWSSTS reports whether a container has a sign of an identity at AWS, or of another STS.
-func callsAWSSTS(c *corev1.Container) bool {
-	return awsIdentity(c) != "" || hasConfigFile(c) || firstSet(c, "AWS_ROLE_ARN", "AWS_SHARED_CREDENTIALS_FILE", "AWS_ENDPOINT_URL") != ""
+func (i *injection) callsAWSSTS(c *corev1.Container) bool {
+	return awsIdentity(c) != "" || i.hasConfigFile(c) || firstSet(c, "AWS_ROLE_ARN", "AWS_SHARED_CREDENTIALS_FILE", "AWS_ENDPOINT_URL") != ""
 }
 
 // awsIdentity names what gives a container credentials for AWS itself, or returns "".
@@ -102,14 +102,6 @@ func awsIdentity(c *corev1.Container) string {
 		return "EKS Pod Identity"
 	}
 	return ""
-}
-
-// hasConfigFile reports whether a container's spec shows that it has the AWS SDKs' config file.
-func hasConfigFile(c *corev1.Container) bool {
-	return firstSet(c, "AWS_CONFIG_FILE", "AWS_PROFILE", "AWS_DEFAULT_PROFILE") != "" || slices.ContainsFunc(c.VolumeMounts, func(m corev1.VolumeMount) bool {
-		path := strings.TrimSuffix(m.MountPath, "/")
-		return strings.HasSuffix(path, "/.aws") || strings.HasSuffix(path, "/.aws/config")
-	})
 }
 
 // fromSources returns entries that set the variable name to what a container's envFrom has for the variable source, if it has that.
