@@ -50,8 +50,9 @@ test-clients: ## Test with the AWS CLI, boto3, rclone, s3cmd, Chromium and promt
 
 test-stores: ## Test the gateway and the clients against Ceph, Garage and SeaweedFS, and against MinIO if PEER_MINIO names it
 	@for tool in aws garage weed; do hack/tool $$tool >/dev/null || exit; done
+	@# A new SeaweedFS is idle for 15 seconds before it takes a write, so more of its tests run at once.
 	for store in $(STORES); do \
-		CERTSTS_TEST_STORE=$$store go test -p 1 -count=1 -timeout 20m -parallel 4 -skip '$(NEEDS_NO_STORE)' -tags clients ./test/e2e ./test/clients || exit; done
+		CERTSTS_TEST_STORE=$$store go test -p 1 -count=1 -timeout 20m -parallel $$([ $$store = seaweedfs ] && echo 10 || echo 4) -skip '$(NEEDS_NO_STORE)' -tags clients ./test/e2e ./test/clients || exit; done
 
 test-node: ## Test with real pods, on a one-node cluster in namespaces of its own
 	go test -count=1 -timeout 40m -parallel 2 -v -tags node ./test/node

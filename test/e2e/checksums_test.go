@@ -3,6 +3,7 @@ package e2e
 import (
 	"io"
 	"net/http"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -41,8 +42,9 @@ func (st *stack) putWithTrailer(t *testing.T, route string, headers ...string) r
 	return st.sendBody(t, rig.Sign(t, request, st.all, time.Now()), body)
 }
 
+// lastSent passes over the checks that the bucket exists, which surround a write on SeaweedFS.
 func (st *stack) lastSent() *http.Request {
-	sent := st.spy.Take()
+	sent := slices.DeleteFunc(st.spy.Take(), func(r *http.Request) bool { return r.Method == http.MethodHead && r.RequestURI == "/data" })
 	return sent[len(sent)-1]
 }
 

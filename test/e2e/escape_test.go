@@ -176,7 +176,9 @@ func (w *world) changes(p narrowPolicy, a attempt, before, after state) (found [
 			found = append(found, "removed a version of "+key)
 		}
 	}
-	if before.uploadParts != after.uploadParts && !p.allows(toWrite, w.prefix+uploadKey) {
+	// Garage orders an upload by its start, so a later deletion of its key ends it, as the docs say.
+	deletedLater := rig.StoreIs(rig.Garage) && strings.HasPrefix(a.kind, "delete") && p.allows(toDelete, w.prefix+uploadKey)
+	if before.uploadParts != after.uploadParts && !p.allows(toWrite, w.prefix+uploadKey) && !deletedLater {
 		found = append(found, "changed the upload of "+uploadKey)
 	}
 	for _, key := range slices.Sorted(maps.Keys(after.objects)) {
