@@ -14,6 +14,7 @@ import (
 	"github.com/certsts/certsts/internal/auth/revocation"
 	"github.com/certsts/certsts/internal/auth/token"
 	"github.com/certsts/certsts/internal/kube"
+	"github.com/certsts/certsts/internal/kube/leases"
 	"github.com/certsts/certsts/internal/lib/apierr"
 	"github.com/certsts/certsts/internal/lib/sharedlock"
 	"github.com/certsts/certsts/internal/snapshot"
@@ -60,7 +61,11 @@ func (o *operator) startCluster(ctx context.Context) error {
 	if err := o.openState(ctx, kube.Store{Cluster: cluster}); err != nil {
 		return err
 	}
-	o.shareLocks(ctx, kube.NewLeases(cluster))
+	arbiter, err := leases.NewArbiter(cluster)
+	if err != nil {
+		return err
+	}
+	o.shareLocks(ctx, arbiter)
 	all := &controllers.Controllers{
 		Cluster: cluster, ClusterResourceNamespace: o.clusterResourceNamespace, LeaderElect: o.leaderElect,
 		Snapshots: o.auth.Snapshots, Ledgers: o.auth.Ledgers, Audit: o.audit, Log: o.log, APIServerLost: &o.apiServerLost, PodSigner: o.podSigner,

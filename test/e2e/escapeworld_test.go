@@ -179,6 +179,9 @@ func (w *world) drawAttempt(t *rapid.T) attempt {
 		query = "?versionId=" + url.QueryEscape(version)
 	}
 	source := func() string {
+		if rapid.IntRange(0, 3).Draw(t, "source is plain") == 3 {
+			return "X-Amz-Copy-Source: " + w.path(w.prefix+rapid.SampledFrom(seededKeys).Draw(t, "plain source"))
+		}
 		return "X-Amz-Copy-Source: " + w.path(w.drawName(t, "source")) + strings.TrimPrefix(query, "?x-id=test")
 	}
 	switch a.kind {

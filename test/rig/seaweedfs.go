@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 )
 
@@ -23,6 +24,17 @@ func (s *Store) startSeaweedFS(t T) {
 	cmd.Dir = s.dir
 	s.Process = Start(t, cmd)
 	s.Await(t, "it was ready", func() error { return s.Call(t, "GET /", "").Is(http.StatusOK, "") })
+	// Once it has a volume, its master assigns no space until it is 15 seconds old. So the first of these may pass at once.
+	for range 2 {
+		s.Await(t, "it took writes", func() error {
+			return Get(t, s.HTTP, "http://127.0.0.1:"+s.masterPort()+"/dir/assign").Is(http.StatusOK, "")
+		})
+	}
+}
+
+func (s *Store) masterPort() string {
+	const flag = "-master.port="
+	return strings.TrimPrefix(s.args[slices.IndexFunc(s.args, func(arg string) bool { return strings.HasPrefix(arg, flag) })], flag)
 }
 
 func (s *Store) seaweedArgs(t T) []string {

@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/certsts/certsts/internal/s3/backend"
 	"github.com/certsts/certsts/internal/s3/checksum"
@@ -232,4 +233,16 @@ func TestUploadProbeFailsClosed(t *testing.T) {
 			expect.Fails(t, store.CheckUploadSettings(t.Context(), request("POST new?uploads", "X-Amz-Tagging: a=b")), c.says)
 		})
 	}
+}
+
+func TestADeadlineOfTheGatewayIsNotTheClientsFault(t *testing.T) {
+	store := connect(t, http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/data/hangs" {
+			<-r.Context().Done()
+		}
+	}), backend.Config{})
+	expect.NoError(t, finish(store.DoAsIs(t.Context(), request("GET key")))) // this loads the store's key
+	ctx, cancel := context.WithTimeout(t.Context(), time.Millisecond)
+	defer cancel()
+	expect.Fails(t, finish(store.DoAsIs(ctx, request("GET hangs"))), "the store behind the gateway is unreachable")
 }

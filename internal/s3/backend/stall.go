@@ -73,7 +73,8 @@ func (c *timedRequest) explain(err error) error {
 	if _, contentErr := c.content(); contentErr != nil {
 		return contentError(contentErr)
 	}
-	if c.client.Err() != nil {
+	// A deadline is the gateway's own, such as a probe's.
+	if errors.Is(c.client.Err(), context.Canceled) {
 		return errClientLeft
 	}
 	if errors.Is(context.Cause(c.ctx), errStalled) {
