@@ -129,6 +129,7 @@ func TestARequestOnAKeyDoesNotReachItsDirectoryMarker(t *testing.T) {
 		st.Call(t, c, "PUT /"+bucket+"/copy", "", "X-Amz-Copy-Source: "+bucket+"/vault").Want(t, 404, "NoSuchKey")
 		st.Call(t, c, "DELETE /"+bucket+"/vault?versionId=null", "")
 		st.Call(t, c, "DELETE /"+bucket+"/vault", "")
+		st.Call(t, c, "POST /"+bucket+"?delete", "<Delete><Object><Key>vault</Key><VersionId>null</VersionId></Object></Delete>").OK(t)
 		expect.Equal(t, "the keys", st.store.Keys(t, bucket), []string{"vault/"})
 	}
 }

@@ -32,6 +32,9 @@ func (s *Store) checkDeletion(ctx context.Context, r Request, p Precondition, ve
 		missing, err = s.deletesAlias(ctx, r, versioning)
 	}
 	if !missing && err == nil {
+		missing, err = s.deletesMarkerAsVersion(ctx, r)
+	}
+	if !missing && err == nil {
 		missing, err = s.marksBelowObject(ctx, r, versioning)
 	}
 	if missing {

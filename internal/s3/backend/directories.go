@@ -110,6 +110,23 @@ func (s *Store) deletesAlias(ctx context.Context, r Request, versioning *bucketV
 	return true, nil
 }
 
+// deletesMarkerAsVersion reports whether a delete of the null version of "a", which does not exist, could remove the marker "a/".
+func (s *Store) deletesMarkerAsVersion(ctx context.Context, r Request) (bool, error) {
+	o := r.object()
+	if !s.has(ResolvesDirMarkers) || o.VersionID != nullVersion || isMarker(o.Key) || r.callerMayDelete(o.Key+"/") {
+		return false, nil
+	}
+	if isDirectory, err := s.isDirectory(ctx, r, o.Key); !isDirectory {
+		return false, err
+	}
+	_, err := s.Headers(ctx, o.request(http.MethodHead, "", pick(r.Header)))
+	// A delete marker gets 405, and an object with an SSE-C key gets 400.
+	if status := StatusOf(err); status == http.StatusNotFound || status == http.StatusMethodNotAllowed || status == http.StatusBadRequest {
+		return status == http.StatusNotFound, nil
+	}
+	return false, err
+}
+
 // checkMarkerWrite refuses the content that the store would put under another key than the directory marker's.
 // A length below 0 stands for a multipart upload.
 func (s *Store) checkMarkerWrite(key string, length int64) error {

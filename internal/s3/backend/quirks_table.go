@@ -110,9 +110,9 @@ var Quirks = [quirkCount]QuirkInfo{
 	},
 	ResolvesDirMarkers: {
 		Name: "resolves-dir-markers", Stores: "versitygw",
-		Symptom:    "In a request on a subresource, the keys `a` and `a/` stand for each other.",
+		Symptom:    "In a request on a subresource, the keys `a` and `a/` stand for each other. A delete of the null version of `a` removes `a/`.",
 		Detection:  Detection{Method: "assumed unless `--upstream-keys=opaque`", initial: func(c Config) (bool, bool) { return !c.Profile.OpaqueKeys, true }},
-		Workaround: "A request on `a/` needs the permission on `a` too. One on `a` is forwarded only if `a` exists, or the caller may access `a/`.",
+		Workaround: "A request on `a/` needs the permission on `a` too. One on `a` is forwarded only if `a` exists, or the caller may access `a/`. So is such a delete.",
 	},
 	OmitsSizeIn416: {
 		Name: "omits-size-in-416", Stores: "some", Detection: assumed,
